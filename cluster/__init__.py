@@ -1,0 +1,1 @@
+"""Workers, the coordinator, jobs and checkpoints. This package knows no mathematics."""

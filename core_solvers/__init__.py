@@ -1,0 +1,1 @@
+"""What runs inside one worker: the problem type, LP engines, block solvers and local methods."""

@@ -1,0 +1,1 @@
+"""Linear programming engines behind one interface."""

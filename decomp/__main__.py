@@ -1,0 +1,3 @@
+from decomp.cli.main import run
+
+run()

@@ -1,0 +1,3 @@
+from decomp.direct import solve
+
+__all__ = ["solve"]

@@ -1,0 +1,1 @@
+"""A model split into blocks, as the price-directed methods see it."""

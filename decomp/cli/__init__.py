@@ -1,0 +1,1 @@
+"""The `decomp` command. Each module adds its subcommands with `register`, and imports the solver only to run."""

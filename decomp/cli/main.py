@@ -1,0 +1,62 @@
+"""Parsing the command line, and turning errors into messages and exit statuses."""
+
+import argparse
+import importlib
+import importlib.util
+import os
+import sys
+import threading
+import traceback
+from collections.abc import Sequence
+from typing import NoReturn
+
+from core_solvers.errors import InputError, SolverError
+
+_MODULES = ("solve", "inspect", "files", "example", "jobs")
+INTERRUPTED, BAD_INPUT, FAILURE = 130, 2, 1
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="decomp",
+        description="Solve large structured LPs and MIPs by decomposition, on one machine or on a Ray cluster.",
+        epilog="Start with `decomp example`, or `decomp solve model.mps`. Each command has its own --help.",
+    )
+    commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in _MODULES:
+        if importlib.util.find_spec(f"decomp.cli.{name}"):
+            importlib.import_module(f"decomp.cli.{name}").register(commands)
+    return top
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    arguments = parser().parse_args(words)
+    try:
+        return arguments.command(arguments)
+    except InputError as error:
+        print(f"decomp: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except SolverError as error:
+        print(f"decomp: {error}", file=sys.stderr)
+        return FAILURE
+    except KeyboardInterrupt:
+        print("decomp: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except Exception:
+        print(f"{traceback.format_exc()}decomp: internal failure", file=sys.stderr)
+        return FAILURE
+
+
+def run() -> NoReturn:
+    # The workers are the parallelism; a BLAS pool beside them only competes, and takes time to start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    status = main()
+    if any(thread.name == "decomp" for thread in threading.enumerate()):
+        # A thread that is still inside HiGHS would crash the interpreter's shutdown.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)

@@ -1,0 +1,1 @@
+"""Dantzig-Wolfe column generation and branch-and-price."""

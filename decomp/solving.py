@@ -1,0 +1,96 @@
+"""One solve as a program for the coordinator."""
+
+import math
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+from cluster.pool import Pool
+from core_solvers.deadline import Deadline
+from core_solvers.errors import SolverError
+from decomp import methods
+from decomp.options import Options
+from decomp.result import Result
+from ip.run import Run
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How far a solve is, in the user's sense, and its log from a given line on."""
+
+    status: str = "running"
+    method: str = ""
+    seconds: float = 0.0
+    nodes: int = 0
+    open_nodes: int = 0
+    objective: float | None = None
+    bound: float | None = None
+    source: str = ""  # of the incumbent
+    log: tuple[str, ...] = ()
+    must_stop: bool = False  # a limit has passed, and the method has yet to return
+
+
+class Solve:
+    """A `cluster.program.Program`. The options hold data only, no file names, except the checkpoint folders."""
+
+    def __init__(self, model: Any, options: Options) -> None:
+        self.model, self.options = model, options
+        self._run: Run | None = None
+        self._cancelled = self._ended = False
+
+    def run(self, pool: Pool) -> None:
+        model, options = self.model, self.options
+        deadline = Deadline(options.seconds, threading.Event())
+        limits: dict[str, Any] = {
+            "gap": options.gap,
+            "node_limit": options.node_limit,
+            "node_order": options.node_order,
+        }
+        run = Run(model, pool, deadline, **limits)
+        run.method = options.method
+        self._run = run
+        if self._cancelled:
+            run.interrupt()
+        try:
+            self._solve(run)
+        finally:
+            self._ended = True
+
+    def _solve(self, run: Run) -> None:
+        model, options = self.model, self.options
+        if options.start is not None and not run.incumbent.offer(options.start, "start"):
+            run.say(f"the start solution is not used: {model.violation(options.start)}")
+        if not run.over:
+            methods.apply(options.method, model, options, run)
+        if run.relaxation_unbounded:
+            methods.settle_unbounded(model, options, run)
+        if not run.proven and run.limit is None:
+            raise SolverError(f"{run.method} ended without a proof, for numerical reasons; try another method")
+
+    def cancel(self) -> None:
+        self._cancelled = True
+        if self._run is not None and not self._ended:
+            self._run.interrupt()
+
+    def progress(self, first_line: int = 0) -> Progress:
+        if (run := self._run) is None:
+            return Progress()
+        value, bound = (run.model.user_value(v) if math.isfinite(v) else None for v in (run.incumbent.value, run.bound))
+        counts = run.seconds, run.nodes, run.open_nodes
+        status, log = self._status(run, self._ended), tuple(run.log[first_line:])
+        must_stop = run.interrupted or run.seconds > self.options.seconds
+        return Progress(status, run.method, *counts, value, bound, run.incumbent.source, log, must_stop)
+
+    def result(self, final: bool = True) -> Result | None:
+        """The state now, or None before the start. With `final`, a method that overruns its limit is not awaited."""
+        return None if self._run is None else Result.of(self._run, self._status(self._run, final or self._ended))
+
+    @staticmethod
+    def _status(run: Run, ended: bool) -> str:
+        if not ended:
+            return "running"
+        if run.unbounded:
+            return "unbounded"
+        if run.proven:
+            return "infeasible" if run.incumbent.x is None else "optimal"
+        return run.limit or "interrupted"

@@ -1,0 +1,1 @@
+"""Find, validate and score the block structure of a model."""

@@ -1,0 +1,1 @@
+"""One tree search, and the branching, cuts and heuristics of integer programming."""

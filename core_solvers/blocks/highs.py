@@ -30,7 +30,7 @@ class HighsBlock:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._lp = HighsLp(problem.replace(offset=0.0), dual_feasibility_tolerance=1e-9)
+        self._lp = HighsLp(problem.replace(offset=0.0))
         self._mip: HighsMip | None = None
         self._columns = np.arange(problem.num_columns, dtype=np.int32)
 

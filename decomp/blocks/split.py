@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.arrays import Floats, Ints, Sparse
+from core_solvers.blocks.base import BlockSolver
+from core_solvers.errors import Unsupported
 from core_solvers.problem import Problem
+from decomp.direct import as_problem
+from decomp.options import Options
 from decomp.structure.decomposition import LINKING, MASTER, Decomposition
 
 
@@ -26,20 +32,22 @@ class SplitProblem:
     problem: Problem
     blocks: Decomposition  # of `problem`; nothing in it is linking
     origin: Ints  # the original column of each column
+    given: dict[int, BlockSolver] = field(default_factory=dict)  # blocks that have a solver instead of rows
+    known_groups: list[list[tuple[int, Ints]]] | None = None  # see `groups`
 
     @classmethod
     def of(cls, original: Problem, blocks: Decomposition) -> SplitProblem:
         problem, rows, columns = original.with_whole_bounds(), original.num_rows, original.num_columns
         entries = problem.matrix.tocoo()
         moved = (blocks.column_block[entries.col] == LINKING) & (blocks.row_block[entries.row] >= 0)
-        pairs, copy = np.unique(
+        pairs, pair = np.unique(
             blocks.row_block[entries.row[moved]] * columns + entries.col[moved], return_inverse=True
         )
         home, source = np.divmod(pairs, max(columns, 1))
         origin, zeros = np.concatenate([np.arange(columns), source]), np.zeros(len(pairs))
         if len(pairs):
             entry_columns, ties = entries.col.copy(), np.arange(len(pairs))
-            entry_columns[moved] = columns + copy
+            entry_columns[moved] = columns + pair
             places = np.r_[entries.row, rows + ties, rows + ties], np.r_[entry_columns, columns + ties, source]
             matrix = sp.csr_array((np.r_[entries.data, zeros + 1, zeros - 1], places), (rows + len(pairs), len(origin)))
             sides = np.r_[problem.row_lower, zeros], np.r_[problem.row_upper, zeros]
@@ -62,5 +70,31 @@ class SplitProblem:
         """Block `k` alone, over the columns `blocks.block_columns[k]`."""
         return self.problem.restrict(self.blocks.block_rows[k], self.blocks.block_columns[k])
 
+    def solver(self, k: int) -> BlockSolver:
+        """A solver for block `k`, to be used by one thread."""
+        from core_solvers.blocks.recognise import solver_for
+
+        return copy.copy(self.given[k]) if k in self.given else solver_for(self.block(k))
+
+    @cached_property
+    def groups(self) -> list[list[tuple[int, Ints]]]:
+        """Sets of identical blocks: each block with its columns, in an order that matches across the set."""
+        from decomp.structure.identical import identical_blocks
+
+        return identical_blocks(self.problem, self.blocks) if self.known_groups is None else self.known_groups
+
     def restore(self, x: Floats) -> Floats:
         return x[: self.original.num_columns]
+
+
+def split_model(model: Any, options: Options, method: str) -> SplitProblem:
+    """The model in block-angular form: by its own blocks, by those the user gave, or by those found in the matrix."""
+    from decomp.structure.detect import find_blocks
+
+    if hasattr(model, "split_problem"):
+        return model.split_problem()
+    problem = as_problem(model, method)
+    blocks = options.blocks or find_blocks(problem)
+    if blocks is None:
+        raise Unsupported(f"the method {method} needs blocks, and none were found; name them with --blocks")
+    return SplitProblem.of(problem, blocks)

@@ -1,0 +1,96 @@
+"""Classes of similar rows and of similar columns. A modeller's family of constraints is usually one of them."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from core_solvers.arrays import Bools, Floats, Ints, Sparse
+from core_solvers.problem import Problem
+from decomp.structure.graph import along, bag, mix, numbered, owners
+
+
+class Features:
+    """What detection knows of each row, column and entry. None of it depends on an order or a name."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        matrix = problem.matrix
+        self.entry_row, self.entry_column = owners(matrix), matrix.indices.astype(np.int64)
+        self.row_length = np.diff(matrix.indptr)
+        self.column_length = np.bincount(self.entry_column, minlength=problem.num_columns)
+        self.binary: Bools = problem.integer & (problem.lower > -1) & (problem.upper < 2)
+        self.positive, self.negative = self.count(matrix.data > 0), self.count(matrix.data < 0)
+        self.integers = self.count(problem.integer[self.entry_column])
+        size = np.abs(matrix.data)
+        self.scale: Floats = along(np.maximum, size, matrix)
+        self.unit: Bools = along(np.minimum, size, matrix) == self.scale  # all entries are +a or -a
+
+    def count(self, entries: Bools) -> Ints:
+        """How many of each row's entries are marked."""
+        return along(np.add, entries.astype(np.int64), self.problem.matrix)
+
+    @cached_property
+    def side(self) -> Floats:
+        """The size of each row's side, in units of its largest coefficient."""
+        lower, upper = self.problem.row_lower, self.problem.row_upper
+        side = np.where(np.isfinite(upper), upper, np.where(np.isfinite(lower), lower, 0.0))
+        return np.abs(side) / np.where(self.scale > 0, self.scale, 1.0)
+
+    @cached_property
+    def counting(self) -> Bools:
+        """Rows that bound a plain sum of nonnegative variables: assignment, covering, packing and cardinality."""
+        signed = self.count(self.problem.lower[self.entry_column] < 0) > 0
+        return self.unit & (np.minimum(self.positive, self.negative) == 0) & ~signed & (self.side > 0)
+
+    @cached_property
+    def _row_sense(self) -> Ints:
+        lower, upper = self.problem.row_lower, self.problem.row_upper
+        return mix(lower == upper, np.isfinite(lower), np.isfinite(upper))
+
+    @cached_property
+    def _row_shape(self) -> Ints:
+        binaries = self.count(self.binary[self.entry_column])
+        kinds = binaries > 0, self.integers > binaries, self.row_length > self.integers
+        return mix(self._row_sense, self.unit, self.positive > 0, self.negative > 0, *kinds)
+
+    @cached_property
+    def _column_type(self) -> Ints:
+        return mix(self.problem.integer, self.binary)
+
+    @cached_property
+    def _column_role(self) -> Ints:
+        return mix(self._column_type, _met(self._row_shape, self.problem.by_column))
+
+    @cached_property
+    def _row_role(self) -> Ints:
+        side = np.where(self.unit, self.side == 1, False), self.side == 0
+        return mix(self._row_shape, *side, _met(self._column_role, self.problem.matrix))
+
+    def row_classes(self) -> list[Ints]:
+        """Ways to class the rows, from coarse to fine."""
+        return [self._row_sense, self._row_shape, self._row_role, mix(self._row_role, self.row_length)]
+
+    def column_classes(self) -> list[Ints]:
+        problem = self.problem
+        box = mix(self._column_type, problem.cost == 0, np.isfinite(problem.lower), np.isfinite(problem.upper))
+        return [self._column_type, box, self._column_role, mix(self._column_role, self.column_length)]
+
+    @cached_property
+    def fingerprints(self) -> tuple[Ints, Ints]:
+        """Hashes that tell most rows and most columns apart, to break ties without looking at the order."""
+        problem, row, column = self.problem, self.entry_row, self.entry_column
+        rows = mix(problem.row_lower, problem.row_upper)
+        columns = mix(problem.cost, problem.lower, problem.upper, problem.integer)
+        weight = mix(problem.matrix.data) | np.uint64(1)
+        for _ in range(3):
+            rows = mix(rows, bag(row, weight * columns[column], len(rows)))
+            columns = mix(columns, bag(column, weight * rows[row], len(columns)))
+        return rows, columns
+
+
+def _met(classes: Ints, matrix: Sparse) -> Ints:
+    """The set of classes that each compressed line meets, and with which signs, as bits."""
+    bit = (2 * numbered(classes)[matrix.indices] + (matrix.data > 0)) % 64
+    return along(np.bitwise_or, np.uint64(1) << bit.astype(np.uint64), matrix)

@@ -1,0 +1,184 @@
+"""Finding blocks from the matrix alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from core_solvers.arrays import Bools, Ints
+from core_solvers.problem import Problem
+from decomp.structure.classes import Features
+from decomp.structure.decomposition import LINKING, MASTER, Decomposition
+from decomp.structure.graph import marked, owners
+from decomp.structure.identical import Group, identical_blocks
+from decomp.structure.score import Method, Rating, rate_for_benders, rate_for_prices
+from decomp.structure.search import BorderSearch, Found, Hypergraph
+
+GOOD = 0.6  # from this score on, a decomposition is worth using
+_CLEAR = 0.88  # and from this one on, the slower ways of looking are skipped
+_KEPT = 4  # candidates for each method
+
+_known: WeakKeyDictionary[Problem, dict[Method, list[Found]]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Candidate(Rating):
+    """A decomposition with its rating."""
+
+    problem: Problem
+    blocks: Decomposition
+
+    @cached_property
+    def identical(self) -> list[Group]:
+        return identical_blocks(self.problem, self.blocks)
+
+
+def find_blocks(problem: Problem) -> Decomposition | None:
+    """The best blocks for Dantzig-Wolfe and Lagrangian methods, however poor; None only for an empty matrix."""
+    return next((found.blocks for found in _ranked(problem, "dantzig-wolfe")), None)
+
+
+def find_benders_blocks(problem: Problem) -> Decomposition | None:
+    """The best blocks for Benders, however poor. Master rows hold only `LINKING` and `MASTER` columns."""
+    return next((found.blocks for found in _ranked(problem, "benders")), None)
+
+
+def candidates(problem: Problem, method: Method | None = None) -> list[Candidate]:
+    """The best few decompositions for one method or for both, best first."""
+    methods: tuple[Method, ...] = ("dantzig-wolfe", "benders") if method is None else (method,)
+    ranked = sorted((found for each in methods for found in _ranked(problem, each)), key=lambda f: -f.rating.score)
+    return [Candidate(problem=problem, blocks=found.blocks, **vars(found.rating)) for found in ranked]
+
+
+def rated(problem: Problem, blocks: Decomposition) -> Candidate:
+    """A given decomposition, rated for the method that it suits best."""
+    features = Features(problem)
+    ratings = [rate_for_prices(features, blocks)]
+    if (blocks.column_block[features.entry_column[blocks.row_block[features.entry_row] == MASTER]] < 0).all():
+        ratings.append(rate_for_benders(features, blocks))
+    return Candidate(problem=problem, blocks=blocks, **vars(max(ratings, key=lambda rating: rating.score)))
+
+
+def _ranked(problem: Problem, method: Method) -> list[Found]:
+    known = _known.setdefault(problem, {})
+    if method not in known:
+        features = Features(problem)
+        found = [] if not problem.matrix.nnz else (_for_benders if method == "benders" else _for_prices)(features)
+        known[method] = _best_distinct(features, found)
+    return known[method]
+
+
+def _for_prices(features: Features) -> list[Found]:
+    problem = features.problem
+    found = _search_rows(features, np.zeros(problem.num_columns, dtype=bool))
+    if max(each.rating.score for each in found) < GOOD:
+        found += [Found(each.blocks, rate_for_prices(features, each.blocks)) for each in _ranked(problem, "benders")]
+        if (long := _outliers(features.column_length)).any():
+            found += _search_rows(features, long)
+    return found
+
+
+def _search_rows(features: Features, linking: Bools) -> list[Found]:
+    """Look for master rows, with the `linking` columns set aside."""
+    problem, kept = features.problem, ~linking[features.entry_column]
+    graph = Hypergraph(features.entry_row[kept], features.entry_column[kept], *problem.matrix.shape)
+    own_length = features.count(kept)
+
+    def judge(row_block: Ints) -> Found:
+        real = marked(row_block[(row_block >= 0) & (own_length > 1)], problem.num_rows + 1)  # not just bounds
+        if not real.any():
+            real = marked(row_block[(row_block >= 0) & (own_length > 0)], problem.num_rows + 1)
+        row_block = _only(row_block, real)
+        if linking.any():
+            blocks = Decomposition.from_rows(problem, row_block)
+        else:
+            column_block = np.full(problem.num_columns, MASTER)
+            np.maximum.at(column_block, features.entry_column, row_block[features.entry_row])
+            blocks = Decomposition(row_block, column_block)
+        return Found(blocks, rate_for_prices(features, blocks))
+
+    search = BorderSearch(graph, judge)
+    _explore(search, features.row_classes(), features.row_length, partial(_fingerprint, features, 1))
+    return search.found
+
+
+def _for_benders(features: Features) -> list[Found]:
+    problem, matrix = features.problem, features.problem.by_column
+    graph = Hypergraph(owners(matrix), matrix.indices.astype(np.int64), problem.num_columns, problem.num_rows)
+    search = BorderSearch(graph, partial(_judge_for_benders, features))
+    _explore(search, features.column_classes(), features.column_length, partial(_fingerprint, features, 0))
+    if problem.integer.any():
+        best = max(search.found, key=lambda found: found.rating.score).blocks.column_block < 0
+        for complicating in problem.integer, features.binary, problem.integer | best:
+            search.insist(complicating)
+    if not any(found.blocks.num_blocks and found.rating.master_share for found in search.found):
+        fingerprint = _fingerprint(features, 1)
+        longest = np.lexsort((fingerprint, -features.column_length))[: (problem.num_columns + 3) // 4]
+        search.insist(marked(longest, problem.num_columns))
+    return search.found
+
+
+def _judge_for_benders(features: Features, column_block: Ints) -> Found:
+    problem, own = features.problem, column_block >= 0
+    size = np.bincount(column_block[own], features.column_length[own], problem.num_columns + 1)
+    # Beside blocks of one size, a few odd ones are parts of the first stage that no block sees.
+    sizes, counts = np.unique(size[size > 0], return_counts=True)
+    usual = sizes[counts > 1]
+    odd = (size > 0) & ~np.isin(size, usual)
+    fold = not own.all() and odd.sum() <= 0.5 * counts.sum() and size[odd].sum() <= 0.2 * size.sum()
+    if fold and len(usual) <= 2:
+        size[odd] = 0
+    column_block = _only(column_block, size > 0)
+    row_block = np.full(problem.num_rows, MASTER)
+    np.maximum.at(row_block, features.entry_row, column_block[features.entry_column])
+    seen = marked(features.entry_column[row_block[features.entry_row] >= 0], problem.num_columns)
+    blocks = Decomposition(row_block, np.where(seen & (column_block < 0), LINKING, column_block))
+    return Found(blocks, rate_for_benders(features, blocks))
+
+
+def _explore(search: BorderSearch, classings: list[Ints], length: Ints, fingerprint: partial[Ints]) -> None:
+    search.by_classes(classings)
+    search.by_order(length)
+    if search.best < _CLEAR:
+        search.by_order(search.graph.spread(fingerprint()))
+    search.polish()
+
+
+def _fingerprint(features: Features, axis: int) -> Ints:
+    return features.fingerprints[axis]
+
+
+def _only(block_of: Ints, wanted: Bools) -> Ints:
+    """Renumber the wanted blocks from 0 and send the others to the master. The last entry of `wanted` is False."""
+    return np.where(wanted, np.cumsum(wanted) - 1, MASTER)[block_of]
+
+
+def _outliers(length: Ints) -> Bools:
+    """The few columns that are much longer than all the others."""
+    top = np.sort(length)[::-1][: len(length) // 5 + 1]
+    jumps = top[:-1] / np.maximum(top[1:], 1)
+    return length >= (top[jumps.argmax()] if len(jumps) and jumps.max() >= 1.5 else np.inf)
+
+
+def _best_distinct(features: Features, found: list[Found]) -> list[Found]:
+    distinct = {
+        np.packbits(np.r_[each.blocks.row_block < 0, each.blocks.column_block < 0]).tobytes(): each
+        for each in found
+        if each.blocks.num_blocks
+    }
+    scores = [each.rating.score for each in distinct.values()]
+
+    def order(each: Found) -> tuple[float, int, int]:
+        if scores.count(each.rating.score) == 1 or each.rating.score < sorted(scores)[-_KEPT:][0]:
+            return -each.rating.score, 0, 0
+        rows, columns = features.fingerprints
+        return (
+            -each.rating.score,
+            int(rows[each.blocks.master_rows].sum()),
+            int(columns[each.blocks.column_block < 0].sum()),
+        )
+
+    return sorted(distinct.values(), key=order)[:_KEPT]

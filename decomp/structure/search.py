@@ -1,0 +1,169 @@
+"""The search for lines whose removal splits a matrix. Lines are rows and nodes are columns, or the other way round.
+
+A state is a partition of the nodes. The lines that cross it are the border: master rows, or linking columns.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from core_solvers.arrays import Bools, Floats, Ints
+from decomp.structure.decomposition import Decomposition
+from decomp.structure.graph import joined, marked, mix, numbered, rank_among_equals
+from decomp.structure.score import Rating
+
+_CLASSES = 8  # how many of the largest classes of one classing are tried on their own
+_SMALL_CLASSES = 24  # and how many in a greedy pass
+_GIANT = 0.7  # a component with this share of the entries means that nothing is split
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    blocks: Decomposition
+    rating: Rating
+
+
+@dataclass(frozen=True, eq=False)
+class _State:
+    labels: Ints
+    border: Bools
+    score: float
+
+
+class Hypergraph:
+    """Lines and the nodes that they join, from entries sorted by line."""
+
+    def __init__(self, line: Ints, node: Ints, lines: int, nodes: int) -> None:
+        self.lines, self.nodes = lines, nodes
+        self.degree = np.bincount(node, minlength=nodes)
+        shared = self.degree[node] > 1  # a slack variable, say, joins nothing and just follows its row
+        self.line, self.node = line[shared], node[shared]
+        self.length = np.bincount(self.line, minlength=lines)
+        self.anchor = np.full(lines, -1)
+        self.anchor[self.length > 0] = self.node[(np.cumsum(self.length) - self.length)[self.length > 0]]
+        self._head = self.anchor[self.line]
+        self.apart = np.arange(nodes)
+
+    def join(self, labels: Ints, lines: Bools) -> Ints:
+        at = np.flatnonzero(lines[self.line])
+        return joined(labels, self.node[at], self._head[at])
+
+    def crossing(self, labels: Ints) -> Bools:
+        return marked(self.line[labels[self.node] != labels[self._head]], self.lines)
+
+    def is_whole(self, labels: Ints) -> bool:
+        return bool(np.bincount(labels, self.degree).max(initial=0) > _GIANT * self.degree.sum())
+
+    def components(self, labels: Ints, inside: Bools) -> Ints:
+        """The component of each line that is `inside`, numbered from 0, and -1 for the others."""
+        label = np.where(self.anchor >= 0, labels[self.anchor], self.nodes + np.arange(self.lines))
+        number = np.cumsum(marked(label[inside], self.nodes + self.lines)) - 1
+        return np.where(inside, number[label], -1)
+
+    def spread(self, fingerprint: Ints) -> Floats:
+        """How far apart each line's nodes lie once random values have diffused along the lines.
+
+        Values even out within a block long before they do between blocks. After Chen and Safro, "Algebraic distance
+        on graphs". The values come from the nodes' fingerprints, so that the order of the nodes does not matter.
+        """
+        weight = 1.0 / np.maximum(self.length, 1)
+        mean = sp.csr_array((weight[self.line], (self.line, self.node)), (self.lines, self.nodes))
+        back = mean.T.tocsr()
+        pull = np.maximum(back @ np.ones(self.lines), 1e-300)[:, None]
+        seeds = mix(fingerprint, rank_among_equals(fingerprint))
+        values = np.ascontiguousarray(seeds).view(np.uint8).reshape(-1, 8) / 255.0 - 0.5
+        for _ in range(30):
+            values = back @ (mean @ values) / pull
+        variance = (mean @ (values**2).sum(axis=1)) - ((mean @ values) ** 2).sum(axis=1)
+        return np.round(variance / max(variance.max(initial=0), 1e-300), 7)
+
+
+class BorderSearch:
+    """Tries borders, and keeps what `judge` makes of each: it gets every line's component, or -1 in the border."""
+
+    def __init__(self, graph: Hypergraph, judge: Callable[[Ints], Found]) -> None:
+        self.graph, self._judge = graph, judge
+        self.found: list[Found] = []
+        self._states: dict[bytes, _State] = {}
+        self._classes: dict[bytes, Bools] = {}
+
+    @property
+    def best(self) -> float:
+        return max((found.rating.score for found in self.found), default=0.0)
+
+    def remove(self, border: Bools) -> None:
+        """Try this border, less the lines that turn out to lie within one component."""
+        labels = self.graph.join(self.graph.apart, ~border)
+        if not self._visit(labels).border.any() and border.any():
+            self.insist(border, labels)  # one block under a few side constraints is a structure too
+
+    def insist(self, border: Bools, labels: Ints | None = None) -> None:
+        """Try exactly this border."""
+        labels = self.graph.join(self.graph.apart, ~border) if labels is None else labels
+        self.found.append(self._judge(self.graph.components(labels, ~border)))
+
+    def by_classes(self, classings: list[Ints]) -> None:
+        """Try each large class as the border and as the blocks, then as many classes as possible as the blocks."""
+        self.remove(np.zeros(self.graph.lines, dtype=bool))
+        for classing in classings:
+            number = numbered(classing)
+            entries = np.bincount(number, self.graph.length)
+            classes = [number == k for k in np.argsort(-entries, kind="stable")[:_SMALL_CLASSES]]
+            new = [lines for lines in classes[:_CLASSES] if _key(lines) not in self._classes]
+            for lines in new:
+                self._classes[_key(lines)] = lines
+                self.remove(lines)
+                if len(classes) > 2:
+                    self.remove(~lines)
+            if new and len(classes) > 2:
+                self._keep_greedily(sorted(classes, key=lambda lines: -lines.sum()))
+
+    def by_order(self, badness: Floats | Ints) -> None:
+        """Try as the border the lines above each of several thresholds, closer together where the blocks merge."""
+        values = np.sort(badness)
+        counts = np.unique((len(values) * 0.7 ** np.arange(1, 40)).astype(int))
+        steps = np.unique(values[len(values) - 1 - counts])
+        split, last, merged = self._climb(self.graph.apart, badness, steps)
+        between = np.unique(values[(values > last) & (values < merged)])
+        self._climb(split, badness, between[:: len(between) // 6 + 1])
+
+    def polish(self) -> None:
+        """Move classes from the best border into the blocks for as long as that helps."""
+        state = max(self._states.values(), key=lambda state: (state.score, -state.border.sum()))
+        for lines in self._classes.values():
+            if (lines & state.border).any() and (state.border & ~lines).any():
+                other = self._visit(self.graph.join(state.labels, lines & state.border))
+                state = other if other.score > state.score else state
+
+    def _keep_greedily(self, classes: list[Bools]) -> None:
+        labels = self.graph.apart
+        for lines in classes:
+            if not self.graph.is_whole(trial := self.graph.join(labels, lines)):
+                labels = trial
+        self._visit(labels)
+
+    def _climb(self, labels: Ints, badness: Floats, steps: Floats) -> tuple[Ints, float, float]:
+        """Add lines step by step. Returns the last partition that is split, its step, and the step after that."""
+        last = -np.inf
+        for step in steps:
+            trial = self.graph.join(labels, (badness > last) & (badness <= step))
+            self._visit(trial)
+            if self.graph.is_whole(trial):
+                return labels, last, step
+            labels, last = trial, step
+        return labels, last, np.inf
+
+    def _visit(self, labels: Ints) -> _State:
+        border = self.graph.crossing(labels)
+        if (key := _key(border)) not in self._states:
+            self.insist(border, labels)
+            self._states[key] = _State(labels, border, self.found[-1].rating.score)
+        return self._states[key]
+
+
+def _key(lines: Bools) -> bytes:
+    return np.packbits(lines).tobytes()

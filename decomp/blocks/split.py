@@ -83,6 +83,12 @@ class SplitProblem:
 
         return identical_blocks(self.problem, self.blocks) if self.known_groups is None else self.known_groups
 
+    def details(self) -> dict[str, Ints]:
+        """The block of each original row and column, for the result."""
+        original, column_block = self.original, self.blocks.column_block.copy()
+        column_block[self.origin[original.num_columns :]] = LINKING
+        return {"row_block": self.blocks.row_block[: original.num_rows], "column_block": self.restore(column_block)}
+
     def restore(self, x: Floats) -> Floats:
         return x[: self.original.num_columns]
 

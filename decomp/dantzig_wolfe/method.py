@@ -1,0 +1,34 @@
+"""`dantzig-wolfe`: column generation for LPs, branch-and-price for MIPs."""
+
+from functools import partial
+from typing import Any
+
+from decomp.blocks.split import SplitProblem, split_model
+from decomp.dantzig_wolfe.recovery import row_duals
+from decomp.dantzig_wolfe.reformulation import Reformulation
+from decomp.dantzig_wolfe.relaxation import BranchAndPrice
+from decomp.options import Options
+from ip.run import Run
+from ip.search.driver import search
+
+
+def solve(model: Any, options: Options, run: Run) -> None:
+    solve_split(split_model(model, options, "dantzig-wolfe"), options, run)
+
+
+def solve_split(split: SplitProblem, options: Options, run: Run) -> None:
+    run.begin("dantzig-wolfe", split.blocks.num_blocks)
+    run.details.update(split.details())
+    model = Reformulation(split)
+    run.say(
+        f"dantzig-wolfe: {split.blocks.num_blocks} blocks ({len(model.groups)} distinct), "
+        f"{len(split.master_rows)} master rows"
+    )
+    make = partial(BranchAndPrice, model, options.replace(blocks=None, start=None, hooks=None))
+    if model.integer.any():
+        search(run, make)
+        return
+    relaxation = make()
+    search(run, lambda: relaxation, farm_nodes=False)
+    if run.proven and relaxation.root_duals is not None:
+        run.details["duals"] = row_duals(model, relaxation.root_duals)

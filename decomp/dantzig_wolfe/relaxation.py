@@ -1,0 +1,175 @@
+"""Branch-and-price: column generation as the bound in the common tree search."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from core_solvers.arrays import Floats
+from core_solvers.lp.engine import LpStatus
+from core_solvers.lp.highs import HighsLp
+from decomp.dantzig_wolfe import heuristics
+from decomp.dantzig_wolfe.branching import Branching, Choice
+from decomp.dantzig_wolfe.filling import Filling
+from decomp.dantzig_wolfe.generation import ColumnGeneration, Generated
+from decomp.dantzig_wolfe.heuristics import mixture_of
+from decomp.dantzig_wolfe.master import MasterSolution
+from decomp.dantzig_wolfe.recovery import WHOLE
+from decomp.dantzig_wolfe.reformulation import Reformulation
+from decomp.dantzig_wolfe.region import Region
+from decomp.dantzig_wolfe.room import Room
+from decomp.options import Options
+from ip.search.node import Node
+from ip.search.relaxation import Child, Context, Note, Outcome, Relaxation
+
+_HEURISTIC_SHARE = 0.25  # of all pricing rounds
+
+
+class _Hint(NamedTuple):
+    duals: Floats | None
+    place: int  # the variable branched on, or -1
+    value: float  # which it had in the parent
+    objective: float  # of the parent's master
+
+
+class BranchAndPrice(Relaxation):
+    def __init__(self, model: Reformulation, options: Options) -> None:
+        self.model, self.options = model, options
+        self.generation, self.branching, self.room = ColumnGeneration(model), Branching(model), Room(model)
+        if options.heuristics and self.room and self.generation.pricing.is_cheap and (model.copies > 2).any():
+            self.generation.more_columns = Filling(self.generation, self.room)
+        self.root_duals: Floats | None = None
+        self._heuristic_rounds = self._nodes = 0
+        self._shared: set[int] = set()
+        self._unshared: set[int] = set()
+
+    def evaluate(self, node: Node, context: Context) -> Outcome:
+        self.generation.pricing.use(context.pool)
+        self._nodes += 1
+        region, hint = Region.at(self.model, node), node.hint
+        if (region.lower > region.upper).any():
+            return Outcome(math.inf, exhaustive=True)
+        centre = hint.duals if hint else self._first_duals(context)
+        result = self._bound(region, node, centre, context)
+        if hint and hint.place >= 0:
+            self._learn(hint, node, result, context)
+        if node.depth == 0:
+            self.root_duals = result.duals
+        if result.solution is None or result.bound >= context.cutoff:
+            return Outcome(result.bound, unbounded=result.unbounded, exhaustive=True)
+        self._unshared.update(result.solution.columns.tolist())
+        choice = self.branching.choose(mixture_of(self.generation, result.solution, region), region)
+        if choice is None:
+            return Outcome(result.bound, exhaustive=True)
+        context.progress(result.bound)
+        if self.options.heuristics:
+            self._look_for_solutions(region, node, result, context)
+        return Outcome(result.bound, self._children(choice, result, result.solution), exhaustive=True)
+
+    def _first_duals(self, context: Context) -> Floats | None:
+        """The duals of the compact LP give a bound at least as good as its own, and a centre to smooth towards."""
+        if self.model.split.given or not self.model.integer.any():
+            return None
+        lp = HighsLp(self.model.compact, presolve="on")
+        solved = lp.solve(context.deadline, iterations=20_000) is LpStatus.OPTIMAL
+        return lp.duals()[: len(self.model.row_lower)] if solved else None
+
+    def _bound(self, region: Region, node: Node, centre: Floats | None, context: Context) -> Generated:
+        incumbent, is_lp = context.incumbent, not self.model.integer.any()
+
+        def offer(solution: MasterSolution) -> None:
+            if (
+                solution.value < incumbent.value
+                and (x := mixture_of(self.generation, solution, region).point()) is not None
+            ):
+                incumbent.offer(x, "master")
+
+        def enough(solution: MasterSolution, bound: float) -> bool:
+            if is_lp:  # offered at the end: a cutoff would stop generation before the duals are exact
+                return solution.value - bound <= self._lp_precision * abs(solution.value) + 1e-9
+            if (np.abs(solution.weights - np.rint(solution.weights)) <= WHOLE).all():
+                offer(solution)
+            room = context.cutoff - solution.value
+            # The bound can rise no further than the master's value; is the rest worth having?
+            slack = 0.05 * room if node.depth and room < math.inf else 0.1 * incumbent.tolerance(solution.value)
+            if solution.value > max(incumbent.round_up(bound) + 1e-7, bound + slack):
+                return False
+            offer(solution)
+            return solution.value < context.cutoff or incumbent.round_up(bound) >= context.cutoff
+
+        result = self.generation.solve(region, context, enough, node.bound, centre)
+        if result.solution is not None:
+            offer(result.solution)
+        result.bound = max(result.bound, incumbent.round_up(result.bound))
+        return result
+
+    @property
+    def _lp_precision(self) -> float:
+        """An LP is solved in full unless the user has widened the gap."""
+        return 0.9 * self.options.gap if self.options.gap > Options.gap else 1e-10
+
+    def _learn(self, hint: _Hint, node: Node, result: Generated, context: Context) -> None:
+        reached = result.solution.value if result.solution else min(result.bound, context.cutoff)
+        if math.isfinite(reached):
+            up = node.decisions[-1].upper == math.inf
+            distance = math.ceil(hint.value) - hint.value if up else hint.value % 1
+            self.branching.observe(hint.place, up, distance, reached - hint.objective)
+
+    def _look_for_solutions(self, region: Region, node: Node, result: Generated, context: Context) -> None:
+        generation, before = self.generation, self.generation.rounds
+        assert result.solution is not None
+        if node.depth and self._heuristic_rounds > _HEURISTIC_SHARE * before:
+            return
+        steps = [lambda: heuristics.dive(generation, self.room, region, result, context)]
+        if self._nodes & (self._nodes - 1) == 0:  # at ever longer intervals
+            mixture = mixture_of(generation, result.solution, region)
+            steps.insert(0, lambda: heuristics.neighbourhood(mixture, context))
+            steps.insert(0 if not generation.pricing.is_cheap else 2, lambda: self._restricted_master(region, context))
+        for step in steps:
+            if result.bound < context.cutoff and not context.deadline.expired:
+                step()
+                context.progress(result.bound)
+        self._heuristic_rounds += generation.rounds - before + 1
+
+    def _restricted_master(self, region: Region, context: Context) -> None:
+        self.generation.master.enter(region)
+        heuristics.restricted_master(self.generation, context)
+
+    def _children(self, choice: Choice, result: Generated, solution: MasterSolution) -> list[Child]:
+        # Other workers number cuts and branching rows differently, so only the model's rows are passed on.
+        duals = None if result.duals is None else result.duals[: len(self.model.row_lower)]
+        return [
+            Child(decision, hint=_Hint(duals, choice.place, choice.value, solution.value))
+            for decision in choice.decisions
+        ]
+
+    def export(self) -> list[Note]:
+        """The columns that were used in a node's solution, and the pseudo-costs."""
+        pool, notes = self.generation.pool, []
+        for number in sorted(self._unshared - self._shared):
+            notes.append(
+                Note("column", np.concatenate([(pool.group[number], pool.is_ray[number]), *pool.entries(number)]))
+            )
+        self._shared |= self._unshared
+        self._unshared.clear()
+        if self.branching.fresh.any():
+            notes.append(Note("price gains", self.branching.fresh.ravel().copy(), additive=True))
+            self.branching.fresh[:] = 0
+        return notes
+
+    def absorb(self, notes: list[Note]) -> None:
+        pool, numbers = self.generation.pool, []
+        for kind, data, _ in notes:
+            if kind == "column":
+                places, values = np.split(data[2:], 2)
+                numbers.append(pool.add_sparse(int(data[0]), places.astype(np.intp), values, bool(data[1])))
+            elif kind == "price gains":
+                self.branching.gains = data.reshape(self.branching.gains.shape) + self.branching.fresh
+        self._shared.update(numbers)
+        if numbers and (not self._nodes or self.generation.pricing.is_cheap):
+            self.generation.master.add(np.array(numbers[-2000:]))
+
+    def close(self) -> None:
+        self.generation.pricing.close()

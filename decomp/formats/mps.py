@@ -248,7 +248,9 @@ class _Reader:
         twin = earlier_twin(rows)
         entries.refuse(
             (twin >= 0) & (values != values[twin]),
-            lambda k: f"row {entries.word(0)[k]} already has another value in {section}, from line {entries.line[twin[k]]}",
+            lambda k: (
+                f"row {entries.word(0)[k]} already has another value in {section}, from line {entries.line[twin[k]]}"
+            ),
         )
         by_row = np.full(len(self.rows), np.nan)
         by_row[rows] = values

@@ -7,9 +7,11 @@ import math
 import os
 import re
 import zlib
+from collections.abc import Iterable
 from typing import IO, TypeAlias
 
 from core_solvers.errors import InputError
+from decomp.formats.atomic import atomic_file
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -44,6 +46,14 @@ def read_text(path: PathLike) -> str:
     if not text or text.isspace():
         raise InputError("the file is empty", path)
     return text
+
+
+def write_lines(path: PathLike, lines: Iterable[str]) -> None:
+    """Write a text file whole or not at all, compressed if its name ends in .gz, .bz2 or .xz."""
+    module = COMPRESSIONS.get(os.path.splitext(path)[1].lower())
+    data = "".join(f"{line}\n" for line in lines).encode()
+    with atomic_file(path, "wb") as file:
+        file.write(importlib.import_module(module).compress(data) if module else data)
 
 
 def extension(path: PathLike) -> str:

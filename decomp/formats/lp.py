@@ -1,0 +1,326 @@
+"""Reading LP files, in the dialects of CPLEX, Gurobi, HiGHS, SCIP and the modelling libraries.
+
+Each token gets a letter for its kind. The grammar is then a few regular expressions over those letters, and the
+coefficients are gathered for the whole file at once.
+"""
+
+import logging
+import os
+import re
+from typing import NoReturn
+
+import numpy as np
+import scipy.sparse as sp
+
+from core_solvers.arrays import Floats
+from core_solvers.errors import InputError, Unsupported
+from core_solvers.problem import INFINITE, Problem
+from decomp.formats.text import PathLike, number, quoted
+
+SENSE = r"(?:min|max)(?:imi[sz]e|imum)?"
+_HEADINGS = {
+    "rows": r"subject[ \t]+to|such[ \t]+that|s\.t\.?|st\.?|lazy[ \t]+constraints|user[ \t]+cuts",
+    "general_constraints": r"general[ \t]+constraints?|gencons",
+    "bounds": r"bounds?",
+    "binary": r"binary|binaries|bin",
+    "general": r"generals?|gen|integers?",
+    "semi": r"semi-continuous|semi-integer|semis?",
+    "sos": r"sos",
+    "piecewise": r"pwlobj|pwl",
+    "scenario": r"scenario",
+    "end": r"end",
+}
+KEYWORD = "|".join(_HEADINGS.values())
+_REFUSED = {
+    "general_constraints": "general constraints",
+    "semi": "semi-continuous and semi-integer variables",
+    "sos": "special ordered sets (SOS)",
+    "piecewise": "piecewise-linear functions",
+    "scenario": "scenarios inside an LP file",
+}
+_START = re.compile(rf"\s*({SENSE})(?:[ \t]*:|(?!\S))", re.IGNORECASE)
+# A keyword is a name if the line goes on as only a constraint or a bound can.
+_HEADING = re.compile(
+    rf"\n[ \t]*+(?=[bgeilpsu])(?:{'|'.join(f'(?P<{key}>{words})' for key, words in _HEADINGS.items())})"
+    r"(?:[ \t]*:[ \t]*(?=\n)|(?!\S)(?![ \t]*(?:[-+<>=:]|free\b)))",
+    re.IGNORECASE,
+)
+_TOKEN = re.compile(
+    r"""[ \t]*+(
+      \n | [-+](?=[ \d])
+    | (?<!\S)[^\s:<>=]++[ \t]*+:                             # a label
+    | \.?\d[\d.,]*+(?:[eE][-+]?\d+)?                         # a number, or a try at one
+    | [^\s\-+<>=:\[\]*^](?:[^\s\-+<>=:\[\]*^]++|\[[^\s\[\]]*+\])*+  # a name; Gurobi's have subscripts in brackets
+    | <?-> | [<>]=? | =[<>=]? | \S
+    )""",
+    re.VERBOSE,
+)
+_RELATIONS = {"<": -1, "<=": -1, "=<": -1, "=": 0, "==": 0, ">": 1, ">=": 1, "=>": 1}
+
+# Kinds: l label, s sign, n number, v variable, c comparison, q quadratic, i indicator, ? anything else.
+_SYMBOLS = {
+    **dict.fromkeys(_RELATIONS, "c"),
+    **dict.fromkeys("+-", "s"),
+    **dict.fromkeys("[^", "q"),
+    **dict.fromkeys(("->", "<->"), "i"),
+    **dict.fromkeys("]*:", "?"),
+    "\n": "\n",
+}
+_SUM = r"(?:s*+(?:nv|v|n)(?:s++(?:nv|v|n))*+)?+"
+_OBJECTIVE = re.compile(rf"l?({_SUM})")
+_ROW = re.compile(rf"(l?+)(?:s*+nc(?=s*+n?v))?+({_SUM})cs*+n")
+_ROW_START = re.compile(rf"l?+(?:s*+nc)?+{_SUM}(?:cs*+)?")
+_BOUND = re.compile(r"(?:s*+nc)(v)(?:cs*+n)?|(v)(?:cs*+n|v)")
+
+_log = logging.getLogger("decomp")
+
+
+def parse_lp(text: str, path: PathLike) -> Problem:
+    """`path` is for messages."""
+    text = re.sub(r"\\[^\n]*", "", text) + "\n"
+    if text.isspace():
+        raise InputError("the file holds only comments", path)
+    if not (start := _START.match(text)):
+        first = len(text) - len(text.lstrip())
+        found = quoted(text[first : text.index("\n", first)].strip())
+        cause = f"this is not an LP file: expected Minimize or Maximize, found {found}"
+        raise InputError(cause, path, text.count("\n", 0, first) + 1)
+    headings = list(_HEADING.finditer(text, start.end()))
+    if not any(heading.lastgroup == "end" for heading in headings):
+        raise InputError("the file ends without End: it is truncated", path, text.rstrip().count("\n") + 1)
+    reader, line, position = _Reader(path), 1, 0
+    for heading, end in zip([start, *headings], [*(heading.start() for heading in headings), len(text)]):
+        line, position = line + text.count("\n", position, heading.end()), heading.end()
+        reader.section(heading.lastgroup or "objective", heading[0].strip(), text[position:end], line)
+    return reader.problem(maximize=start[1].lower().startswith("max"))
+
+
+class _Tokens:
+    """The tokens of one section. `value` holds numbers with their signs, and 1 or -1 for a variable."""
+
+    def __init__(self, text: str, first_line: int, path: PathLike) -> None:
+        self.path = path
+        tokens = _TOKEN.findall(text)
+        index = dict(zip(distinct := list(dict.fromkeys(tokens)), range(len(distinct))))
+        codes = np.fromiter(map(index.__getitem__, tokens), np.int64, len(tokens))
+        letters = "".join(map(_kind, distinct))
+        kind = np.frombuffer(letters.encode(), "S1")[codes]
+        kept = kind != b"\n"
+        self.line = (first_line + np.cumsum(~kept))[kept]
+        self.distinct, self.code, self.kind = distinct, codes[kept], kind[kept]
+        self.kinds = self.kind.tobytes().decode()
+        for letter, what in ("q", "quadratic terms"), ("i", "indicator constraints"):
+            if letter in self.kinds:
+                self.fail(self.kinds.index(letter), f"{what} are not supported", Unsupported)
+        values = np.ones(len(distinct))
+        for found in re.finditer("n", letters):
+            try:
+                values[found.start()] = float(distinct[found.start()])
+            except ValueError:
+                values[found.start()] = np.nan
+        self.value = values[self.code]
+        for at in np.flatnonzero(np.isnan(self.value))[:1]:
+            number(self.text(at), path, int(self.line[at]))
+        signed = np.flatnonzero(self.kind != b"s")
+        minuses = np.diff(np.cumsum(self.code == index.get("-", -1))[signed], prepend=0)
+        self.value[signed[minuses % 2 == 1]] *= -1
+
+    def __len__(self) -> int:
+        return len(self.kinds)
+
+    def text(self, at: int) -> str:
+        return self.distinct[self.code[at]]
+
+    def relation(self, at: int) -> int:
+        return _RELATIONS[self.text(at)]
+
+    def starts_line(self, at: int) -> bool:
+        return at == 0 or self.line[at] != self.line[at - 1]
+
+    def fail(self, at: int, cause: str, kind: type[InputError] = InputError) -> NoReturn:
+        raise kind(cause, self.path, int(self.line[min(at, len(self) - 1)]))
+
+    def unexpected(self, at: int, expected: str) -> NoReturn:
+        if at == len(self):
+            self.fail(at, f"expected {expected} after {quoted(self.text(at - 1))}")
+        if self.text(at) == "*" and self.kinds[at - 1 : at + 2] == "v?v":
+            self.fail(at, "quadratic terms are not supported", Unsupported)
+        self.fail(at, f"expected {expected}, found {quoted(self.text(at))}")
+
+
+def _kind(token: str) -> str:
+    if token in _SYMBOLS:
+        return _SYMBOLS[token]
+    if token[-1] == ":":
+        return "l"
+    return "n" if token[0] in "0123456789." or token.lower() in ("inf", "infinity", "nan") else "v"
+
+
+class _Reader:
+    def __init__(self, path: PathLike) -> None:
+        self.path, self.ended = path, False
+        self.columns: dict[str, int] = {}
+        self.headings: dict[str, int] = {}
+        self.label_lines: dict[str, int] = {}
+        self.labels: list[str] = []  # row 0 is the objective
+        self.sides: list[tuple[float, float]] = []
+        self.entries: list[tuple[np.ndarray, np.ndarray, Floats]] = []
+        self.constants: list[Floats] = []
+        self.lower: dict[int, float] = {}
+        self.upper: dict[int, float] = {}
+        self.whole: dict[str, list[int]] = {"binary": [], "general": []}
+
+    def section(self, section: str, heading: str, text: str, line: int) -> None:
+        if section != "objective":
+            self.headings.setdefault(heading, line)
+            self._refuse_keyword_names()
+        if self.ended or (section == "end" and text.strip()):
+            raise InputError("the model goes on after End", self.path, line)
+        self.ended = section == "end"
+        if section in _REFUSED and text.strip():
+            raise Unsupported(f"{_REFUSED[section]} are not supported", self.path, line)
+        if section == "objective" and text.lstrip().lower().startswith("multi-objectives"):
+            raise Unsupported("multiple objectives are not supported", self.path, line)
+        tokens = _Tokens(text, line, self.path)
+        if section == "objective":
+            self._objective(tokens)
+        elif section == "rows":
+            self._rows(tokens)
+        elif section == "bounds":
+            self._bounds(tokens)
+        elif section in self.whole:
+            if other := re.search("[^v]", tokens.kinds):
+                tokens.unexpected(other.start(), f"the name of a variable in the section {heading}")
+            self.whole[section] += self._columns(tokens).tolist()
+
+    def _refuse_keyword_names(self) -> None:
+        for name in self.headings.keys() & self.columns.keys():
+            cause = f"{name} is both a variable and the keyword of a section: rename the variable"
+            raise InputError(cause, self.path, self.headings[name])
+
+    def _columns(self, tokens: _Tokens, chosen: np.ndarray | None = None) -> np.ndarray:
+        """The column of each chosen token. New variables are numbered in the order in which they appear."""
+        codes = tokens.code if chosen is None else tokens.code[chosen]
+        column, known = np.zeros(len(tokens.distinct), np.int64), self.columns
+        used = np.flatnonzero(np.bincount(codes))
+        column[used] = [known.setdefault(tokens.distinct[code], len(known)) for code in used.tolist()]
+        return column[codes]
+
+    def _objective(self, tokens: _Tokens) -> None:
+        found = _OBJECTIVE.match(tokens.kinds)
+        assert found  # the pattern matches the empty text
+        if found.end() < len(tokens):
+            tokens.unexpected(found.end(), "a further term with its sign, or Subject To")
+        self._sums(tokens, [found.span(1)])
+        self.labels.append("")
+
+    def _rows(self, tokens: _Tokens) -> None:
+        at, spans = 0, []
+        while at < len(tokens):
+            if tokens.kinds[at] != "l" and not tokens.starts_line(at):
+                tokens.unexpected(at, "the end of the line after the right-hand side, which must be one number")
+            if not (found := _ROW.match(tokens.kinds, at)):
+                self._explain_row(tokens, at)
+            self._label(tokens, at)
+            first, last = found.span(2)
+            at = found.end()
+            relation, side = tokens.relation(last), tokens.value[at - 1]
+            lower, upper = -np.inf if relation < 0 else side, np.inf if relation > 0 else side
+            if first > found.end(1):
+                if relation == 0 or tokens.relation(first - 1) != relation:
+                    tokens.fail(last, "the two comparisons of a range must both be <= or both be >=")
+                lower, upper = (tokens.value[first - 2], upper) if relation < 0 else (lower, tokens.value[first - 2])
+            self.sides.append((lower, upper))
+            spans.append((first, last))
+        self._sums(tokens, spans)
+
+    @staticmethod
+    def _explain_row(tokens: _Tokens, at: int) -> NoReturn:
+        found = _ROW_START.match(tokens.kinds, at)
+        assert found
+        if found[0].rstrip("s").endswith("c"):
+            tokens.unexpected(found.end(), "a number as the right-hand side")
+        tokens.unexpected(found.end(), "a further term with its sign, or one of <=, >= and = and a number")
+
+    def _label(self, tokens: _Tokens, at: int) -> None:
+        label = tokens.text(at)[:-1].rstrip() if tokens.kinds[at] == "l" else ""
+        if label in self.label_lines:
+            tokens.fail(at, f"duplicate row name {label}: line {self.label_lines[label]} has it too")
+        if label:
+            self.label_lines[label] = tokens.line[at]
+        self.labels.append(label)
+
+    def _sums(self, tokens: _Tokens, spans: list[tuple[int, int]]) -> None:
+        """Gather the terms and constants of the next rows, each of which has one span of tokens."""
+        edges = np.array(spans, dtype=np.int64).ravel()
+        place = np.cumsum(np.bincount(edges, minlength=len(tokens) + 1))[:-1]
+        row, inside = place // 2, place % 2 == 1
+        is_variable, is_number = inside & (tokens.kind == b"v"), inside & (tokens.kind == b"n")
+        if (infinite := is_number & (np.abs(tokens.value) >= INFINITE)).any():
+            tokens.fail(at := int(infinite.argmax()), f"the coefficient {tokens.text(at)} is infinite")
+        is_factor = is_number & np.append(is_variable[1:], False)
+        terms, constants = np.flatnonzero(is_variable), is_number & ~is_factor
+        values = np.where(is_factor[terms - 1], tokens.value[terms - 1], tokens.value[terms])
+        self.entries.append((row[terms] + sum(map(len, self.constants)), self._columns(tokens, terms), values))
+        self.constants.append(np.bincount(row[constants], tokens.value[constants], len(spans)))
+
+    def _bounds(self, tokens: _Tokens) -> None:
+        at, value = 0, tokens.value.tolist()
+        while at < len(tokens):
+            found = _BOUND.match(tokens.kinds, at)
+            if not found or (found[0] == "vv" and tokens.text(at + 1).lower() != "free"):
+                tokens.unexpected(at, "a bound such as x <= 4, 1 <= x <= 4 or x free")
+            name, end = found.start(found.lastindex or 0), found.end()
+            column = self.columns.setdefault(tokens.text(name), len(self.columns))
+            limits = [(-tokens.relation(name - 1), value[name - 2])] if name > at else []
+            if found[0] == "vv":
+                limits = [(1, -np.inf), (-1, np.inf)]
+            elif end > name + 1:
+                limits.append((tokens.relation(name + 1), value[end - 1]))
+            if len(limits) == 2 and limits[0][0] * limits[1][0] != -1:
+                tokens.fail(at, "the two comparisons of a bound must both be <= or both be >=")
+            for relation, limit in limits:
+                if relation >= 0:
+                    self.lower[column] = limit
+                if relation <= 0:
+                    self.upper[column] = limit
+            at = end
+
+    def problem(self, maximize: bool) -> Problem:
+        if not (names := list(self.columns)):
+            raise InputError("the model has no variables", self.path)
+        rows, columns, values = (np.concatenate(part) for part in zip(*self.entries))
+        matrix = sp.csr_array((values, (rows, columns)), shape=(len(self.labels), len(names)))
+        constants = np.concatenate(self.constants)
+        row_lower, row_upper = np.array(self.sides).reshape(-1, 2).T - constants[1:]
+        integer = np.zeros(len(names), bool)
+        integer[self.whole["binary"] + self.whole["general"]] = True
+        sign = -1.0 if maximize else 1.0
+        cost, offset = sign * matrix[[0]].toarray()[0] + 0.0, sign * constants[0] + 0.0
+        sides = row_lower, row_upper, *self._box(names)
+        try:
+            return Problem(cost, matrix[1:], *sides, integer, offset, maximize, names, self._row_names())
+        except InputError as error:
+            raise InputError(str(error), self.path) from None
+
+    def _box(self, names: list[str]) -> tuple[Floats, Floats]:
+        lower, upper = np.zeros(len(names)), np.full(len(names), np.inf)
+        lower[list(self.lower)], upper[list(self.upper)] = list(self.lower.values()), list(self.upper.values())
+        binary = np.array(self.whole["binary"], dtype=int)
+        for column in binary[(lower[binary] < 0) | ((upper[binary] > 1) & (upper[binary] < INFINITE))][:1]:
+            self._warn(f"the binary variable {names[column]} has bounds outside [0, 1], which are narrowed")
+        for column in [j for j in np.flatnonzero(upper < 0) if j not in self.lower][:1]:
+            self._warn(f"{names[column]} has a negative upper bound but keeps its lower bound 0; write -inf <= it")
+        lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
+        return lower, upper
+
+    def _row_names(self) -> list[str]:
+        names = self.labels[1:]
+        for row in [row for row, name in enumerate(names) if not name]:
+            names[row] = f"r{row}"
+            while names[row] in self.label_lines:
+                names[row] += "_"
+        return names
+
+    def _warn(self, text: str) -> None:
+        _log.warning("%s: %s", os.fspath(self.path), text)

@@ -1,0 +1,1 @@
+"""Benders decomposition, and its relatives for integer recourse."""

@@ -1,0 +1,1 @@
+"""Stochastic programs: a core problem, and scenarios as differences from it."""

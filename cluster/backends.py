@@ -1,6 +1,8 @@
 """Choosing a back end and starting a program on it."""
 
+import math
 import os
+import sys
 
 from cluster.local import LocalCoordinator, LocalPool
 from cluster.program import Coordinator, Program
@@ -10,6 +12,33 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def start(program: Program, backend: str, workers: int | None, address: str | None) -> Coordinator:
-    """Run `program` on `workers` workers; by default, one for each core."""
+def caller_runs_ray() -> bool:
+    return bool(getattr(sys.modules.get("ray"), "is_initialized", bool)())
+
+
+def in_ray_job() -> bool:
+    """Whether `ray job submit` started this process. It also sets RAY_ADDRESS."""
+    return "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ
+
+
+def start(
+    program: Program, backend: str, workers: int | None, address: str | None, seconds: float = math.inf
+) -> Coordinator:
+    """Run `program` on `workers` workers; by default, one for each core of this machine or of the cluster.
+
+    `seconds` is its time limit, past which it does not wait for Ray to start.
+    """
+    if backend == "ray" or (backend == "auto" and (address is not None or caller_runs_ray() or in_ray_job())):
+        return _on_ray(program, workers, address, seconds)
     return LocalCoordinator(program, LocalPool(workers or available_cores()))
+
+
+def _on_ray(program: Program, workers: int | None, address: str | None, seconds: float) -> Coordinator:
+    from cluster.remote.client import RayCoordinator
+    from cluster.remote.runtime import for_solve
+    from cluster.remote.terms import Terms
+
+    here = workers or available_cores()
+    runtime = for_solve(address, here + 1)
+    terms = Terms(here if runtime.private else workers, seconds, runtime.private, runtime.kept)
+    return RayCoordinator(program, runtime, terms)

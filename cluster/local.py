@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-import itertools
 import queue
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from cluster.pool import Crew, Pool, Reply
+from cluster.elastic import ElasticPool
+from cluster.link import Kit, Link, Outcome
+from cluster.pool import Pool
 from cluster.program import Coordinator, Program
 
 _STACK_BYTES = 64 * 2**20  # HiGHS recurses deeply, and some systems give threads only 512 kB
@@ -25,83 +27,62 @@ def _start_thread(target: Callable[..., None], *arguments: Any) -> threading.Thr
     return thread
 
 
-class LocalPool(Pool):
+class ThreadLink(Link):
+    """A worker on a thread, which starts with its first call. With `inline`, calls run on the caller's own."""
+
+    shares_memory = True
+
+    def __init__(self, inline: bool = False) -> None:
+        self.thread: threading.Thread | None = None
+        self._inline = inline
+        self._inbox: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
+        self._copies: dict[Kit, Any] = {}
+        self._lock = threading.Lock()
+
+    def post(self, kit: Kit, method: str, arguments: tuple[Any, ...], done: Callable[[Outcome], None]) -> None:
+        if self._inline:
+            done(self.run(kit, method, arguments))
+            return
+        with self._lock:
+            self.thread = self.thread or _start_thread(self._serve)
+        self._inbox.put(lambda: done(self.run(kit, method, arguments)))
+
+    def run(self, kit: Kit, method: str, arguments: tuple[Any, ...]) -> Outcome:
+        if kit.closed or not method:
+            return lambda: None
+        try:
+            if (copy := self._copies.get(kit)) is None:
+                copy = self._copies[kit] = kit.factory(*kit.arguments)
+            value = getattr(copy, method)(*arguments)
+        except BaseException as error:
+            return partial(_raise, error)
+        finally:
+            if kit.closed:  # meanwhile
+                self._copies.pop(kit, None)
+        return lambda: value
+
+    def forget(self, kit: Kit) -> None:
+        self._copies.pop(kit, None)
+
+    def close(self) -> None:
+        self._inbox.put(None)
+
+    def _serve(self) -> None:
+        while (job := self._inbox.get()) is not None:
+            job()
+
+
+def _raise(error: BaseException) -> None:
+    raise error
+
+
+class LocalPool(ElasticPool):
     backend = "local"
 
     def __init__(self, size: int) -> None:
-        self._size = size
-        self._inboxes: dict[int, queue.SimpleQueue[Callable[[], None] | None]] = {}
-        self._lock = threading.Lock()
-
-    @property
-    def size(self) -> int:
-        return self._size
-
-    def hire(self, factory: Callable[..., Any], *arguments: Any) -> Crew:
-        return _LocalCrew(self, lambda: factory(*arguments))
-
-    def close(self) -> None:
-        for inbox in self._inboxes.values():
-            inbox.put(None)
-
-    def post(self, worker: int, job: Callable[[], None]) -> None:
-        if self._size == 1:  # nothing could overlap, so spare the hand-over
-            job()
-            return
-        with self._lock:
-            if worker not in self._inboxes:
-                self._inboxes[worker] = queue.SimpleQueue()
-                _start_thread(self._serve, self._inboxes[worker])
-        self._inboxes[worker].put(job)
-
-    @staticmethod
-    def _serve(inbox: queue.SimpleQueue[Callable[[], None] | None]) -> None:
-        while (job := inbox.get()) is not None:
-            job()
-
-
-class _LocalCrew(Crew):
-    def __init__(self, pool: LocalPool, build: Callable[[], Any]) -> None:
-        self._pool, self._build = pool, build
-        self._copies: dict[int, Any] = {}
-        self._replies: queue.SimpleQueue[Reply | BaseException] = queue.SimpleQueue()
-        self._tickets = itertools.count()
-        self._closed = False
-
-    @property
-    def workers(self) -> list[int]:
-        return list(range(1, self._pool.size + 1))
-
-    def submit(self, worker: int, method: str, *arguments: Any) -> int:
-        ticket = next(self._tickets)
-
-        def job() -> None:
-            if self._closed:
-                return
-            try:
-                if (copy := self._copies.get(worker)) is None:
-                    copy = self._copies[worker] = self._build()
-                self._replies.put(Reply(ticket, worker, getattr(copy, method)(*arguments)))
-            except BaseException as error:
-                self._replies.put(error)
-
-        self._pool.post(worker, job)
-        return ticket
-
-    def collect(self, timeout: float) -> list[Reply]:
-        replies: list[Reply] = []
-        try:
-            while True:
-                item = self._replies.get_nowait() if replies else self._replies.get(timeout=timeout)
-                if isinstance(item, BaseException):
-                    raise item
-                replies.append(item)
-        except queue.Empty:
-            return replies
-
-    def close(self) -> None:
-        self._closed = True
-        self._copies = {}
+        super().__init__()
+        for _ in range(size):
+            self.join(ThreadLink(inline=size == 1))  # with one worker nothing could overlap, so spare the hand-over
 
 
 class LocalCoordinator(Coordinator):

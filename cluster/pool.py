@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Self
 
 POLL_SECONDS = 0.05
@@ -33,7 +34,7 @@ class Crew(ABC):
     @property
     @abstractmethod
     def workers(self) -> list[int]:
-        """The live workers. They are numbered from 1, and a lost worker's number is not used again."""
+        """The workers to give tasks to; never none. They are numbered from 1, and a lost one's number is not reused."""
 
     @abstractmethod
     def submit(self, worker: int, method: str, *arguments: Any) -> int:
@@ -59,37 +60,53 @@ class Crew(ABC):
         Task i prefers the i-th worker, round robin, where its caches are warm; an idle worker takes over tasks that
         still wait for another. Raises `Cancelled` once `stop()` holds.
         """
-        workers = self.workers
-        waiting = {worker: deque(range(i, len(tasks), len(workers))) for i, worker in enumerate(workers)}
+        homes = self._homes()
+        waiting = {home: deque(range(i, len(tasks), len(homes))) for i, home in enumerate(homes[: len(tasks)])}
         running: dict[int, tuple[int, int]] = {}
+        busy: set[int] = set()
         values: dict[int, Any] = {}
 
         def feed(worker: int) -> None:
-            if queue := waiting[worker]:
-                task = queue.popleft()
-            elif queue := max(waiting.values(), key=len):
-                task = queue.pop()
-            else:
-                return
+            home = worker if worker in waiting else max(waiting, key=lambda other: len(waiting[other]))
+            task = waiting[home].popleft() if home == worker else waiting[home].pop()
+            if not waiting[home]:
+                del waiting[home]
             running[self.submit(worker, method, *tasks[task])] = task, worker
+            busy.add(worker)
 
-        for worker in workers[: len(tasks)]:
-            feed(worker)
-        while running:
+        while waiting or running:
+            idle = [worker for worker in self.workers if worker not in busy] if waiting else []
+            for worker in sorted(idle, key=lambda worker: worker not in waiting):
+                if waiting:
+                    feed(worker)
             for reply in self.collect(POLL_SECONDS):
                 if reply.ticket in running:
                     task, worker = running.pop(reply.ticket)
                     values[task] = reply.value
-                    feed(worker)
-            if running and stop():
+                    busy.discard(worker)
+            if (waiting or running) and stop():
                 raise Cancelled
         return [values[task] for task in range(len(tasks))]
+
+    def _homes(self) -> list[int]:
+        """The workers among which `map` deals out its tasks."""
+        return self.workers
+
+
+@dataclass(frozen=True)
+class Shelter:
+    """A folder that outlives the coordinator's process, for what a program needs to go on after a restart."""
+
+    folder: Path
+    restarted_after: float | None = None  # seconds since the program was first started, if this is a restart
 
 
 class Pool(ABC):
     """A set of workers."""
 
     backend: str
+    shelter: Shelter | None = None
+    say: Callable[[str], None] = staticmethod(lambda message: None)  # is told when workers come and go
 
     @property
     @abstractmethod

@@ -1,0 +1,140 @@
+"""A client's handles on a coordinator actor."""
+
+import dataclasses
+import secrets
+import threading
+import time
+from contextlib import suppress
+from typing import Any
+
+from cluster import wire
+from cluster.errors import ClusterError
+from cluster.local import LocalCoordinator, LocalPool
+from cluster.program import Coordinator, Program
+from cluster.remote import parcel
+from cluster.remote.runtime import Runtime
+from cluster.remote.terms import Terms
+
+_ROLE = "cluster.remote.host:Host"
+_PATIENCE = 120.0  # seconds; it covers a restart on a busy machine
+
+
+class ActorCoordinator(Coordinator):
+    def __init__(self, runtime: Runtime, name: str) -> None:
+        self.runtime, self.name = runtime, name
+        self.patience = _PATIENCE
+
+    def create(self, preload: str, terms: Terms, fresh: bool = True) -> None:
+        """Start the actor, unless it is kept from an earlier solve, and let it ask for workers."""
+        session = self.runtime.session
+        if fresh:
+            session.spawn_coordinator(self.name, terms.detached)
+            code = parcel.for_this_machine(preload) if self.runtime.private else parcel.for_a_cluster(preload)
+            session.become(self.name, _ROLE, code, _PATIENCE)
+        self._ask("prepare", terms, parcel.import_path() if self.runtime.private else [])
+
+    def begin(self, packed_program: bytes, terms: Terms) -> None:
+        self._ask("begin", terms, packed_program)
+
+    def wait(self, timeout: float) -> bool:
+        return self._ask("wait", timeout)
+
+    def call(self, method: str, *arguments: Any) -> Any:
+        return self._ask("call", method, arguments)
+
+    def close(self, keep: bool = False) -> None:
+        self.patience = 10.0 if keep else 1.0
+        with suppress(ClusterError):
+            if self._ask("end", keep):
+                self.runtime.idle.append(self.name)
+                return
+        with suppress(ClusterError):
+            self.runtime.session.kill(self.name)
+
+    def _ask(self, method: str, *arguments: Any) -> Any:
+        request = wire.pack((method, arguments))
+        try:
+            return wire.outcome(self.runtime.session.call(self.name, self.patience, "serve", request))
+        except KeyboardInterrupt:
+            self.patience = max(2.0, self.patience / 10)  # so that Ctrl-C also ends a wait for a lost head
+            raise
+
+
+class RayCoordinator(Coordinator):
+    """Starts a program on Ray in the background, and owns all that it starts.
+
+    Until the program has left, calls go to the copy here. If it is cancelled or out of time by then, that copy
+    runs instead, which takes no time, and gives the proper answer.
+    """
+
+    def __init__(self, program: Program, runtime: Runtime, terms: Terms) -> None:
+        self._program, self._runtime, self._terms = program, runtime, terms
+        self._end = time.monotonic() + terms.seconds
+        try:
+            name, fresh = runtime.idle.pop(), False
+        except IndexError:
+            name, fresh = f"solve-{secrets.token_hex(6)}", True
+        self._actor = ActorCoordinator(runtime, name)
+        self._chosen: Coordinator | None = None
+        self._closed = False
+        self._error: BaseException | None = None
+        self._lock, self._settled = threading.Lock(), threading.Event()
+        threading.Thread(target=self._launch, args=(fresh,), daemon=True, name="decomp-launch").start()
+
+    def _launch(self, fresh: bool) -> None:
+        try:
+            self._actor.create(type(self._program).__module__, self._terms, fresh)
+            with self._lock:
+                if self._chosen is None and not self._closed:
+                    packed, self._chosen = wire.pack(self._program), self._actor
+            if self._chosen is self._actor:
+                self._actor.begin(packed, dataclasses.replace(self._terms, seconds=self._end - time.monotonic()))
+        except BaseException as error:
+            self._error = error
+        if self._chosen is not self._actor:
+            self._actor.close(self._terms.keep and self._error is None)
+        self._settled.set()
+
+    def _stay_here(self) -> None:
+        with self._lock:
+            if self._chosen is None:
+                pool = LocalPool(1)
+                pool.backend = "ray"
+                self._chosen = LocalCoordinator(self._program, pool)
+
+    def _started(self, timeout: float | None) -> Coordinator | None:
+        if not isinstance(self._chosen, LocalCoordinator):
+            if not self._settled.wait(timeout):
+                return None
+            if self._error is not None:
+                raise self._error
+        return self._chosen
+
+    def wait(self, timeout: float) -> bool:
+        if time.monotonic() > self._end and self._error is None:
+            self._stay_here()
+        coordinator = self._started(timeout)
+        return coordinator is not None and coordinator.wait(timeout)
+
+    def call(self, method: str, *arguments: Any) -> Any:
+        with self._lock:
+            if here := self._chosen is None:
+                value = getattr(self._program, method)(*arguments)
+                if method != "cancel":
+                    return value
+        if here:
+            self._stay_here()
+        coordinator = self._started(None)
+        assert coordinator is not None
+        return coordinator.call(method, *arguments)
+
+    def close(self) -> None:
+        try:
+            with self._lock:
+                self._closed = True
+            if isinstance(self._chosen, LocalCoordinator):
+                self._chosen.close()
+            elif self._chosen is not None and (self._runtime.kept or not self._runtime.private):
+                self._actor.close(self._terms.keep and self._error is None)
+        finally:
+            self._runtime.release()

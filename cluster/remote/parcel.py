@@ -1,0 +1,62 @@
+"""The code that actors need, as plain data."""
+
+import io
+import os
+import site
+import sys
+import sysconfig
+import zipfile
+from functools import cache
+from importlib.machinery import EXTENSION_SUFFIXES
+from typing import Any
+
+from cluster.remote.shell import digest, sources
+
+OWN_PACKAGES = ("cluster", "core_solvers", "decomp", "ip")
+_MOST_BYTES = 20 * 2**20  # of source in one of the user's packages
+
+
+def for_this_machine(preload: str) -> dict[str, Any]:
+    """`preload` names a module that actors import while they wait for work."""
+    return {"path": import_path(), "packages": {}, "preload": preload}
+
+
+def for_a_cluster(preload: str) -> dict[str, Any]:
+    """The solver, and the user's own modules: those that are loaded, are pure Python and were not installed."""
+    packages = {}
+    for name in sorted({*OWN_PACKAGES, "cloudpickle", *_users_packages()}):
+        if 0 < sum(map(len, (files := sources(name)).values())) <= _MOST_BYTES:
+            buffer = io.BytesIO()
+            with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+                for place, text in files.items():
+                    archive.writestr(place, text)
+            packages[name] = digest(files), buffer.getvalue()
+    return {"path": [], "packages": packages, "preload": preload}
+
+
+def import_path() -> list[str]:
+    return [os.path.abspath(path) for path in sys.path]
+
+
+def is_users(module: str) -> bool:
+    """Whether a module is neither the solver's, Python's nor an installed library's."""
+    if module.partition(".")[0] in (*OWN_PACKAGES, *sys.stdlib_module_names):
+        return False
+    return module == "__main__" or not _file(module).startswith(_libraries())
+
+
+def _users_packages() -> set[str]:
+    files = {name: _file(name) for name in list(sys.modules) if is_users(name) and not name.startswith("__")}
+    compiled = {name.partition(".")[0] for name, file in files.items() if file.endswith(tuple(EXTENSION_SUFFIXES))}
+    return {name for name, file in files.items() if file.endswith(".py") and "." not in name} - compiled
+
+
+def _file(module: str) -> str:
+    return str(getattr(sys.modules.get(module), "__dict__", {}).get("__file__") or "")
+
+
+@cache
+def _libraries() -> tuple[str, ...]:
+    paths = sysconfig.get_paths()
+    folders = paths["stdlib"], paths["purelib"], paths["platlib"], site.getusersitepackages(), *site.getsitepackages()
+    return tuple(os.path.join(folder, "") for folder in folders)

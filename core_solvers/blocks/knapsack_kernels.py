@@ -7,6 +7,10 @@ import numpy as np
 from core_solvers.arrays import Floats, Ints
 from core_solvers.jit import kernel
 
+_OPEN = 2  # an item that the dynamic program decides
+_FEW = 16
+_SMALL_TABLE = 3000  # cells; below this, reducing the problem costs more than it saves
+
 
 @kernel
 def add_item(table: Floats, source: int, target: int, shift: int, count: int, cost: float) -> None:
@@ -21,43 +25,71 @@ def add_item(table: Floats, source: int, target: int, shift: int, count: int, co
 def pack(count: int, weight: Ints, cost: Floats, least: int, most: int, table: Floats, taken: Ints) -> float:
     """The least cost of a choice among the first `count` items with `least <= weight <= most`; `inf` if none.
 
-    Weights are positive. Each stage covers only the loads that the earlier items reach and the later ones can complete.
+    Weights are positive, and costs negative unless `least` is positive. An item whose LP reduced cost exceeds the gap
+    keeps its LP value (Dembo and Hammer, "A reduction algorithm for knapsack problems"); a first pass over the few
+    with the least reduced costs makes that gap small.
     """
-    left = 0
+    exact = least > 0  # otherwise a stage of the table holds the best cost of at most each load
+    price, bound, margin, total = 0.0, 0.0, math.inf, 0
     for i in range(count):
-        left += weight[i]
-    most = min(most, left)
-    if most < max(least, 0):
-        return math.inf
-    exact = least > 0  # otherwise a stage holds the best cost of at most each load
-    least = least if exact else most
-    width, top = most + 1, 0
-    table[0] = 0.0
-    for i in range(count):
-        w, row = weight[i], i * width
-        left -= w
-        low, high = max(0, least - left), min(most, top + w)
-        beyond = math.inf if exact else table[row + top]
-        for load in range(top + 1, high + 1):
-            table[row + load] = beyond
-        first = max(low, min(w, high + 1))
-        add_item(table, row + low, row + width + low, np.int64(0), first - low, math.inf)
-        add_item(table, row + first, row + width + first, -w, high + 1 - first, cost[i])
-        top = high
-    row, load = count * width, most
-    for other in range(least, most):
-        if table[row + other] < table[row + load]:
-            load = other
-    value = table[row + load]
-    if value == math.inf:
-        return value
-    for i in range(count):
-        left += weight[i]
+        total += weight[i]
+    if not exact and count > _FEW and count * min(most, total - most) > _SMALL_TABLE:
+        for i in range(count):
+            table[i] = -cost[i] / weight[i]
+        too_low, price, margin = 0.0, math.inf, 0.0
+        for i in range(count):
+            if too_low < table[i] < price:
+                load = 0
+                for j in range(count):
+                    load += weight[j] if table[j] > table[i] else 0
+                too_low, price = (table[i], price) if load > most else (too_low, table[i])
+        for i in range(count):
+            reduced = cost[i] + price * weight[i]
+            bound += reduced if reduced < 0 else 0.0
+            margin += abs(reduced)
+        bound, margin = bound - price * most, margin * _FEW / (2 * count * count) + 1e-12 * price * total
+
+    while True:
+        value, room, total = 0.0, most, 0
+        for i in range(count):
+            reduced = cost[i] + price * weight[i]
+            taken[i] = 1 if reduced < -margin else 0 if reduced > margin else _OPEN
+            value += cost[i] if taken[i] == 1 else 0.0
+            room -= weight[i] if taken[i] == 1 else 0
+            total += weight[i] if taken[i] == _OPEN else 0
+        room = min(room, total)
+        if room < max(least, 0):
+            return math.inf
+
+        # Each stage covers only the loads that the earlier items reach and the later ones can complete.
+        floor, width, left, row, top = least if exact else room, room + 1, total, 0, 0
+        table[0] = 0.0
+        for i in range(count):
+            if taken[i] == _OPEN:
+                w = weight[i]
+                left -= w
+                low, high = max(0, floor - left), min(room, top + w)
+                beyond = math.inf if exact else table[row + top]
+                for t in range(np.uint64(row + top + 1), np.uint64(row + high + 1)):
+                    table[t] = beyond
+                first = max(low, min(w, high + 1))
+                add_item(table, row + low, row + width + low, np.int64(0), first - low, math.inf)
+                add_item(table, row + first, row + width + first, -w, high + 1 - first, cost[i])
+                row, top = row + width, high
+        load = room
+        for other in range(floor, room):
+            if table[row + other] < table[row + load]:
+                load = other
+        value += table[row + load]
+        if value - bound <= margin:
+            break
+        margin = value - bound + 1e-12 * abs(bound)
+
     for i in range(count - 1, -1, -1):
-        load = min(load, left)
-        left -= weight[i]
-        taken[i] = 1 if table[(i + 1) * width + load] < table[i * width + load] else 0
-        load -= taken[i] * weight[i]
+        if taken[i] == _OPEN and value < math.inf:
+            load = min(load, total)
+            taken[i] = 1 if table[row + load] < table[row - width + load] else 0
+            row, load, total = row - width, load - taken[i] * weight[i], total - weight[i]
     return value
 
 
@@ -90,7 +122,7 @@ def solve_all(
             on += cost[j] * x[j] if low <= high else math.inf
             least -= w * int(x[j])
             most -= w * int(x[j])
-        count = 0
+        count = np.int64(0)  # a literal would have `pack` compiled twice
         for e in range(start[k], start[k + 1]):
             j, w = column[e], abs(weight[e])
             sign = 1 if weight[e] > 0 else -1

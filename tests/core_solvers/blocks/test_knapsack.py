@@ -119,3 +119,17 @@ def test_other_blocks_go_to_highs(rows):
     assert isinstance(
         solver_for(Problem.from_arrays(np.zeros(4), integrality=1, bounds=(0, 1), constraints=rows)), HighsBlock
     )
+
+
+@given(st.integers(0, 10**6), st.sampled_from([0, 0.01, 1, 30]))
+def test_large_knapsacks_agree_with_the_textbook_recursion(seed, noise):
+    rng = np.random.default_rng(seed)
+    weight = rng.integers(1, 200, 60) * rng.choice([1, 2])
+    cost, capacity = -weight / 3 + noise * rng.normal(size=60), int(rng.integers(200, weight.sum()))
+    best = np.zeros(capacity + 1)
+    for w, c in zip(weight, cost):
+        best[w:] = np.minimum(best[w:], best[: max(0, capacity + 1 - w)] + c)
+    block = Problem.from_arrays(cost, integrality=1, bounds=(0, 1), constraints=([weight], -np.inf, capacity))
+    answer = solver_for(block).solve(cost, block.lower, block.upper)
+    assert answer.bound == pytest.approx(best[-1], rel=1e-10) == cost @ answer.points[0]
+    assert block.violation(answer.points[0]) is None

@@ -3,6 +3,7 @@
 from typing import Protocol, Self
 
 from core_solvers.arrays import Bools, Floats
+from core_solvers.problem import Problem
 
 
 class Model(Protocol):
@@ -35,3 +36,38 @@ class Model(Protocol):
     def column_name(self, column: int) -> str: ...
 
     def without_objective(self) -> Self: ...
+
+
+class ProblemView:
+    """The members of `Model` for a model that adds conditions to a `linear` problem over the same variables."""
+
+    linear: Problem
+
+    @property
+    def num_columns(self) -> int:
+        return self.linear.num_columns
+
+    @property
+    def integer(self) -> Bools:
+        return self.linear.integer
+
+    @property
+    def offset(self) -> float:
+        return self.linear.offset
+
+    @property
+    def maximize(self) -> bool:
+        return self.linear.maximize
+
+    @property
+    def objective_step(self) -> float:
+        return self.linear.objective_step
+
+    def objective(self, x: Floats) -> float:
+        return self.linear.objective(x)
+
+    def user_value(self, value: float) -> float:
+        return self.linear.user_value(value)
+
+    def column_name(self, column: int) -> str:
+        return self.linear.column_name(column)

@@ -193,7 +193,7 @@ class Problem:
                 return float(np.gcd.reduce(whole.astype(np.int64))) / scale
         return 0.0
 
-    def violation(self, x: Floats) -> str | None:
+    def violation(self, x: Floats, tolerance: float = FEASIBILITY) -> str | None:
         """The worst way in which `x` is infeasible, in words, or None if it is feasible."""
         if not np.isfinite(x).all():
             return f"variable {self.column_name(int(np.isfinite(x).argmin()))} is not finite"
@@ -202,7 +202,7 @@ class Problem:
             ("row", self.row_name, self.matrix @ x, self.row_lower, self.row_upper),
         ):
             excess = np.maximum(lower - values, values - upper) / np.maximum(1.0, np.abs(values))
-            if excess.size and excess[at := int(excess.argmax())] > FEASIBILITY:
+            if excess.size and excess[at := int(excess.argmax())] > tolerance:
                 return f"{kind} {name(at)} is {values[at]:.10g}, outside [{lower[at]:.10g}, {upper[at]:.10g}]"
         distance = np.abs(x - np.rint(x)) * self.integer
         if distance.size and distance[at := int(distance.argmax())] > INTEGRALITY:

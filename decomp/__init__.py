@@ -7,6 +7,11 @@ import importlib
 from typing import Any
 
 _HOMES = {
+    "Block": "decomp.blocks.user",
+    "BlockAnswer": "core_solvers.blocks.base",
+    "BlockModel": "decomp.blocks.user",
+    "Convex": "decomp.convex.problem",
+    "ConvexProblem": "decomp.convex.problem",
     "InputError": "core_solvers.errors",
     "Problem": "core_solvers.problem",
     "Result": "decomp.result",

@@ -26,7 +26,7 @@ class Result:
     """The answer, in the sense (minimise or maximise) that the user wrote. A missing number is None.
 
     `status` is `optimal`, `infeasible`, `unbounded`, `time_limit`, `node_limit` or `interrupted`; a job that has not
-    ended reports `running`.
+    ended reports `running`, and a model with a block that only guesses can end `unproven`.
     """
 
     status: str
@@ -92,7 +92,6 @@ class Result:
     def conflict(self) -> list[str] | None:
         """For an infeasible LP: the names of a few rows that cannot hold together within the variables' bounds."""
         from core_solvers.lp.conflict import conflicting_rows
-
         from core_solvers.problem import Problem
 
         if self.status != "infeasible" or not isinstance(self.problem, Problem):

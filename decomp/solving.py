@@ -64,7 +64,7 @@ class Solve:
             methods.apply(options.method, model, options, run)
         if run.relaxation_unbounded:
             methods.settle_unbounded(model, options, run)
-        if not run.proven and run.limit is None:
+        if not run.proven and run.limit is None and not getattr(model, "is_heuristic", False):
             raise SolverError(f"{run.method} ended without a proof, for numerical reasons; try another method")
 
     def cancel(self) -> None:
@@ -93,4 +93,4 @@ class Solve:
             return "unbounded"
         if run.proven:
             return "infeasible" if run.incumbent.x is None else "optimal"
-        return run.limit or "interrupted"
+        return run.limit or "unproven"

@@ -27,7 +27,11 @@ class Incumbent:
         self._lock = threading.Lock()
 
     def offer(self, x: Floats, source: str) -> bool:
-        """Keep `x` if it is feasible and better, and say whether it was kept."""
+        """Keep `x` if it is feasible and better, and say whether it was kept.
+
+        Variables that a method has added after the model's own are dropped.
+        """
+        x = x[: self.model.num_columns]
         if not self.model.objective(x) < self.value + self.tolerance(self.value):
             return False
         rounded = np.where(self.model.integer, np.rint(x), x) + 0.0

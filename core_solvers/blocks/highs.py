@@ -1,10 +1,11 @@
 """Any linear or mixed-integer block, solved by warm HiGHS objects."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from core_solvers.arrays import Floats
+from core_solvers.arrays import Floats, Sparse
 from core_solvers.blocks.base import BlockAnswer
 from core_solvers.deadline import NEVER, Deadline
 from core_solvers.errors import SolverError
@@ -28,11 +29,15 @@ _LEAN = {
 class HighsBlock:
     """A `BlockSolver`. The LP comes first: it is many times cheaper than the MIP, and often integral."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, **lp_options: Any) -> None:
         self._problem = problem
-        self._lp = HighsLp(problem.replace(offset=0.0))
+        self._lp = HighsLp(problem.replace(offset=0.0), **lp_options)
         self._mip: HighsMip | None = None
         self._columns = np.arange(problem.num_columns, dtype=np.int32)
+
+    def add_rows(self, matrix: Sparse, lower: Floats, upper: Floats) -> None:
+        self._lp.add_rows(matrix, lower, upper)
+        self._mip = None
 
     def solve(self, cost: Floats, lower: Floats, upper: Floats, deadline: Deadline = NEVER) -> BlockAnswer:
         if (lower > upper).any():
@@ -63,7 +68,7 @@ class HighsBlock:
 
     def _solve_mip(self, cost: Floats, lower: Floats, upper: Floats, deadline: Deadline) -> BlockAnswer:
         if self._mip is None:
-            self._mip = HighsMip(self._problem.replace(offset=0.0), **_LEAN)
+            self._mip = HighsMip(self._lp.problem().replace(integer=self._problem.integer), **_LEAN)
         self._mip.set_costs(cost)
         self._mip.set_bounds(lower, upper)
         answer = self._mip.solve(deadline)

@@ -32,7 +32,7 @@ class SplitProblem:
     problem: Problem
     blocks: Decomposition  # of `problem`; nothing in it is linking
     origin: Ints  # the original column of each column
-    given: dict[int, BlockSolver] = field(default_factory=dict)  # blocks that have a solver instead of rows
+    given: dict[int, BlockSolver] = field(default_factory=dict)  # blocks that their rows do not describe in full
     known_groups: list[list[tuple[int, Ints]]] | None = None  # see `groups`
 
     @classmethod
@@ -86,7 +86,7 @@ class SplitProblem:
     def details(self) -> dict[str, Ints]:
         """The block of each original row and column, for the result."""
         original, column_block = self.original, self.blocks.column_block.copy()
-        column_block[self.origin[original.num_columns :]] = LINKING
+        column_block[self.origin[self.origin != np.arange(len(self.origin))]] = LINKING
         return {"row_block": self.blocks.row_block[: original.num_rows], "column_block": self.restore(column_block)}
 
     def restore(self, x: Floats) -> Floats:
@@ -98,7 +98,7 @@ def split_model(model: Any, options: Options, method: str) -> SplitProblem:
     from decomp.structure.detect import find_blocks
 
     if hasattr(model, "split_problem"):
-        return model.split_problem()
+        return model.split_problem(options.blocks)
     problem = as_problem(model, method)
     blocks = options.blocks or find_blocks(problem)
     if blocks is None:

@@ -30,5 +30,5 @@ def solve_split(split: SplitProblem, options: Options, run: Run) -> None:
         return
     relaxation = make()
     search(run, lambda: relaxation, farm_nodes=False)
-    if run.proven and relaxation.root_duals is not None:
+    if run.proven and relaxation.root_duals is not None and not split.given:
         run.details["duals"] = row_duals(model, relaxation.root_duals)

@@ -107,8 +107,8 @@ class BranchAndPrice(Relaxation):
 
     @property
     def _lp_precision(self) -> float:
-        """An LP is solved in full unless the user has widened the gap."""
-        return 0.9 * self.options.gap if self.options.gap > Options.gap else 1e-10
+        """An LP is solved in full unless the user has widened the gap. Other blocks may only converge in the limit."""
+        return 0.9 * self.options.gap if self.options.gap > Options.gap or self.model.split.given else 1e-10
 
     def _learn(self, hint: _Hint, node: Node, result: Generated, context: Context) -> None:
         reached = result.solution.value if result.solution else min(result.bound, context.cutoff)

@@ -26,6 +26,7 @@ class Features:
         size = np.abs(matrix.data)
         self.scale: Floats = along(np.maximum, size, matrix)
         self.unit: Bools = along(np.minimum, size, matrix) == self.scale  # all entries are +a or -a
+        self.precedence: Bools = self.unit & (self.positive == 1) & (self.negative == 1)  # such as x <= y
 
     def count(self, entries: Bools) -> Ints:
         """How many of each row's entries are marked."""
@@ -68,6 +69,15 @@ class Features:
         side = np.where(self.unit, self.side == 1, False), self.side == 0
         return mix(self._row_shape, *side, _met(self._column_role, self.problem.matrix))
 
+    @cached_property
+    def row_family(self) -> Ints:
+        """Rows that may well come from one line of a modeller's code, numbered from 0."""
+        return numbered(mix(self._row_shape, self.row_length))
+
+    @cached_property
+    def column_family(self) -> Ints:
+        return numbered(mix(self._column_role, self.column_length))
+
     def row_classes(self) -> list[Ints]:
         """Ways to class the rows, from coarse to fine."""
         return [self._row_sense, self._row_shape, self._row_role, mix(self._row_role, self.row_length)]
@@ -75,7 +85,7 @@ class Features:
     def column_classes(self) -> list[Ints]:
         problem = self.problem
         box = mix(self._column_type, problem.cost == 0, np.isfinite(problem.lower), np.isfinite(problem.upper))
-        return [self._column_type, box, self._column_role, mix(self._column_role, self.column_length)]
+        return [self._column_type, box, self._column_role, self.column_family]
 
     @cached_property
     def fingerprints(self) -> tuple[Ints, Ints]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from weakref import WeakKeyDictionary
@@ -12,7 +13,7 @@ from core_solvers.arrays import Bools, Ints
 from core_solvers.problem import Problem
 from decomp.structure.classes import Features
 from decomp.structure.decomposition import LINKING, MASTER, Decomposition
-from decomp.structure.graph import marked, owners
+from decomp.structure.graph import marked, numbered, owners
 from decomp.structure.identical import Group, identical_blocks
 from decomp.structure.score import Method, Rating, rate_for_benders, rate_for_prices
 from decomp.structure.search import BorderSearch, Found, Hypergraph
@@ -101,7 +102,7 @@ def _search_rows(features: Features, linking: Bools) -> list[Found]:
         return Found(blocks, rate_for_prices(features, blocks))
 
     search = BorderSearch(graph, judge)
-    _explore(search, features.row_classes(), features.row_length, partial(_fingerprint, features, 1))
+    _explore(search, features.row_classes(), features.row_length, lambda: features.fingerprints)
     return search.found
 
 
@@ -109,14 +110,13 @@ def _for_benders(features: Features) -> list[Found]:
     problem, matrix = features.problem, features.problem.by_column
     graph = Hypergraph(owners(matrix), matrix.indices.astype(np.int64), problem.num_columns, problem.num_rows)
     search = BorderSearch(graph, partial(_judge_for_benders, features))
-    _explore(search, features.column_classes(), features.column_length, partial(_fingerprint, features, 0))
+    _explore(search, features.column_classes(), features.column_length, lambda: features.fingerprints[::-1])
     if problem.integer.any():
         best = max(search.found, key=lambda found: found.rating.score).blocks.column_block < 0
         for complicating in problem.integer, features.binary, problem.integer | best:
             search.insist(complicating)
     if not any(found.blocks.num_blocks and found.rating.master_share for found in search.found):
-        fingerprint = _fingerprint(features, 1)
-        longest = np.lexsort((fingerprint, -features.column_length))[: (problem.num_columns + 3) // 4]
+        longest = np.lexsort((features.fingerprints[1], -features.column_length))[: (problem.num_columns + 3) // 4]
         search.insist(marked(longest, problem.num_columns))
     return search.found
 
@@ -139,16 +139,17 @@ def _judge_for_benders(features: Features, column_block: Ints) -> Found:
     return Found(blocks, rate_for_benders(features, blocks))
 
 
-def _explore(search: BorderSearch, classings: list[Ints], length: Ints, fingerprint: partial[Ints]) -> None:
+def _explore(
+    search: BorderSearch, classings: list[Ints], length: Ints, fingerprints: Callable[[], tuple[Ints, Ints]]
+) -> None:
     search.by_classes(classings)
     search.by_order(length)
     if search.best < _CLEAR:
-        search.by_order(search.graph.spread(fingerprint()))
+        of_lines, of_nodes = fingerprints()
+        search.by_order(search.graph.spread(of_nodes))
+        twins = numbered(of_lines)
+        search.by_order(-np.bincount(twins)[twins])  # the lines of identical blocks come in copies, the border's do not
     search.polish()
-
-
-def _fingerprint(features: Features, axis: int) -> Ints:
-    return features.fingerprints[axis]
 
 
 def _only(block_of: Ints, wanted: Bools) -> Ints:

@@ -17,7 +17,7 @@ from decomp.structure.graph import bag, joined, marked, mix, numbered, owners, r
 
 Group: TypeAlias = list[tuple[int, Ints]]
 
-_ATTEMPTS = 12  # with different choices where colours leave a tie
+_ATTEMPTS = 50  # with different choices where colours leave a tie
 _WORK = 30_000_000  # entries visited; once it is spent, ties are broken by position
 
 

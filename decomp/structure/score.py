@@ -15,8 +15,9 @@ from decomp.structure.graph import marked
 Method = Literal["dantzig-wolfe", "benders"]
 
 # What a block of each kind is worth to Dantzig-Wolfe. Blocks with whole vertices cannot improve on the LP bound.
-_WORTH = {"simple": 0.25, "network": 0.6, "linear": 0.5, "knapsack": 1.0, "integer": 1.0}
+_WORTH = {"simple": 0.25, "network": 0.6, "linear": 0.5, "switched": 0.6, "knapsack": 1.0, "integer": 1.0}
 KINDS = tuple(_WORTH)
+_RAGGED = 3  # a border that runs through a family of rows or columns is more likely an accident than a design
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +27,7 @@ class Rating:
     - `simple`: one row, with equal coefficients or no integer variable
     - `network`: flow conservation, or rows of the form x <= y
     - `linear`: any other without integer variables
+    - `switched`: any other with a single integer variable, such as one that opens a facility
     - `knapsack`: one weighted row over integer variables, perhaps with rows x <= y
     - `integer`: any other
     """
@@ -40,7 +42,7 @@ class Rating:
 
 
 def rate_for_prices(features: Features, blocks: Decomposition) -> Rating:
-    """A product of four shares: how even the split is, how much it covers, how light the master, how strong the blocks."""
+    """A product of four shares: how fine the split, how much it covers, how light the master, how strong the blocks."""
     problem, inside = features.problem, blocks.row_block >= 0
     size = _by_block(blocks.row_block, features.row_length, blocks.num_blocks)
     if not size.any():
@@ -54,13 +56,17 @@ def rate_for_prices(features: Features, blocks: Decomposition) -> Rating:
     sums = ~inside & features.counting
     met = features.entry_column[sums[features.entry_row]]
     disjoint = marked(met, problem.num_columns).sum() / max(len(met), 1)
-    light = sums.sum() * disjoint**2 * by_kind[KINDS.index("knapsack") :].sum()
+    ordering = (~inside & features.precedence).sum()  # these mostly break symmetry, or tie copies together
+    light = (sums.sum() * disjoint**2 + 0.5 * ordering) * by_kind[KINDS.index("switched") :].sum()
     master, own = int((~inside & (features.row_length > 0)).sum()), int(inside.sum())
-    heavy = max(master - light, 0.0) + _copies(features, blocks)
-    lightness = (own / (own + heavy)) ** 2 * (1 - 0.1 * light / (own + master))
+    # Rows with arbitrary coefficients may look alike by chance, so only the others count in full as strays.
+    family, unit = features.row_family, features.unit
+    strays = _RAGGED * _strays(family[unit], inside[unit]) + _strays(family[~unit], inside[~unit]) / 2
+    heavy = max(master - light, 0.0) + _copies(features, blocks) + strays
+    lightness = ((own + light) / (own + light + heavy)) ** 2 * (1 - 0.1 * light / (own + master))
 
     largest = float(size.max() / size.sum())
-    split = max(1 - largest**3, 0.05 if master else 0.0)
+    split = max(_split(size), 0.05 if master else 0.0)
     return Rating(
         method="dantzig-wolfe",
         score=round(float(split * covered**2 * lightness * strength), 9),
@@ -82,14 +88,15 @@ def rate_for_benders(features: Features, blocks: Decomposition) -> Rating:
     largest, share = float(size.max() / size.sum()), float(1 - own.mean())
     integer_blocks = bool(problem.integer[own].any())
     # Taking every integer variable out is a gain even if one LP remains.
-    split = max(1 - largest**3, 0.5 if problem.integer.any() and not integer_blocks else 0.02)
+    split = max(_split(size), 0.8 if problem.integer.any() and not integer_blocks else 0.02 if share else 0.0)
+    lightness = (own.sum() / (len(own) + _RAGGED * _strays(features.column_family, own))) ** 4
     strength = 1 - 0.75 * by_kind[KINDS.index("simple")]
     if integer_blocks:
-        strength *= 0.7 if features.binary[blocks.column_block == LINKING].all() else 0.5
+        strength *= 0.85 if features.binary[blocks.column_block == LINKING].all() else 0.5
     covered = (blocks.row_block >= 0).mean()
     return Rating(
         method="benders",
-        score=round(float(split * (1 - share) ** 4 * covered * strength), 9),
+        score=round(float(split * lightness * covered * strength), 9),
         kind=KINDS[by_kind.argmax()],
         master_share=share,
         largest_share=largest,
@@ -99,6 +106,19 @@ def rate_for_benders(features: Features, blocks: Decomposition) -> Rating:
 
 def _by_block(block_of: Ints, values: Ints | Bools, count: int) -> Floats:
     return np.bincount(block_of - LINKING, values, count - LINKING)[-LINKING:]
+
+
+def _split(size: Floats) -> float:
+    """0 for one block, 0.875 for two equal ones, and near 1 for many. Modellers' blocks are of similar size."""
+    share = size / size.sum()
+    evenness = 1 / (len(share) * (share @ share))
+    return float((1 - share.max() ** 3) * (0.5 + 0.5 * evenness))
+
+
+def _strays(family: Ints, inside: Bools) -> int:
+    """How many lie on the other side of the border from most of their family."""
+    within = np.bincount(family, inside)
+    return int(np.minimum(within, np.bincount(family) - within).sum())
 
 
 def _copies(features: Features, blocks: Decomposition) -> int:
@@ -125,8 +145,7 @@ def _kinds(features: Features, blocks: Decomposition) -> Ints:
     entries = real[features.entry_row]
     column, signs = features.entry_column[entries], np.sign(problem.matrix.data[entries])
     degree, balance = (np.bincount(column, weights, problem.num_columns) for weights in (None, signs))
-    precedence = features.unit & (features.positive == 1) & (features.negative == 1)
-    total, weighted, others = rows(real), rows(~features.unit), rows(~precedence)
+    total, weighted, others = rows(real), rows(~features.unit), rows(~features.precedence)
     integer = any_column(problem.integer)
     flow = (weighted == 0) & ~any_column((degree > 2) | (np.abs(balance) > 1))
     tests = {
@@ -134,5 +153,6 @@ def _kinds(features: Features, blocks: Decomposition) -> Ints:
         "network": flow | (others == 0),
         "linear": ~integer,
         "knapsack": (others == 1) & ~any_column(~problem.integer),
+        "switched": _by_block(blocks.column_block, problem.integer, count) == 1,
     }
     return np.select(list(tests.values()), [KINDS.index(kind) for kind in tests], KINDS.index("integer"))

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from core_solvers.arrays import Bools, Floats, Ints
 from decomp.structure.decomposition import Decomposition
-from decomp.structure.graph import joined, marked, mix, numbered, rank_among_equals
+from decomp.structure.graph import joined, marked, numbered
 from decomp.structure.score import Rating
 
 _CLASSES = 8  # how many of the largest classes of one classing are tried on their own
@@ -55,6 +55,13 @@ class Hypergraph:
     def crossing(self, labels: Ints) -> Bools:
         return marked(self.line[labels[self.node] != labels[self._head]], self.lines)
 
+    def reaching_out(self, labels: Ints) -> Bools:
+        """The lines that meet one component, and otherwise only nodes that are still on their own."""
+        at = np.flatnonzero(np.bincount(labels)[labels[self.node]] > 1)
+        line, label, met = self.line[at], labels[self.node[at]], np.full(self.lines, -1)
+        met[line] = label
+        return (met >= 0) & ~marked(line[met[line] != label], self.lines)
+
     def is_whole(self, labels: Ints) -> bool:
         return bool(np.bincount(labels, self.degree).max(initial=0) > _GIANT * self.degree.sum())
 
@@ -74,8 +81,7 @@ class Hypergraph:
         mean = sp.csr_array((weight[self.line], (self.line, self.node)), (self.lines, self.nodes))
         back = mean.T.tocsr()
         pull = np.maximum(back @ np.ones(self.lines), 1e-300)[:, None]
-        seeds = mix(fingerprint, rank_among_equals(fingerprint))
-        values = np.ascontiguousarray(seeds).view(np.uint8).reshape(-1, 8) / 255.0 - 0.5
+        values = fingerprint.view(np.uint8).reshape(-1, 8) / 255.0 - 0.5
         for _ in range(30):
             values = back @ (mean @ values) / pull
         variance = (mean @ (values**2).sum(axis=1)) - ((mean @ values) ** 2).sum(axis=1)
@@ -132,12 +138,14 @@ class BorderSearch:
         self._climb(split, badness, between[:: len(between) // 6 + 1])
 
     def polish(self) -> None:
-        """Move classes from the best border into the blocks for as long as that helps."""
+        """Move classes, then single lines, from the best border into the blocks where that helps."""
         state = max(self._states.values(), key=lambda state: (state.score, -state.border.sum()))
         for lines in self._classes.values():
             if (lines & state.border).any() and (state.border & ~lines).any():
                 other = self._visit(self.graph.join(state.labels, lines & state.border))
                 state = other if other.score > state.score else state
+        if (lines := self.graph.reaching_out(state.labels) & state.border).any():
+            self._visit(self.graph.join(state.labels, lines))
 
     def _keep_greedily(self, classes: list[Bools]) -> None:
         labels = self.graph.apart

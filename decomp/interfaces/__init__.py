@@ -1,0 +1,1 @@
+"""decomp as a solver for modelling libraries. Each module imports its library, so none is imported here."""

@@ -1,0 +1,138 @@
+"""A solver for CVXPY: `problem.solve(solver=DECOMP())`."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from cvxpy import settings
+from cvxpy.constraints.constraint import Constraint
+from cvxpy.error import SolverError
+from cvxpy.reductions.solution import Solution, failure_solution
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
+
+from core_solvers.arrays import Floats
+from core_solvers.errors import InputError
+from core_solvers.problem import Problem
+from decomp.interfaces.common import reduced_costs, solve
+from decomp.result import Result
+
+__all__ = ["DECOMP"]
+
+_PROVEN = {"optimal": settings.OPTIMAL, "infeasible": settings.INFEASIBLE, "unbounded": settings.UNBOUNDED}
+
+
+class DECOMP(ConicSolver):
+    """Takes the keywords of `decomp.solve`. So does CVXPY's `solve`, except `method`, which is a word of its own.
+
+    After a solve, decomp's own `Result` is `problem.solver_stats.extra_stats`.
+    """
+
+    MIP_CAPABLE = True
+    BOUNDED_VARIABLES = True
+    MI_SUPPORTED_CONSTRAINTS = ConicSolver.SUPPORTED_CONSTRAINTS
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__()
+        self.options = options
+
+    def name(self) -> str:
+        return "DECOMP"
+
+    def import_solver(self) -> None:
+        """There is nothing more to import."""
+
+    def cite(self, data: Any) -> str:
+        return ""
+
+    def can_solve(self, problem_form: Any) -> bool:
+        """CVXPY's own refusal would not say why."""
+        if not super().can_solve(problem_form):
+            cones = ", ".join(
+                sorted(cone.__name__ for cone in set(problem_form.cones()) - {*self.SUPPORTED_CONSTRAINTS})
+            )
+            raise SolverError(f"DECOMP solves linear problems: quadratic and conic terms ({cones}) are not supported")
+        return True
+
+    def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        data, inverse = super().apply(problem)
+        data[settings.BOOL_IDX] = [int(index[0]) for index in problem.x.boolean_idx]
+        data[settings.INT_IDX] = [int(index[0]) for index in problem.x.integer_idx]
+        data[settings.OFFSET] = inverse[settings.OFFSET]
+        data["constraints"] = inverse["constraints"] = inverse[self.EQ_CONSTR] + inverse[self.NEQ_CONSTR]
+        return data, inverse
+
+    def solve_via_data(
+        self, data: dict[str, Any], warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
+    ) -> tuple[Result, Floats | None]:
+        folded = _Folded(_problem(data, data[self.DIMS].zero))
+        spans, first = {}, 0
+        for constraint in data["constraints"]:
+            rows = folded.new_row[first : (first := first + constraint.size)]
+            spans[constraint.id] = rows[rows >= 0].tolist()
+
+        def rows_of(item: Any) -> list[int] | None:
+            if isinstance(item, Constraint) and item.id not in spans:
+                raise InputError(f"the blocks name {str(item)[:80]!r}, which is not a constraint of this model")
+            return spans[item.id] if isinstance(item, Constraint) else None
+
+        options = {"quiet": not verbose} | self.options | dict(solver_opts or {})
+        options.pop("use_quad_obj", None)  # CVXPY's, for canonicalisation
+        result = solve(folded.problem, options, rows_of)
+        return result, None if result.duals is None else folded.all_duals(result.duals)
+
+    def invert(self, solution: tuple[Result, Floats | None], inverse_data: Any) -> Solution:
+        result, duals = solution
+        facts = {settings.SOLVE_TIME: result.seconds, settings.NUM_ITERS: result.nodes, settings.EXTRA_STATS: result}
+        if result.x is None:
+            if result.status not in _PROVEN:  # CVXPY has no status for a limit without a solution
+                raise SolverError(f"DECOMP stopped before it found a solution: {result.status}")
+            return failure_solution(_PROVEN[result.status], facts)
+        by_id = {} if duals is None else get_dual_values(-duals, extract_dual_value, inverse_data["constraints"])
+        values = {inverse_data[self.VAR_ID]: result.x.copy()}
+        return Solution(_PROVEN.get(result.status, settings.USER_LIMIT), result.objective, values, by_id, facts)
+
+
+def _problem(data: dict[str, Any], equations: int) -> Problem:
+    """CVXPY's form is `A x <= b`, whose first rows hold with equality."""
+    cost, sides = data[settings.C], np.ravel(data[settings.B])
+    lower, upper = (
+        np.full(len(cost), default) if data.get(key) is None else np.array(data[key], dtype=float)
+        for key, default in ((settings.LOWER_BOUNDS, -np.inf), (settings.UPPER_BOUNDS, np.inf))
+    )
+    binary, integer = data[settings.BOOL_IDX], np.zeros(len(cost), bool)
+    lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
+    integer[binary + data[settings.INT_IDX]] = True
+    row_lower = np.where(np.arange(len(sides)) < equations, sides, -np.inf)
+    matrix = sp.csr_array(data[settings.A])
+    return Problem(cost, matrix, row_lower, sides, lower, upper, integer, float(data[settings.OFFSET]))
+
+
+class _Folded:
+    """A problem whose inequalities in one variable have become bounds.
+
+    CVXPY's users write bounds as constraints, and as rows they would hide knapsacks and other special blocks.
+    """
+
+    def __init__(self, whole: Problem) -> None:
+        matrix = whole.matrix
+        single = (np.diff(matrix.indptr) == 1) & (whole.row_lower == -np.inf)
+        self._rows, self._kept = np.flatnonzero(single), np.flatnonzero(~single)
+        self._columns, self._factors = (part[matrix.indptr[self._rows]] for part in (matrix.indices, matrix.data))
+        self._limits = whole.row_upper[self._rows] / self._factors
+        lower, upper, rising = whole.lower.copy(), whole.upper.copy(), self._factors > 0
+        np.minimum.at(upper, self._columns[rising], self._limits[rising])
+        np.maximum.at(lower, self._columns[~rising], self._limits[~rising])
+        kept = whole.restrict(self._kept, np.arange(whole.num_columns))
+        self.problem = kept.replace(lower=lower, upper=upper, offset=whole.offset)
+        self.new_row = np.where(single, -1, np.cumsum(~single) - 1)
+
+    def all_duals(self, duals: Floats) -> Floats:
+        """A variable's reduced cost is the dual of one row that gave it the bound at which it stands."""
+        reduced = reduced_costs(self.problem, duals)[self._columns]
+        bound = np.where(self._factors > 0, self.problem.upper[self._columns], self.problem.lower[self._columns])
+        active = np.flatnonzero((self._limits == bound) & (reduced * self._factors < 0))
+        chosen = active[np.unique(self._columns[active], return_index=True)[1]]
+        whole = np.zeros(len(self.new_row))
+        whole[self._kept], whole[self._rows[chosen]] = duals, reduced[chosen] / self._factors[chosen]
+        return whole

@@ -4,6 +4,7 @@ import math
 import os
 import sys
 
+from cluster.growing import GrowingPool
 from cluster.local import LocalCoordinator, LocalPool
 from cluster.program import Coordinator, Program
 
@@ -30,7 +31,10 @@ def start(
     """
     if backend == "ray" or (backend == "auto" and (address is not None or caller_runs_ray() or in_ray_job())):
         return _on_ray(program, workers, address, seconds)
-    return LocalCoordinator(program, LocalPool(workers or available_cores()))
+    size = workers or available_cores()
+    if backend == "auto" and min(size, available_cores()) > 1:
+        return LocalCoordinator(program, GrowingPool(size, type(program).__module__, seconds))
+    return LocalCoordinator(program, LocalPool(size))
 
 
 def _on_ray(program: Program, workers: int | None, address: str | None, seconds: float) -> Coordinator:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from cluster.errors import ClusterError
+from cluster.errors import WorkersDied
 from cluster.link import Kit, Link, Outcome
 from cluster.pool import POLL_SECONDS, Crew, Pool, Reply
 
@@ -69,6 +69,10 @@ class ElasticPool(Pool):
     @property
     def size(self) -> int:
         return self._final_size or max(1, len(self.seats))
+
+    @property
+    def live(self) -> int:
+        return len(self.seats)
 
     @property
     def closed(self) -> bool:
@@ -232,7 +236,7 @@ class _ElasticCrew(Crew):
     def _retry(self, task: _Task, fatal: bool) -> None:
         task.deaths += fatal
         if task.deaths >= MOST_DEATHS:
-            raise ClusterError(
+            raise WorkersDied(
                 f"{task.deaths} workers in a row died while running the same task ({task.method}); "
                 "it may run out of memory or crash in native code"
             )

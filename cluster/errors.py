@@ -7,3 +7,7 @@ class ClusterError(RuntimeError):
 
 class Unavailable(ClusterError):
     """The work could not be started: the address, the token or the installation needs the user's attention."""
+
+
+class WorkersDied(ClusterError):
+    """A task keeps killing its workers. The coordinator is unharmed."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import queue
 import threading
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from cluster.elastic import ElasticPool
@@ -55,7 +54,7 @@ class ThreadLink(Link):
                 copy = self._copies[kit] = kit.factory(*kit.arguments)
             value = getattr(copy, method)(*arguments)
         except BaseException as error:
-            return partial(_raise, error)
+            return self.raising(error)
         finally:
             if kit.closed:  # meanwhile
                 self._copies.pop(kit, None)
@@ -71,18 +70,21 @@ class ThreadLink(Link):
         while (job := self._inbox.get()) is not None:
             job()
 
+    @staticmethod
+    def raising(error: BaseException) -> Outcome:
+        def outcome() -> None:
+            raise error
 
-def _raise(error: BaseException) -> None:
-    raise error
+        return outcome
 
 
 class LocalPool(ElasticPool):
     backend = "local"
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, link: Callable[[bool], Link] = ThreadLink) -> None:
         super().__init__()
         for _ in range(size):
-            self.join(ThreadLink(inline=size == 1))  # with one worker nothing could overlap, so spare the hand-over
+            self.join(link(size == 1))  # with one worker nothing could overlap, so spare the hand-over
 
 
 class LocalCoordinator(Coordinator):

@@ -111,7 +111,11 @@ class Pool(ABC):
     @property
     @abstractmethod
     def size(self) -> int:
-        """How many workers there are now."""
+        """How many workers there are now; 1 while there is none, for another is awaited."""
+
+    @property
+    def live(self) -> int:
+        return self.size
 
     @abstractmethod
     def hire(self, factory: Callable[..., Any], *arguments: Any) -> Crew:

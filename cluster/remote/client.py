@@ -43,13 +43,14 @@ class ActorCoordinator(Coordinator):
         return self._ask("call", method, arguments)
 
     def close(self, keep: bool = False) -> None:
-        self.patience = 10.0 if keep else 1.0
+        self.patience = 10.0 if keep or self.runtime.kept else 1.0
         with suppress(ClusterError):
             if self._ask("end", keep):
                 self.runtime.idle.append(self.name)
                 return
         with suppress(ClusterError):
             self.runtime.session.kill(self.name)
+        self.patience = _PATIENCE
 
     def _ask(self, method: str, *arguments: Any) -> Any:
         request = wire.pack((method, arguments))

@@ -34,7 +34,7 @@ def for_solve(address: str | None, processes: int) -> Runtime:
         from cluster.remote.session import Session
 
         return Runtime(Session())
-    if address not in (None, "local") or in_ray_job():
+    if address != "local" and (address is not None or in_ray_job()):
         return Runtime(Gateway.to(address or "auto"))
     if not _keeping:
         return Runtime(Gateway.private(processes), private=True)

@@ -1,0 +1,1 @@
+"""The stored formats, saved results and checkpoints: versioned, and free of pickle."""

@@ -1,0 +1,121 @@
+"""Linear programs in SciPy's manner."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from core_solvers.deadline import Deadline
+from core_solvers.errors import InputError, Unsupported
+from core_solvers.lp.duality import dual_bound
+from core_solvers.lp.engine import LpEngine, LpStatus
+from core_solvers.lp.highs import HighsLp
+from core_solvers.problem import Problem
+from core_solvers.result import Iterate, LocalResult, Status
+
+_METHODS = "highs", "simplex", "primal", "dual", "primal-dual"
+
+
+def linprog(
+    c: Any,
+    A_ub: Any = None,
+    b_ub: Any = None,
+    A_eq: Any = None,
+    b_eq: Any = None,
+    bounds: Any = (0, None),
+    *,
+    method: str | None = None,
+    basis: Any = None,
+    ranging: bool = False,
+    history: bool = False,
+    max_iterations: int | None = None,
+    time_limit: float = math.inf,
+    **settings: Any,
+) -> LocalResult:
+    """Minimise `c @ x` subject to `A_ub @ x <= b_ub`, `A_eq @ x == b_eq` and `bounds`, as `scipy.optimize.linprog`.
+
+    The method is HiGHS, unless the call asks for what only the project's own simplex has: a starting `basis`,
+    `ranging`, a `history`, or fields of `SimplexSettings` as further keywords. `multipliers` lists the inequalities
+    first. `details` may hold "ray", "basis", "cost_ranges" and "side_ranges".
+    """
+    problem = _problem(c, {"ub": (A_ub, b_ub), "eq": (A_eq, b_eq)}, bounds)
+    needs_own = basis is not None or ranging or history or bool(settings)
+    method = method or ("simplex" if needs_own else "highs")
+    if method not in _METHODS:
+        raise InputError(f"method must be one of {', '.join(_METHODS)}, not {method!r}")
+    if not time_limit >= 0 or not (max_iterations is None or max_iterations >= 0):
+        raise InputError("time_limit and max_iterations must not be negative")
+    if method == "highs" and needs_own:
+        raise Unsupported("a basis, ranging, a history and simplex settings need a method other than highs")
+    trail: list[Iterate] = []
+    engine: Any = HighsLp(problem) if method == "highs" else _own(problem, method, settings, trail if history else None)
+    if basis is not None:
+        engine.set_basis(basis)
+    deadline = Deadline(time_limit)
+    status = engine.solve(deadline, iterations=max_iterations)
+    facts = _facts(problem, engine, status, deadline)
+    if method != "highs":
+        facts["details"]["basis"] = engine.basis()
+    if ranging and status is LpStatus.OPTIMAL:
+        facts["details"]["cost_ranges"], facts["details"]["side_ranges"] = engine.ranging()
+    return LocalResult(method=method, history=trail, **facts)
+
+
+def _problem(c: Any, rows: dict[str, tuple[Any, Any]], bounds: Any) -> Problem:
+    constraints = []
+    for kind, (matrix, sides) in rows.items():
+        if (matrix is None) != (sides is None):
+            raise InputError(f"A_{kind} and b_{kind} must be given together")
+        if matrix is not None:
+            constraints.append((matrix, sides if kind == "eq" else -np.inf, sides))
+    if bounds is not None and not hasattr(bounds, "lb"):
+        pairs = np.array(bounds, dtype=object)
+        if pairs.ndim not in (1, 2) or pairs.shape[-1] != 2:
+            raise InputError("bounds must be a pair (lower, upper), or one pair for each variable")
+        bounds = np.where(np.equal(pairs, np.array(None)), np.array([-np.inf, np.inf]), pairs).T
+    return Problem.from_arrays(c, bounds=bounds, constraints=constraints)
+
+
+def _own(problem: Problem, method: str, settings: dict[str, Any], trail: list[Iterate] | None) -> LpEngine:
+    from core_solvers.lp.simplex import SimplexLp, SimplexSettings
+
+    if unknown := set(settings) - set(SimplexSettings.__dataclass_fields__):
+        raise InputError(f"linprog has no option {min(unknown)}")
+
+    def record(engine: SimplexLp) -> None:
+        if trail is not None:
+            trail.append(Iterate(x := engine.x(), problem.objective(x), _violation(problem, x)))
+
+    return SimplexLp(problem, SimplexSettings("auto" if method == "simplex" else method, **settings), record)
+
+
+def _facts(problem: Problem, engine: LpEngine, status: LpStatus, deadline: Deadline) -> dict[str, Any]:
+    facts: dict[str, Any] = {"iterations": engine.iterations(), "details": {}}
+    if status is LpStatus.INFEASIBLE:
+        return facts | {"status": "infeasible", "bound": math.inf, "details": {"ray": engine.dual_ray()}}
+    if status is LpStatus.UNBOUNDED:
+        return facts | {"status": "unbounded", "value": -math.inf, "details": {"ray": engine.primal_ray()}}
+    if status is not LpStatus.OPTIMAL:
+        limit: Status = "time_limit" if deadline.expired else "iteration_limit"
+        return facts | {"status": limit if status is LpStatus.LIMIT else "stalled"}
+    x, duals = engine.x(), engine.duals()
+    value = problem.objective(x)
+    bound = min(dual_bound(problem, duals, tolerance=1e-6 * max(1.0, np.abs(problem.cost).max())), value)
+    proven = problem.violation(x) is None and value - bound <= 1e-6 * max(1.0, abs(value))
+    return facts | {
+        "status": "optimal" if proven else "stalled",
+        "message": "" if proven else "the answer failed its check: the numbers may be badly scaled",
+        "x": x,
+        "value": value,
+        "bound": bound,
+        "residual": value - bound,
+        "violation": _violation(problem, x),
+        "multipliers": duals,
+        "bound_multipliers": engine.reduced_costs(),
+    }
+
+
+def _violation(problem: Problem, x: Any) -> float:
+    activity = problem.matrix @ x
+    excesses = problem.lower - x, x - problem.upper, problem.row_lower - activity, activity - problem.row_upper
+    return float(np.concatenate(excesses).max(initial=0.0))

@@ -8,7 +8,7 @@ from core_solvers.arrays import Floats
 
 Status = Literal[
     "optimal",  # the optimality test passed: a global minimum if the problem is convex, else a stationary point
-    "infeasible",
+    "infeasible",  # proven if the constraints are convex; else no feasible point was found nearby
     "unbounded",
     "target_reached",  # the value is as low as the caller asked; nothing is proven
     "iteration_limit",
@@ -19,7 +19,7 @@ Status = Literal[
 
 
 class Iterate(NamedTuple):
-    x: Floats
+    x: Any
     value: float
     residual: float
 

@@ -123,7 +123,7 @@ class RisingTarget:
         if not self._count:
             self._level = best - solver.first_step(cut) * norm if solver.target is None else solver.target
             self._opening = best
-        elif self._count % self.steps == 0:
+        elif self._count % self.steps == 0 or best - self._level <= 0.01 * (self._opening - self._level):
             raised = (best + (1 - self.rate) * self._level - self.rate * self._opening) / (2 - 2 * self.rate)
             # Having come half way to the level, the points show that it was raised too far.
             overtaken = self._opening - best >= 0.5 * (self._opening - self._level)

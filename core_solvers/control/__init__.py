@@ -1,0 +1,1 @@
+"""Problems whose unknown is a function of time."""

@@ -1,0 +1,1 @@
+"""Searches along a line: step rules for descent methods, and minimisers of one variable."""

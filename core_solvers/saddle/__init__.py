@@ -1,0 +1,1 @@
+"""Minimax problems, saddle points, games, and multiplicative methods on a simplex."""

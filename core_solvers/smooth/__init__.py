@@ -1,0 +1,1 @@
+"""Smooth minimisation: the problem, the optimality test and the unconstrained methods."""

@@ -35,7 +35,7 @@ class GrowingPool(LocalPool):
 
     def __init__(self, size: int, preload: str, seconds: float = math.inf) -> None:
         super().__init__(size, _MeteredLink)
-        self._wanted, self._preload, self._end = size, preload, time.monotonic() + seconds
+        self._wanted, self._preload, self._time_up = size, preload, time.monotonic() + seconds
         self._runtime: Any = None
         self._threads: LocalPool | None = None  # after the trade, for crews that cannot leave this process
         self._changing, self._stop = threading.Lock(), threading.Event()
@@ -62,7 +62,7 @@ class GrowingPool(LocalPool):
         streak = 0
         while streak < _WINDOWS or not self._kits_may_travel():
             began, streak = time.monotonic(), streak % _WINDOWS
-            if self._stop.wait(WINDOW_SECONDS) or self._end - time.monotonic() < _LEAST_SECONDS_LEFT:
+            if self._stop.wait(WINDOW_SECONDS) or self._time_up - time.monotonic() < _LEAST_SECONDS_LEFT:
                 return
             before, (busy, active) = (busy, active), map(sum, zip(*(link.meter() for link in links)))
             overlapped = busy - before[0] >= _LEAST_OVERLAP * (time.monotonic() - began)

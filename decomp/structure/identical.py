@@ -17,7 +17,7 @@ from decomp.structure.graph import bag, joined, marked, mix, numbered, owners, r
 
 Group: TypeAlias = list[tuple[int, Ints]]
 
-_ATTEMPTS = 50  # with different choices where colours leave a tie
+_ATTEMPTS = 24  # with different choices where colours leave a tie
 _WORK = 30_000_000  # entries visited; once it is spent, ties are broken by position
 
 
@@ -86,8 +86,9 @@ class _BlockGraph:
         for refined in False, True:
             if refined:
                 self.colour = self._refined(self.colour)
+            signs = self._step(self.colour) if refined else self.colour
             block = self.block_of[self.nodes]
-            family = numbered(bag(block, self.colour, self.count)[wanted])
+            family = numbered(bag(block, signs, self.count)[wanted])
             wanted = wanted[np.bincount(family)[family] > 1]
             kept = marked(wanted, self.count)[block]
             self.nodes, self.colour, self.block = self.nodes[kept], self.colour[kept], block[kept]
@@ -121,14 +122,24 @@ class _BlockGraph:
         return colour, chose
 
     def _refined(self, colour: Ints) -> Ints:
-        cells = -1
+        """Each block stops when its own colours are stable, so that they do not depend on the other blocks."""
+        cells = self._cells(colour)
         while self.work <= _WORK:
-            self.work += len(self.tail) + 4 * len(colour) + 2000
-            colour = mix(colour, bag(self.tail, self.weight * colour[self.head], len(colour)))
-            before, cells = cells, np.count_nonzero(np.diff(np.sort(mix(colour, self.block))))
-            if cells <= before:
+            finer = self._step(colour)
+            before, cells = cells, self._cells(finer)
+            if not (cells > before).any():
                 break
+            colour = np.where((cells > before)[self.block], finer, colour)
         return colour
+
+    def _step(self, colour: Ints) -> Ints:
+        self.work += len(self.tail) + 4 * len(colour) + 2000
+        return mix(colour, bag(self.tail, self.weight * colour[self.head], len(colour)))
+
+    def _cells(self, colour: Ints) -> Ints:
+        """How many colours each block has."""
+        keys = np.sort(self.block << 36 | (colour >> np.uint64(28)).astype(np.int64))
+        return np.bincount(keys[np.diff(keys, prepend=-1) != 0] >> 36, minlength=self.count)
 
     def forms(self, colour: Ints) -> list[tuple[int, Ints, bytes]]:
         """Each block, its columns in the order of their colours, and all of its data in that order."""

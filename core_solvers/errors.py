@@ -1,6 +1,7 @@
 """The errors that users see. The command line prints an `InputError` as one line and exits with status 2."""
 
 import os
+from typing import Any
 
 
 class InputError(ValueError):
@@ -17,3 +18,5 @@ class Unsupported(InputError):
 
 class SolverError(RuntimeError):
     """The solver could not reach an answer that it can vouch for."""
+
+    result: Any = None  # if only the workers failed: a `Result` with the incumbent and a valid bound

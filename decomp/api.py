@@ -6,6 +6,7 @@ from typing import Any
 
 from cluster import backends
 from cluster.program import Coordinator
+from decomp.failures import plain_errors
 from decomp.inputs import as_model, resolved
 from decomp.options import Options
 from decomp.report.progress import Display, display
@@ -27,9 +28,15 @@ def solve(problem: Any, **options: Any) -> Result:
     settings = resolved(model, settings)
     if settings.time_limit is not None and isinstance(problem, str | os.PathLike):
         settings = settings.replace(time_limit=max(0.0, settings.time_limit - (time.monotonic() - started)))
+    if settings.checkpoint is not None or settings.resume is not None:
+        from decomp.checkpoints.keeper import prepare
+
+        settings = prepare(model, settings)
+    place = settings.backend, settings.workers, settings.address
     with (
         display(settings.quiet) as screen,
-        backends.start(Solve(model, settings), settings.backend, settings.workers, settings.address) as coordinator,
+        backends.start(Solve(model, settings), *place, settings.seconds) as coordinator,
+        plain_errors(coordinator),
     ):
         return watch(coordinator, screen)
 

@@ -31,7 +31,7 @@ def resolved(model: Any, options: Options) -> Options:
     if options.blocks is not None:
         from decomp.structure.given import given_blocks
 
-        options = options.replace(blocks=given_blocks(model, options.blocks))
+        options = options.replace(blocks=given_blocks(getattr(model, "linear", model), options.blocks))
     if options.start is not None:
         options = options.replace(start=_start_vector(model, options.start))
     return options

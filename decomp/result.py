@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from core_solvers.arrays import Floats
 from core_solvers.errors import InputError
+from decomp.formats.atomic import atomic_file
 from ip.incumbent import ABSOLUTE_GAP
 from ip.run import Moment, Run
 from ip.search.node import Status
@@ -112,22 +113,67 @@ class Result:
 
         return subproblem(self.record, self.problem, node)
 
+    @property
+    def first_stage(self) -> dict[str, float]:
+        """For a stochastic model: the decisions to take now, by name; empty if there is no solution."""
+        return {} if self.x is None else self._stochastic().first_stage(self.x)
+
+    def scenario(self, which: str | int) -> Any:
+        """For a stochastic model: the `name`, `probability`, `cost` and `values` of a scenario."""
+        return self._stochastic().scenario(self._solution(), which)
+
+    def _stochastic(self) -> Any:
+        if not hasattr(self.problem, "scenario"):
+            raise InputError("the model has no stages or scenarios")
+        return self.problem
+
+    def _solution(self) -> Floats:
+        if self.x is None:
+            raise InputError(f"there is no solution: the status is {self.status}")
+        return self.x
+
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return {key: getattr(self, key) for key in _SUMMARY} | self.details.get("summary", {})
+        samples = getattr(self.problem, "samples", None)
+        return {key: getattr(self, key) for key in _SUMMARY} | ({"samples": samples} if samples else {})
 
     def write_solution(self, path: str | os.PathLike[str]) -> None:
         from decomp.formats.solution import write_solution
 
-        if self.x is None:
-            raise InputError(f"there is no solution to write: the status is {self.status}")
-        write_solution(path, self.problem, self.x)
+        write_solution(path, self.problem, self._solution())
 
     def write_tree(self, path: str | os.PathLike[str]) -> None:
         """Write GraphML or JSON, as the extension says."""
         from decomp.formats.tree import write_tree
 
         write_tree(path, self.tree)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Store the result with its model and tree, for `decomp.load_result`."""
+        from decomp.storage.results import save_result
+
+        save_result(path, self)
+
+    def report(self, path: str | os.PathLike[str] | None = None) -> str:
+        """One self-contained HTML page about the solve; also written to `path` if that is given."""
+        from decomp.report.html import report_page
+
+        page = report_page(self)
+        if path is not None:
+            with atomic_file(path) as file:
+                file.write(page)
+        return page
+
+    def figures(self) -> dict[str, Any]:
+        """The report's pictures as Matplotlib figures."""
+        from decomp.report.plot import figures
+
+        return figures(self)
+
+    def _repr_html_(self) -> str:
+        from decomp.report.summary import notebook_html
+
+        return notebook_html(self)
 
     def __repr__(self) -> str:
         return f"Result({', '.join(f'{key}={value!r}' for key, value in self.summary().items())})"

@@ -1,7 +1,6 @@
 """One solve as a program for the coordinator."""
 
 import math
-import threading
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,14 +32,19 @@ class Progress:
 class Solve:
     """A `cluster.program.Program`. The options hold data only, no file names, except the checkpoint folders."""
 
+    lasting = False  # whether the coordinator stays after the end, as a job's does
+
     def __init__(self, model: Any, options: Options) -> None:
         self.model, self.options = model, options
+        self._deadline = Deadline(options.seconds)  # from now, so that starting Ray counts
         self._run: Run | None = None
+        self._keeper: Any = None
         self._cancelled = self._ended = False
 
     def run(self, pool: Pool) -> None:
         model, options = self.model, self.options
-        deadline = Deadline(options.seconds, threading.Event())
+        spent = pool.shelter and pool.shelter.restarted_after
+        self._deadline = deadline = Deadline(self._deadline.remaining - (spent or 0.0))
         limits: dict[str, Any] = {
             "gap": options.gap,
             "node_limit": options.node_limit,
@@ -48,12 +52,20 @@ class Solve:
         }
         run = Run(model, pool, deadline, **limits)
         run.method = options.method
+        pool.say = run.say
+        if options.checkpoint is not None or options.resume is not None or pool.shelter is not None:
+            from decomp.checkpoints.keeper import Keeper
+
+            self._keeper = Keeper(run, options)
+            self.options = self._keeper.start()
         self._run = run
         if self._cancelled:
             run.interrupt()
         try:
             self._solve(run)
         finally:
+            if self._keeper is not None:
+                self._keeper.finish(self.lasting)
             self._ended = True
 
     def _solve(self, run: Run) -> None:
@@ -78,11 +90,13 @@ class Solve:
         value, bound = (run.model.user_value(v) if math.isfinite(v) else None for v in (run.incumbent.value, run.bound))
         counts = run.seconds, run.nodes, run.open_nodes
         status, log = self._status(run, self._ended), tuple(run.log[first_line:])
-        must_stop = run.interrupted or run.seconds > self.options.seconds
+        must_stop = self._deadline.expired
         return Progress(status, run.method, *counts, value, bound, run.incumbent.source, log, must_stop)
 
     def result(self, final: bool = True) -> Result | None:
         """The state now, or None before the start. With `final`, a method that overruns its limit is not awaited."""
+        if final and self._keeper is not None:
+            self._keeper.finish(self.lasting)
         return None if self._run is None else Result.of(self._run, self._status(self._run, final or self._ended))
 
     @staticmethod

@@ -9,6 +9,7 @@ import threading
 import time
 from typing import TYPE_CHECKING, Any
 
+from core_solvers.errors import SolverError
 from decomp import options
 from decomp.cli.main import INTERRUPTED
 from decomp.formats.atomic import require_writable
@@ -61,6 +62,8 @@ def add_output_flags(parser: argparse.ArgumentParser) -> None:
     add("--quiet", action="store_true", help="show no progress")
     add("--solution", metavar="FILE", help="write the best solution")
     add("--tree", metavar="FILE", help="write the search tree, as .graphml or .json")
+    add("--report", metavar="FILE", help="write an HTML page with the blocks, the bounds and the tree")
+    add("--save", metavar="FILE", help="store the whole result, for decomp.load_result")
 
 
 def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -76,7 +79,7 @@ def read_model(arguments: argparse.Namespace) -> Any:
 
 
 def check_outputs(arguments: argparse.Namespace) -> None:
-    for path in filter(None, (arguments.solution, arguments.tree)):
+    for path in filter(None, (arguments.solution, arguments.tree, arguments.report, arguments.save)):
         require_writable(path)
     if arguments.tree:
         from decomp.formats.tree import tree_format
@@ -102,7 +105,12 @@ def solve_and_show(model: Any, arguments: argparse.Namespace) -> int:
             signal.signal(number, signal.default_int_handler)
     if not arguments.quiet:
         print(repr(model).strip("<>"), file=sys.stderr)
-    return show(solve(model, **keywords(arguments)), arguments)
+    try:
+        return show(solve(model, **keywords(arguments)), arguments)
+    except SolverError as error:
+        if error.result is not None:
+            show(error.result, arguments)
+        raise
 
 
 def show(result: "Result", arguments: argparse.Namespace) -> int:
@@ -110,8 +118,13 @@ def show(result: "Result", arguments: argparse.Namespace) -> int:
     try:
         if arguments.solution and result.x is not None:
             result.write_solution(arguments.solution)
-        if arguments.tree:
-            result.write_tree(arguments.tree)
+        for path, write in (
+            (arguments.save, result.save),
+            (arguments.tree, result.write_tree),
+            (arguments.report, result.report),
+        ):
+            if path:
+                write(path)
     finally:  # a full disk must not cost the answer
         print(json.dumps(result.summary()) if arguments.json else _in_words(result), flush=True)
     return INTERRUPTED if result.status == "interrupted" else 0
@@ -122,4 +135,7 @@ def _in_words(result: "Result") -> str:
     facts = {key: format(value, formats.get(key, "")) for key, value in result.summary().items() if value is not None}
     if result.conflict:
         facts["conflict"] = ", ".join(result.conflict)
-    return "\n".join(f"{key:10} {value}" for key, value in facts.items())
+    if hasattr(result.problem, "first_stage"):
+        chosen = [f"{name} = {value:.6g}" for name, value in result.first_stage.items() if abs(value) > 1e-9]
+        facts["first stage"] = ", ".join(chosen[:8]) + (f", and {len(chosen) - 8} more" if len(chosen) > 8 else "")
+    return "\n".join(f"{key:12}{value}" for key, value in facts.items())

@@ -86,7 +86,7 @@ def fractional_class(
         above = points[:, varying] >= thresholds
         counts = weights @ above
         spread = _fraction(counts)
-        # With every count whole, go where most of the fractional weight is: on 0-1 points that is Ryan and Foster's rule.
+        # With every count whole, follow the fractional weight: on 0-1 points that is Ryan and Foster's rule.
         best = int(spread.argmax() if spread.max() > _WHOLE else (fractions @ above / np.maximum(counts, 1)).argmax())
         side, inside = Side(start + int(varying[best]), float(thresholds[best]), math.inf), above[:, best]
         if spread[best] > _WHOLE:

@@ -12,18 +12,20 @@ from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
 from decomp.dantzig_wolfe import heuristics
 from decomp.dantzig_wolfe.branching import Branching, Choice
+from decomp.dantzig_wolfe.cutting import Cutting
 from decomp.dantzig_wolfe.filling import Filling
 from decomp.dantzig_wolfe.generation import ColumnGeneration, Generated
 from decomp.dantzig_wolfe.heuristics import mixture_of
 from decomp.dantzig_wolfe.master import MasterSolution
 from decomp.dantzig_wolfe.recovery import WHOLE
 from decomp.dantzig_wolfe.reformulation import Reformulation
-from decomp.dantzig_wolfe.region import Region
+from decomp.dantzig_wolfe.region import Region, Terms
 from decomp.dantzig_wolfe.room import Room
 from decomp.options import Options
 from ip.search.node import Node
 from ip.search.relaxation import Child, Context, Note, Outcome, Relaxation
 
+_CUT_ROUNDS = 10
 _HEURISTIC_SHARE = 0.25  # of all pricing rounds
 
 
@@ -40,6 +42,8 @@ class BranchAndPrice(Relaxation):
         self.generation, self.branching, self.room = ColumnGeneration(model), Branching(model), Room(model)
         if options.heuristics and self.room and self.generation.pricing.is_cheap and (model.copies > 2).any():
             self.generation.more_columns = Filling(self.generation, self.room)
+        self.cutting = Cutting(model, options.seed)
+        self._new_cuts: list[tuple[Terms, tuple[float, float]]] = []
         self.root_duals: Floats | None = None
         self._heuristic_rounds = self._nodes = 0
         self._shared: set[int] = set()
@@ -55,18 +59,20 @@ class BranchAndPrice(Relaxation):
         result = self._bound(region, node, centre, context)
         if hint and hint.place >= 0:
             self._learn(hint, node, result, context)
+        cuts = 0
         if node.depth == 0:
             self.root_duals = result.duals
+            result, cuts = self._cut(region, node, result, context)
         if result.solution is None or result.bound >= context.cutoff:
-            return Outcome(result.bound, unbounded=result.unbounded, exhaustive=True)
+            return Outcome(result.bound, cuts=cuts, unbounded=result.unbounded, exhaustive=True)
         self._unshared.update(result.solution.columns.tolist())
         choice = self.branching.choose(mixture_of(self.generation, result.solution, region), region)
         if choice is None:
-            return Outcome(result.bound, exhaustive=True)
+            return Outcome(result.bound, cuts=cuts, exhaustive=True)
         context.progress(result.bound)
         if self.options.heuristics:
             self._look_for_solutions(region, node, result, context)
-        return Outcome(result.bound, self._children(choice, result, result.solution), exhaustive=True)
+        return Outcome(result.bound, self._children(choice, result, result.solution), cuts, exhaustive=True)
 
     def _first_duals(self, context: Context) -> Floats | None:
         """The duals of the compact LP give a bound at least as good as its own, and a centre to smooth towards."""
@@ -104,6 +110,24 @@ class BranchAndPrice(Relaxation):
             offer(result.solution)
         result.bound = max(result.bound, incumbent.round_up(result.bound))
         return result
+
+    def _cut(self, region: Region, node: Node, result: Generated, context: Context) -> tuple[Generated, int]:
+        """Branch-cut-and-price: a cut on the original variables is one more master row, and pricing stays as it is."""
+        master, before = self.generation.master, len(self.generation.master.cuts)
+        for _ in range(_CUT_ROUNDS if self.options.cuts else 0):
+            if (solution := result.solution) is None or result.bound >= context.cutoff:
+                break
+            if not (cuts := self.cutting.violated(mixture_of(self.generation, solution, region))):
+                break
+            master.cuts |= cuts
+            result = self._bound(region, Node(result.bound, node.decisions), result.duals, context)
+            if result.solution and result.solution.value - solution.value < 1e-5 * abs(solution.value):
+                break
+        if result.solution is not None and len(master.cuts) > before:  # slack cuts would only slow the tree
+            duals = result.solution.duals
+            master.cuts = {row: sides for row, sides in master.cuts.items() if duals[master.extra[row]]}
+            self._new_cuts = list(master.cuts.items())
+        return result, max(0, len(master.cuts) - before)
 
     @property
     def _lp_precision(self) -> float:
@@ -146,12 +170,14 @@ class BranchAndPrice(Relaxation):
         ]
 
     def export(self) -> list[Note]:
-        """The columns that were used in a node's solution, and the pseudo-costs."""
+        """The columns that were used in a node's solution, the cuts and the pseudo-costs."""
         pool, notes = self.generation.pool, []
         for number in sorted(self._unshared - self._shared):
             notes.append(
                 Note("column", np.concatenate([(pool.group[number], pool.is_ray[number]), *pool.entries(number)]))
             )
+        notes += [Note("master cut", np.concatenate([sides, *terms])) for terms, sides in self._new_cuts]
+        self._new_cuts = []
         self._shared |= self._unshared
         self._unshared.clear()
         if self.branching.fresh.any():
@@ -165,6 +191,12 @@ class BranchAndPrice(Relaxation):
             if kind == "column":
                 places, values = np.split(data[2:], 2)
                 numbers.append(pool.add_sparse(int(data[0]), places.astype(np.intp), values, bool(data[1])))
+            elif kind == "master cut":
+                places, values = np.split(data[2:], 2)
+                self.generation.master.cuts[tuple(places.astype(int).tolist()), tuple(values.tolist())] = (
+                    data[0],
+                    data[1],
+                )
             elif kind == "price gains":
                 self.branching.gains = data.reshape(self.branching.gains.shape) + self.branching.fresh
         self._shared.update(numbers)

@@ -65,6 +65,9 @@ class Explorer:
         self.incumbent.adopt(task.x, task.value, "")
         self.relaxation.absorb(task.notes)
         subtrees = _Subtrees(task, context or Context(self.incumbent, task.deadline))
+        if self.incumbent.value < task.value and self.incumbent.x is not None:
+            # The report that brought it was dropped, because another worker had answered first.
+            subtrees.report.solution = self.incumbent.x, self.incumbent.source, 0
         row: int | None = 0
         while row is not None:
             row = subtrees.visit(row, self.relaxation)

@@ -1,0 +1,37 @@
+"""Cuts for the master, from the separators of branch-and-cut."""
+
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from decomp.dantzig_wolfe.recovery import Mixture
+from decomp.dantzig_wolfe.reformulation import Reformulation
+from decomp.dantzig_wolfe.region import Terms
+
+
+class Cutting:
+    """Separates over the totals, where a cut holds for merged blocks too."""
+
+    def __init__(self, model: Reformulation, seed: int) -> None:
+        self._model, self._seed = model, seed
+        coupling = model.coupling
+        # The master solution satisfies every cut of a single block, and disjoint assignment rows give none.
+        self._hopeless = (coupling.data == 1).all() and np.bincount(coupling.indices).max(initial=0) <= 1
+
+    @cached_property
+    def _separator(self) -> Any:
+        from ip.cuts.separator import Separator
+
+        return Separator(self._model.compact, seed=self._seed)
+
+    def violated(self, mixture: Mixture) -> dict[Terms, tuple[float, float]]:
+        if self._hopeless or not len(mixture.fractional):
+            return {}
+        cuts = self._separator.separate(mixture.totals, most=30)
+        matrix = cuts.matrix
+        return {
+            (tuple(matrix.indices[start:stop].tolist()), tuple(matrix.data[start:stop].tolist())): (-np.inf, upper)
+            for (start, stop), upper in zip(pairwise(matrix.indptr), cuts.upper.tolist())
+        }

@@ -55,6 +55,7 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE,
 )
+DASHES = "\u2010\u2011\u2012\u2013\u2014"
 _RELATIONS = {"<": -1, "<=": -1, "=<": -1, "=": 0, "==": 0, ">": 1, ">=": 1, "=>": 1}
 
 # Kinds: l label, s sign, n number, v variable, c comparison, q quadratic, i indicator, ? anything else.
@@ -87,6 +88,8 @@ def parse_lp(text: str, path: PathLike) -> Problem:
         raise InputError(cause, path, text.count("\n", 0, first) + 1)
     headings = list(_HEADING.finditer(text, start.end()))
     if not any(heading.lastgroup == "end" for heading in headings):
+        if text.rstrip().endswith(";"):
+            raise Unsupported("lp_solve's format is not supported, only the LP format of CPLEX; use MPS", path)
         raise InputError("the file ends without End: it is truncated", path, text.rstrip().count("\n") + 1)
     reader, line, position = _Reader(path), 1, 0
     for heading, end in zip([start, *headings], [*(heading.start() for heading in headings), len(text)]):
@@ -145,6 +148,10 @@ class _Tokens:
             self.fail(at, f"expected {expected} after {quoted(self.text(at - 1))}")
         if self.text(at) == "*" and self.kinds[at - 1 : at + 2] == "v?v":
             self.fail(at, "quadratic terms are not supported", Unsupported)
+        if self.text(at)[0] in DASHES:
+            self.fail(at, f"{quoted(self.text(at))} starts with a typographic dash; write a plain minus sign")
+        if self.text(at)[-1] in ",;":
+            self.fail(at, f"{quoted(self.text(at))} ends in a comma or a semicolon; the format has no such separators")
         self.fail(at, f"expected {expected}, found {quoted(self.text(at))}")
 
 
@@ -153,6 +160,8 @@ def _kind(token: str) -> str:
         return _SYMBOLS[token]
     if token[-1] == ":":
         return "l"
+    if token[-1] in ",;" or token[0] in DASHES:  # far more likely a separator or a sign than a part of a name
+        return "?"
     return "n" if token[0] in "0123456789." or token.lower() in ("inf", "infinity", "nan") else "v"
 
 
@@ -189,9 +198,16 @@ class _Reader:
         elif section == "bounds":
             self._bounds(tokens)
         elif section in self.whole:
-            if other := re.search("[^v]", tokens.kinds):
-                tokens.unexpected(other.start(), f"the name of a variable in the section {heading}")
-            self.whole[section] += self._columns(tokens).tolist()
+            self.whole[section] += self._listed(tokens, heading)
+
+    def _listed(self, tokens: _Tokens, heading: str) -> list[int]:
+        if other := re.search("[^v]", tokens.kinds):
+            tokens.unexpected(other.start(), f"the name of a variable in the section {heading}")
+        known = len(self.columns)
+        columns = self._columns(tokens)
+        for at in np.flatnonzero(columns >= known)[:1]:  # it may be a misspelt name or keyword
+            self._warn(f"{tokens.text(at)} is listed under {heading} (line {tokens.line[at]}) but used nowhere")
+        return columns.tolist()
 
     def _refuse_keyword_names(self) -> None:
         for name in self.headings.keys() & self.columns.keys():
@@ -230,6 +246,8 @@ class _Reader:
                 if relation == 0 or tokens.relation(first - 1) != relation:
                     tokens.fail(last, "the two comparisons of a range must both be <= or both be >=")
                 lower, upper = (tokens.value[first - 2], upper) if relation < 0 else (lower, tokens.value[first - 2])
+            if lower >= INFINITE or upper <= -INFINITE:
+                tokens.fail(last, "a side of the row is infinite, so that nothing can meet it")
             self.sides.append((lower, upper))
             spans.append((first, last))
         self._sums(tokens, spans)
@@ -280,6 +298,8 @@ class _Reader:
             if len(limits) == 2 and limits[0][0] * limits[1][0] != -1:
                 tokens.fail(at, "the two comparisons of a bound must both be <= or both be >=")
             for relation, limit in limits:
+                if (relation >= 0 and limit >= INFINITE) or (relation <= 0 and limit <= -INFINITE):
+                    tokens.fail(at, "the bound is infinite, so that nothing can meet it")
                 if relation >= 0:
                     self.lower[column] = limit
                 if relation <= 0:

@@ -88,7 +88,7 @@ class _Reader:
         kept = types != "N"
         objective = self._objective(names, types)
         matrix, integer = self._columns()
-        rhs, ranges = self._row_values("RHS"), self._row_values("RANGES")
+        rhs, ranges = self._row_values("RHS", types), self._row_values("RANGES", types)
         rhs[np.isnan(rhs)] = 0.0
         row_lower, row_upper = _sides(types[kept], rhs[kept], ranges[kept])
         lower, upper = self._bounds(integer)
@@ -155,9 +155,9 @@ class _Reader:
         for card in short[look_up(map(str.upper, cards[short].word(0)), _KEYWORDS) == 0].tolist():
             word, *rest = cards.words_of(card)
             keyword = _ALIASES.get(word.upper(), word.upper())
-            if keyword == "NAME" and not any(earlier == "ROWS" for _, earlier in starts):
-                starts.append((card, keyword))
-            elif (len(rest) < 2 or keyword == "CSECTION") and not (rest and re.match(r"[-+.\d]", rest[-1])):
+            is_title = keyword == "NAME" and not any(earlier == "ROWS" for _, earlier in starts)
+            is_data = (len(rest) > 1 and keyword != "CSECTION") or (rest and re.match(r"[-+.\d]", rest[-1]))
+            if is_title or not is_data:
                 starts.append((card, keyword))
         return starts
 
@@ -237,7 +237,7 @@ class _Reader:
         entries.refuse(rows < 0, lambda k: f"the row {quoted(names[k])} is not declared in ROWS")
         return rows
 
-    def _row_values(self, section: str) -> Floats:
+    def _row_values(self, section: str, types: np.ndarray) -> Floats:
         """The value of each declared row in RHS or RANGES, or NaN."""
         cards = self.sections[section]
         cards.refuse(cards.count > 5, f"a line of {section} needs a set and one or two pairs of row and value")
@@ -252,6 +252,9 @@ class _Reader:
                 f"row {entries.word(0)[k]} already has another value in {section}, from line {entries.line[twin[k]]}"
             ),
         )
+        if section == "RHS":
+            harmless = np.where(values > 0, types[rows] == "L", types[rows] == "G")
+            entries.refuse((np.abs(values) >= INFINITE) & ~harmless, "the right-hand side is infinite")
         by_row = np.full(len(self.rows), np.nan)
         by_row[rows] = values
         return by_row
@@ -290,6 +293,8 @@ class _Reader:
         sets_lower, sets_upper = ~np.isin(kind, (_UP, _UI, _PL)), ~np.isin(kind, (_LO, _LI, _MI))
         lowest = np.where(valued, values, np.where(kind == _BV, 0.0, -np.inf))
         highest = np.where(valued, values, np.where(kind == _BV, 1.0, np.inf))
+        impossible = (sets_lower & (lowest >= INFINITE)) | (sets_upper & (highest <= -INFINITE))
+        cards.refuse(impossible, "the bound is infinite, so that nothing can meet it")
         self._set_bounds(lower, cards[sets_lower], columns[sets_lower], lowest[sets_lower], "lower")
         self._set_bounds(upper, cards[sets_upper], columns[sets_upper], highest[sets_upper], "upper")
         if (crossed := sets_upper & (highest < 0) & ~np.isin(columns, columns[sets_lower])).any():

@@ -16,6 +16,7 @@ from decomp.formats.atomic import atomic_file
 PathLike: TypeAlias = str | os.PathLike[str]
 
 LIMIT_VARIABLE = "DECOMP_MAX_FILE_MB"
+ENCODING_VARIABLE = "DECOMP_ENCODING"
 DEFAULT_LIMIT_MB = 1024
 COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}  # extension: module
 
@@ -146,8 +147,23 @@ def _decode(data: bytearray, path: PathLike) -> str:
         line = data.count(b"\n", 0, error.start) + 1
     if re.search(rb"[\x00-\x08\x0e-\x19]", data[:4096]):
         raise InputError("this is not a text file", path)
-    # Legacy code pages differ only outside ASCII, so a wrong guess can misspell a name but not change a number.
-    _log.warning("%s, line %d: not UTF-8; names are read as Windows-1252 (Western European)", os.fspath(path), line)
+    return _decode_legacy(data, path, line)
+
+
+def _decode_legacy(data: bytearray, path: PathLike, line: int) -> str:
+    """A file does not say which code page it is in. `line` is the first one that is not UTF-8."""
+    if encoding := os.environ.get(ENCODING_VARIABLE):
+        try:
+            return data.decode(encoding)
+        except (LookupError, UnicodeError):
+            raise InputError(
+                f"the text is neither UTF-8 nor {encoding}, which {ENCODING_VARIABLE} names", path
+            ) from None
+    advice = f"set {ENCODING_VARIABLE} to its code page"
+    # A wrong guess only misspells names, unless half of an East Asian character is taken for the start of a comment.
+    if re.search(rb"(?m)^[^\\*\n]*[\x81-\xfe]\\", data):
+        raise InputError(f"the text is not UTF-8: save it as UTF-8, or {advice}", path, line)
+    _log.warning("%s, line %d: not UTF-8, so read as Windows-1252; if names look wrong, %s", path, line, advice)
     table = [bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(256)]
     return data.decode("latin-1").translate(table)
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from core_solvers.arrays import Bools
 from core_solvers.problem import Problem
-from decomp.formats.lp import KEYWORD, SENSE
+from decomp.formats.lp import DASHES, KEYWORD, SENSE
 
 _MPS_ILLEGAL = re.compile(r"[\s\x00-\x1f]|^(?=[*$]|$|['\"]?MARKER['\"]?$)", re.IGNORECASE)
 _LP_ILLEGAL = re.compile(
-    rf"[\s\x00-\x1f\-+<>=:\[\]*^\\/]|^(?=[\d.;]|inf|nan|$|(?:{KEYWORD}|{SENSE}|free|subject|such|lazy|user)$)",
+    rf"[\s\x00-\x1f\-+<>=:\[\]*^\\/]|[,;]$|^(?=[\d.;{DASHES}]|inf|nan|$|(?:{KEYWORD}|{SENSE}|free|subject|such|lazy|user)$)",
     re.IGNORECASE,
 )
 _WIDTH = 100  # of a line of terms; some readers stop at 255 characters

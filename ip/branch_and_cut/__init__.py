@@ -1,0 +1,1 @@
+"""Branch-and-cut as a relaxation for the tree search."""

@@ -1,0 +1,139 @@
+"""When to look for cuts, which to put in the LP, and when to take them out again."""
+
+import numpy as np
+
+from core_solvers.arrays import Floats
+from ip.branch_and_cut.workspace import Solved, Workspace
+from ip.cuts.selection import select
+from ip.cuts.separator import Separator
+from ip.rows import Inequalities
+from ip.search.relaxation import Note
+
+_ROOT_ROUNDS, _NESTED_ROUNDS, _USER_ROUNDS = 60, 2, 200
+_STALL = 0.003  # a round has stalled if it adds less than this share to what the cuts have gained
+_MOST_STALLS = 3
+_AGE_EVERY = 10  # nodes
+_OLD = 10  # a cut leaves the LP when it has been found slack so many times in a row
+
+
+class _Backoff:
+    """Spaces out an effort while it does not pay."""
+
+    def __init__(self, least: int, most: int) -> None:
+        self._least, self._most, self._wait, self.next = least, most, float(least), 0
+
+    def judge(self, paid: bool, now: int) -> None:
+        self._wait = max(self._least, self._wait / 2) if paid else min(self._most, 1.5 * self._wait + 1)
+        self.next = now + int(self._wait)
+
+
+class Cutter:
+    def __init__(self, space: Workspace) -> None:
+        self._space = space
+        self._separator: Separator | None = None
+        self._ages = np.zeros(0, dtype=int)  # of the LP's cuts
+        self._nodes = 0
+        self._pooled, self._fresh = _Backoff(1, 500), _Backoff(20, 20_000)
+        self._tried: list[_Backoff] = []
+        self._bounds: list[float] = []  # before each round at this node
+        self._stalls = 0
+        self.added = 0  # at this node
+
+    def begin(self) -> None:
+        """Start on a node, or on the root once more."""
+        self._nodes += 1
+        self._bounds, self._stalls, self._tried = [], 0, []
+        if self._nodes % _AGE_EVERY == 0:
+            self._age(_OLD)
+
+    def add(self, cuts: Inequalities) -> None:
+        self._space.lp.add_cuts(cuts)
+        self._ages = np.concatenate([self._ages, np.zeros(len(cuts), dtype=int)])
+        self.added += len(cuts)
+
+    def _age(self, old: int) -> None:
+        if len(self._ages):
+            self._ages = (self._ages + 1) * self._space.lp.slack_cuts()
+            if (dropped := self._ages >= old).any() and (old < _OLD or 8 * dropped.sum() >= len(dropped)):
+                self._space.lp.drop_cuts(dropped)
+                self._ages = self._ages[~dropped]
+
+    def separate(self, node: Solved, box: Floats, root: bool) -> bool:
+        """Add a round of cuts that hold in `box`, the bounds of the whole tree. Says whether the LP has changed."""
+        space, plugins = self._space, self._space.settings.plugins
+        self._judge(node.bound)
+        found = []
+        if plugins.separator is not None or plugins.lazy is not None:
+            found += self._from_user(node, root)
+        if not found and (self._root_goes_on() if root else len(self._bounds) == 1):
+            found += self._from_solver(node, box, root)
+        if not found:
+            self._judge(node.bound)
+            return False
+        cuts = Inequalities.stack(found)
+        cuts = cuts[select(cuts, node.x, 100 if root else 20)]
+        if not len(cuts):
+            return False
+        space.remember(cuts)
+        if root:
+            self._age(3)
+        self.add(cuts)
+        return True
+
+    def _judge(self, bound: float) -> None:
+        """Note the bound that the last round has led to."""
+        bounds = self._bounds
+        if bounds:
+            gain, noise = bound - bounds[-1], 1e-6 * (1 + abs(bound))
+            self._stalls = self._stalls + 1 if gain <= noise + _STALL * (bound - bounds[0]) else 0
+            gap = min(self._space.limit - bounds[-1], 0.1 * (1 + abs(bound)))
+            while self._tried:
+                self._tried.pop().judge(gain > noise + 0.1 * gap, self._nodes)
+        bounds.append(bound)
+
+    def closed(self) -> None:
+        """The node's LP has reached the cutoff, perhaps through the last round."""
+        while self._tried:
+            self._tried.pop().judge(True, self._nodes)
+
+    def _root_goes_on(self) -> bool:
+        rounds = _NESTED_ROUNDS if self._space.settings.nested else _ROOT_ROUNDS
+        return self._stalls < _MOST_STALLS and len(self._bounds) <= rounds
+
+    def _from_user(self, node: Solved, root: bool) -> list[Inequalities]:
+        """A model that is not written out in full depends on these rows, so every node asks for them."""
+        space, separator = self._space, self._space.settings.plugins.separator
+        if len(self._bounds) > _USER_ROUNDS or self._stalls >= (5 if root else 1) * _MOST_STALLS:
+            return []
+        if len(space.pool) and (pooled := space.pool.violated(node.x, 1e-3)) is not None:
+            return [pooled]
+        if separator is not None and len(cuts := separator(space.reduction.restore(node.x))):
+            space.remember(cuts := space.reduction.translate(cuts))
+            return [cuts]
+        return []
+
+    def _from_solver(self, node: Solved, box: Floats, root: bool) -> list[Inequalities]:
+        space, found = self._space, []
+        if len(space.pool) and (root or self._nodes >= self._pooled.next):
+            self._tried += [] if root else [self._pooled]
+            if (pooled := space.pool.violated(node.x, 1e-3)) is not None:
+                found.append(pooled)
+        if space.settings.cuts and (root or (self._nodes >= self._fresh.next and not space.settings.nested)):
+            self._tried += [] if root else [self._fresh]
+            self._separator = self._separator or Separator(space.problem, space.settings.seed, space.context.deadline)
+            found.append(self._separator.candidates(node.x, box, space.lp.tableau_rows()))
+        return found
+
+    def finish_root(self) -> None:
+        """Keep the cuts that bind. Every worker starts with those in its LP."""
+        space = self._space
+        self._age(1)
+        space.outbox += [Note("root cut" + space.tag, flat) for flat in space.pool.pack(space.lp.cuts)]
+
+    def absorb(self, notes: list[Note]) -> None:
+        space = self._space
+        for note in notes:
+            if note.kind == "cut" + space.tag and space.pool.add(np.array(note.data)):
+                self._pooled.next = 0
+        if not self._nodes and (first := [note.data for note in notes if note.kind == "root cut" + space.tag]):
+            self.add(space.pool.unpack(first))

@@ -1,0 +1,1 @@
+"""Rules that choose the variable on which a node is split."""

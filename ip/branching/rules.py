@@ -1,0 +1,106 @@
+"""The built-in branching rules."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from core_solvers.arrays import Floats
+from ip.branch_and_cut.workspace import Solved, Workspace
+from ip.branching.pseudocosts import DOWN, UP, score
+
+_RELIABLE = 4  # observations each way, after which a variable's pseudo-costs are believed
+_LOOKAHEAD = 6  # probes without a better score
+_MOST_PROBES = 40
+_PROBE_PIVOTS = 60
+_FREE_WORK = 100_000  # for probing; beyond it, probing gets a third of all work
+
+
+class Choice(NamedTuple):
+    """Split `column` between `floor(value)` and the next integer."""
+
+    column: int
+    value: float
+    up_first: bool = True
+    bounds: tuple[float, float] = (-math.inf, -math.inf)  # proven for the down and the up child
+
+
+class FirstFractional:
+    def __init__(self, space: Workspace) -> None:
+        pass
+
+    def choose(self, node: Solved) -> Choice:
+        return nearest_first(int(node.fractional[0]), node.x)
+
+
+class MostFractional(FirstFractional):
+    def choose(self, node: Solved) -> Choice:
+        values = node.x[node.fractional]
+        return nearest_first(int(node.fractional[np.abs(values - np.rint(values)).argmax()]), node.x)
+
+
+def nearest_first(column: int, x: Floats) -> Choice:
+    return Choice(column, float(x[column]), x[column] % 1 >= 0.5)
+
+
+class Reliability:
+    """Pseudo-costs, started by strong branching: Achterberg, Koch and Martin, "Branching rules revisited"."""
+
+    def __init__(self, space: Workspace) -> None:
+        self._space, self._work = space, 0
+        self._reliable = 1 if space.settings.nested else _RELIABLE
+
+    def choose(self, node: Solved) -> Choice:
+        space = self._space
+        rated = space.pseudocosts.rate(node.fractional, node.x)
+        if (
+            rated[3].min() < self._reliable
+            and len(node.fractional) > 1
+            and self._work < _FREE_WORK + space.lp.work // 3
+        ):
+            before, choice = space.lp.work, self._probe(node, rated)
+            self._work += space.lp.work - before
+            return choice
+        at = rated[0].argmax()
+        column = node.fractional.item(at)
+        return Choice(column, node.x.item(column), rated.item(2, at) <= rated.item(1, at))
+
+    def _probe(self, node: Solved, rated: Floats) -> Choice:
+        space, basis = self._space, None
+        best, choice, idle = -1.0, None, 0
+        for at in np.argsort(-rated[0], kind="stable")[:_MOST_PROBES].tolist():
+            column, (_, down, up, count), bounds = node.fractional.item(at), rated[:, at].tolist(), [-math.inf] * 2
+            if count < self._reliable and not space.context.deadline.expired:
+                basis = basis or space.lp.save()
+                down, bounds[DOWN] = self._try(node, column, DOWN)
+                space.lp.restore(basis)
+                up, bounds[UP] = self._try(node, column, UP)
+                space.lp.restore(basis)
+            tried = Choice(column, node.x.item(column), up <= down, (bounds[DOWN], bounds[UP]))
+            if max(bounds) >= space.context.cutoff:  # one child is closed already, so the tree does not widen
+                return tried
+            if score(down, up) > best:
+                best, choice, idle = score(down, up), tried, 0
+            elif (idle := idle + 1) >= _LOOKAHEAD:
+                break
+        assert choice is not None
+        return choice
+
+    def _try(self, node: Solved, column: int, direction: int) -> tuple[float, float]:
+        """The estimated gain of a child, and its proven bound."""
+        space, box, value = self._space, node.box.copy(), node.x.item(column)
+        box[1 - direction, column] = whole = math.floor(value) + direction
+        if space.settings.reductions and not space.propagator.tighten(box, node.box):
+            return math.inf, math.inf
+        space.lp.solve(box, space.context.deadline, space.limit, _PROBE_PIVOTS)
+        answer = space.lp.answer
+        gain = max(0.0, answer.estimate - node.bound)
+        space.pseudocosts.record(column, direction, abs(whole - value), gain)
+        return gain, answer.bound
+
+
+RULES: dict[str, type[FirstFractional | Reliability]] = {
+    "reliability": Reliability,
+    "most-fractional": MostFractional,
+    "first-fractional": FirstFractional,
+}

@@ -1,0 +1,1 @@
+"""Cutting planes that hold in the whole tree. `separator.Separator` is the way in."""

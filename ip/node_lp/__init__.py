@@ -1,0 +1,1 @@
+"""The LP that is solved again at every node."""

@@ -1,0 +1,96 @@
+"""What branch-and-cut asks of an LP solver, and HiGHS in that role."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from core_solvers.arrays import Bools, Floats, Ints
+from core_solvers.deadline import Deadline
+from core_solvers.lp.engine import LpStatus
+from core_solvers.lp.highs import HighsLp
+from core_solvers.problem import Problem
+from ip.propagation import box_of
+from ip.rows import Inequalities
+
+
+class Engine(ABC):
+    """Solves one LP over many boxes. After `OPTIMAL`, `x` and `reduced` are new arrays that the caller may keep."""
+
+    bound = -math.inf  # proven, whatever the status
+    estimate = -math.inf  # of the minimum, after `LIMIT` too
+    iterations = 0
+    x: Floats
+    reduced: Floats
+
+    @abstractmethod
+    def solve(self, box: Floats, deadline: Deadline, cutoff: float, iterations: int | None) -> LpStatus: ...
+
+    @abstractmethod
+    def add_rows(self, rows: Inequalities) -> None: ...
+
+    @abstractmethod
+    def keep_rows(self, kept: Bools) -> None:
+        """Delete the other rows, whose activities must be basic."""
+
+    @abstractmethod
+    def basic(self) -> Ints:
+        """The basic variables; row activities are numbered after the columns."""
+
+    @abstractmethod
+    def inverse_rows(self, positions: Ints) -> Floats:
+        """Rows of the basis inverse: multipliers under which, of the basic variables, one alone remains."""
+
+    @abstractmethod
+    def save(self) -> Any:
+        """The basis, for `restore` before any row is added or deleted."""
+
+    @abstractmethod
+    def restore(self, saved: Any) -> None: ...
+
+
+class HighsEngine(Engine):
+    def __init__(self, problem: Problem, **options: Any) -> None:
+        self._lp, self._box = HighsLp(problem, **options), box_of(problem)
+        self._columns = problem.num_columns
+
+    def solve(self, box: Floats, deadline: Deadline, cutoff: float, iterations: int | None) -> LpStatus:
+        lp = self._lp
+        if len(changed := np.flatnonzero((box != self._box).any(axis=0))):
+            lp.set_bounds(changed, box[0, changed], box[1, changed])
+            self._box = box.copy()
+        status = lp.solve(deadline, cutoff=cutoff, iterations=iterations)
+        self.iterations, self.bound = lp.iterations(), -math.inf
+        if status is LpStatus.OPTIMAL:
+            self.bound = lp.objective()
+            if iterations is None:
+                solution = lp.highs.getSolution()
+                self.x = np.clip(np.fromiter(solution.col_value, float, self._columns), *box)
+                self.reduced = np.fromiter(solution.col_dual, float, self._columns)
+        elif status in (LpStatus.CUTOFF, LpStatus.INFEASIBLE):
+            self.bound = cutoff if status is LpStatus.CUTOFF else math.inf
+        self.estimate = lp.objective() if status is LpStatus.LIMIT else self.bound
+        return status
+
+    def add_rows(self, rows: Inequalities) -> None:
+        self._lp.add_rows(rows.matrix, rows.lower, rows.upper)
+
+    def keep_rows(self, kept: Bools) -> None:
+        self._lp.delete_rows(np.flatnonzero(~kept))
+
+    def basic(self) -> Ints:
+        if not self._lp.highs.getNumNz():  # HiGHS solves such an LP without a factorisation
+            return np.zeros(0, dtype=int)
+        status, basic = self._lp.highs.getBasicVariables()
+        return np.where(basic < 0, self._columns - 1 - basic, basic)[: len(basic) if int(status) == 0 else 0]
+
+    def inverse_rows(self, positions: Ints) -> Floats:
+        return np.array([self._lp.highs.getBasisInverseRow(at)[1] for at in positions.tolist()])
+
+    def save(self) -> Any:
+        return self._lp.basis()
+
+    def restore(self, saved: Any) -> None:
+        if saved.valid:
+            self._lp.set_basis(saved)

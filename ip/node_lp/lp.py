@@ -1,0 +1,111 @@
+"""A problem's rows and the cuts in use, held by whichever engine suits their size."""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from core_solvers.arrays import Bools, Floats
+from core_solvers.deadline import Deadline
+from core_solvers.lp.engine import LpStatus
+from core_solvers.problem import Problem
+from ip.cuts.separator import TableauRows
+from ip.node_lp.engine import Engine, HighsEngine
+from ip.node_lp.tableau import Tableau
+from ip.rows import Inequalities
+
+DENSE_CELLS = 250_000  # rows times columns up to which the dense tableau is the faster engine
+_CALL = 10  # the cost of a solve besides its pivots, in pivots
+_MOST_TABLEAU_ROWS = 150
+
+
+class NodeLp:
+    """After a solve, `answer` is the engine that holds the result."""
+
+    def __init__(self, problem: Problem, seed: int = 0, dense_cells: int = DENSE_CELLS) -> None:
+        self.problem, self.cuts = problem, Inequalities.none(problem.num_columns)
+        self.work = 0  # pivots and calls; budgets count these rather than seconds, so that runs repeat
+        self._seed, self._solves, self._failures = seed % 2**31, 0, 0
+        self._backup: HighsEngine | None = None
+        dense = (problem.num_rows + 20) * problem.num_columns <= dense_cells
+        self._engine: Engine = Tableau(problem, seed) if dense else self._highs()
+        self.answer = self._engine
+
+    def solve(
+        self, box: Floats, deadline: Deadline, cutoff: float = math.inf, iterations: int | None = None
+    ) -> LpStatus:
+        """Minimise over a box. With a limit on `iterations`, only the bound and the estimate are worked out."""
+        engine = self._engine
+        self._solves += 1
+        status = self._solve_with(engine, box, deadline, cutoff, iterations)
+        if status is LpStatus.FAILED and iterations is None and isinstance(engine, Tableau):
+            self._failures += 1
+            if self._failures > 10 + self._solves // 50:
+                self._engine = self._highs()
+                return self._solve_with(self._engine, box, deadline, cutoff, None)
+            engine.reset()
+            if (status := self._solve_with(engine, box, deadline, cutoff, None)) is LpStatus.FAILED:
+                status = self.solve_closely(box, deadline)
+        return status
+
+    def solve_closely(self, box: Floats, deadline: Deadline) -> LpStatus:
+        """A second opinion from HiGHS, with tight tolerances if it can meet them."""
+        self._backup = self._backup or self._highs(primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9)
+        status = self._solve_with(self._backup, box, deadline, math.inf, None)
+        if status in (LpStatus.OPTIMAL, LpStatus.LIMIT):
+            return status
+        return self._solve_with(self._highs(), box, deadline, math.inf, None)
+
+    def _solve_with(
+        self, engine: Engine, box: Floats, deadline: Deadline, cutoff: float, limit: int | None
+    ) -> LpStatus:
+        status = engine.solve(box, deadline, cutoff, limit)
+        self.answer = engine
+        self.work += engine.iterations + _CALL
+        return status
+
+    def _highs(self, **options: Any) -> HighsEngine:
+        engine = HighsEngine(self.problem, random_seed=self._seed, **options)
+        if len(self.cuts):
+            engine.add_rows(self.cuts)
+        return engine
+
+    def add_cuts(self, cuts: Inequalities) -> None:
+        self.cuts, self._backup = Inequalities.stack([self.cuts, cuts]), None
+        cells = (self.problem.num_rows + len(self.cuts)) * self.problem.num_columns
+        if isinstance(self._engine, Tableau) and cells > 2 * DENSE_CELLS:
+            self._engine = self._highs()
+        else:
+            self._engine.add_rows(cuts)
+
+    def slack_cuts(self) -> Bools:
+        """The cuts without which the basis is the same."""
+        first = self.problem.num_columns + self.problem.num_rows
+        basic, slack = self._engine.basic(), np.zeros(len(self.cuts), dtype=bool)
+        slack[basic[basic >= first] - first] = True
+        return slack
+
+    def drop_cuts(self, dropped: Bools) -> None:
+        """They must be among `slack_cuts`."""
+        self._engine.keep_rows(np.concatenate([np.ones(self.problem.num_rows, dtype=bool), ~dropped]))
+        self.cuts, self._backup = self.cuts[~dropped], None
+
+    def tableau_rows(self) -> TableauRows:
+        """After an optimal solve: the rows of the most fractional integer variables."""
+        problem, x, basic = self.problem, self.answer.x, self.answer.basic()
+        matrix = sp.vstack([problem.matrix, self.cuts.matrix], format="csr")
+        sides = np.hstack([[problem.row_lower, problem.row_upper], [self.cuts.lower, self.cuts.upper]])
+        distance = np.concatenate([np.abs(x - np.rint(x)) * problem.integer, np.zeros(matrix.shape[0])])[basic]
+        most = min(_MOST_TABLEAU_ROWS, 10 + 2_000_000 // sum(matrix.shape))
+        positions = np.argsort(-distance, kind="stable")[: min(most, np.count_nonzero(distance > 0.01))]
+        rows = self.answer.inverse_rows(positions).reshape(len(positions), matrix.shape[0])
+        return TableauRows(matrix, sides, sp.csr_array(np.where(np.abs(rows) > 1e-11, rows, 0.0)))
+
+    def save(self) -> Any:
+        """The basis, for `restore` before the cuts change."""
+        return self._engine, self._engine.save()
+
+    def restore(self, saved: Any) -> None:
+        if saved[0] is self._engine:
+            self._engine.restore(saved[1])

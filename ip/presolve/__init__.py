@@ -1,0 +1,1 @@
+"""Reductions of a mixed-integer problem, each beside its inverse."""

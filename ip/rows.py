@@ -1,0 +1,132 @@
+"""Sets of inequalities, and the array operations on them that presolve and the separators share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from core_solvers.arrays import Bools, Floats, Ints, Sparse
+
+
+@dataclass(frozen=True, slots=True)
+class Inequalities:
+    """`matrix @ x <= upper`, with the matrix compressed by row."""
+
+    matrix: Sparse
+    upper: Floats
+
+    @classmethod
+    def none(cls, columns: int) -> Inequalities:
+        return cls(sp.csr_array((0, columns)), np.zeros(0))
+
+    @classmethod
+    def from_sides(cls, matrix: Sparse, lower: Floats, upper: Floats) -> Inequalities:
+        """One inequality for each finite side."""
+        above, below = np.flatnonzero(np.isfinite(upper)), np.flatnonzero(np.isfinite(lower))
+        rows = matrix[np.concatenate([above, below])].astype(float)
+        rows.data[rows.indptr[len(above)] :] *= -1
+        return cls(rows, np.concatenate([upper[above], -lower[below]]))
+
+    @classmethod
+    def from_rows(cls, columns: Sequence[Ints], entries: Sequence[Floats], upper: Floats, width: int) -> Inequalities:
+        if not len(upper):
+            return cls.none(width)
+        starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
+        parts = np.concatenate(entries), np.concatenate(columns).astype(np.int32), starts
+        return cls(sp.csr_array(parts, shape=(len(upper), width)), upper)
+
+    @classmethod
+    def stack(cls, parts: Sequence[Inequalities]) -> Inequalities:
+        filled = [part for part in parts if len(part)] or parts[:1]
+        if len(filled) == 1:
+            return filled[0]
+        matrix = sp.vstack([part.matrix for part in filled], format="csr")
+        return cls(matrix, np.concatenate([part.upper for part in filled]))
+
+    def __len__(self) -> int:
+        return len(self.upper)
+
+    def __getitem__(self, rows: Ints | Bools) -> Inequalities:
+        return Inequalities(self.matrix[rows], self.upper[rows])
+
+    @property
+    def lower(self) -> Floats:
+        return np.full(len(self), -np.inf)
+
+    def efficacy(self, x: Floats) -> Floats:
+        """How far `x` lies beyond each hyperplane."""
+        return (self.matrix @ x - self.upper) / row_norms(self.matrix)
+
+    def greatest_activity(self, box: Floats) -> Floats:
+        matrix = self.matrix
+        return row_sums(matrix, matrix.data * box[(matrix.data > 0).astype(int), matrix.indices])
+
+    def strengthened(self, box: Floats, integer: Bools) -> Inequalities:
+        """The same integer points in the box, with smaller coefficients.
+
+        If one step from its worst bound makes a row redundant, a variable's coefficient need only be the row's excess.
+        See Savelsbergh, "Preprocessing and probing techniques for mixed integer programming problems".
+        """
+        matrix, entries = self.matrix, self.matrix.data
+        excess = (self.greatest_activity(box) - self.upper)[entry_rows(matrix)]
+        large = integer[matrix.indices] & (excess > 1e-4) & (excess > 1e-6 * np.abs(entries))
+        large &= np.abs(entries) > excess * (1 + 1e-6)
+        if not large.any():
+            return self
+        smaller = np.where(large, np.copysign(excess, entries), entries)
+        worst = np.where(large, box[(entries > 0).astype(int), matrix.indices], 0.0)
+        return Inequalities(with_entries(matrix, smaller), self.upper - row_sums(matrix, (entries - smaller) * worst))
+
+
+def row_lengths(matrix: Sparse) -> Ints:
+    return matrix.indptr[1:] - matrix.indptr[:-1]
+
+
+def entry_rows(matrix: Sparse) -> Ints:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0]), row_lengths(matrix))
+
+
+def row_sums(matrix: Sparse, values: Floats) -> Floats:
+    """Add up, row by row, one value for each stored entry."""
+    return _by_row(np.add, matrix, values)
+
+
+def row_maxima(matrix: Sparse, values: Floats) -> Floats:
+    return _by_row(np.maximum, matrix, values)
+
+
+def _by_row(operation: np.ufunc, matrix: Sparse, values: Floats) -> Floats:
+    result, filled = np.zeros(matrix.shape[0]), row_lengths(matrix) > 0
+    result[filled] = operation.reduceat(np.asarray(values, dtype=float), matrix.indptr[:-1][filled])
+    return result
+
+
+def row_norms(matrix: Sparse) -> Floats:
+    return np.sqrt(row_sums(matrix, matrix.data**2)) + 1e-30
+
+
+def integral_rows(matrix: Sparse, integer: Bools) -> Bools:
+    """The rows whose activity is a whole number at every integer point."""
+    return row_sums(matrix, ~integer[matrix.indices] | (matrix.data != np.rint(matrix.data))) == 0
+
+
+def with_entries(matrix: Sparse, entries: Floats) -> Sparse:
+    """A matrix of the same pattern, less the entries that are now zero."""
+    changed = sp.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape, copy=True)
+    changed.eliminate_zeros()
+    return changed
+
+
+def parts(matrix: Sparse) -> tuple[Ints, Ints, Floats]:
+    """The arrays of a compressed matrix, writable and of the one type for which the kernels are compiled."""
+    return np.array(matrix.indptr, np.int32), np.array(matrix.indices, np.int32), np.array(matrix.data, float)
+
+
+def first_of_each(groups: Ints, keys: Floats) -> Ints:
+    """The position of the least key in each group."""
+    order = np.lexsort((keys, groups))
+    return order[np.unique(groups[order], return_index=True)[1]]

@@ -1,7 +1,6 @@
 """When work has to stop."""
 
 import math
-import threading
 import time
 from typing import Any
 
@@ -12,13 +11,13 @@ class Deadline:
     Sent to another process, it keeps the seconds that were left, so the machines' clocks need not agree.
     """
 
-    def __init__(self, seconds: float = math.inf, cancelled: threading.Event | None = None) -> None:
-        self._end = time.monotonic() + seconds
-        self._cancelled = cancelled or threading.Event()
+    def __init__(self, seconds: float = math.inf, parent: "Deadline | None" = None) -> None:
+        self._end, self._parent = time.monotonic() + seconds, parent
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self._cancelled.is_set() else max(0.0, self._end - time.monotonic())
+        own = max(0.0, self._end - time.monotonic())
+        return own if self._parent is None else min(own, self._parent.remaining)
 
     @property
     def expired(self) -> bool:
@@ -26,11 +25,11 @@ class Deadline:
 
     def cancel(self) -> None:
         """Expire this deadline and all that were made from it with `within`."""
-        self._cancelled.set()
+        self._end = -math.inf
 
-    def within(self, seconds: float) -> "Deadline":
+    def within(self, seconds: float = math.inf) -> "Deadline":
         """A deadline at most `seconds` from now, and no later than this one."""
-        return Deadline(min(seconds, self.remaining), self._cancelled)
+        return Deadline(seconds, self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Deadline, (self.remaining,)

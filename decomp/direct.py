@@ -12,6 +12,8 @@ from core_solvers.problem import Problem
 from decomp.options import Options
 from ip.run import Run
 
+_WATCHED = 20_000  # nonzeros; a smaller LP is solved before anyone could want to stop it
+
 
 def solve(model: Any, options: Options, run: Run) -> None:
     problem = as_problem(model, "direct")
@@ -20,7 +22,14 @@ def solve(model: Any, options: Options, run: Run) -> None:
         _solve_mip(problem, options, run)
     else:
         engine = HighsLp(problem, presolve="on" if options.presolve else "off", random_seed=options.seed % 2**31)
+        if problem.matrix.nnz > _WATCHED:
+            engine.watch(lambda: _ticked(run))
         solve_lp(problem, engine, run)
+
+
+def _ticked(run: Run) -> bool:
+    run.tick()
+    return run.proven or run.deadline.expired
 
 
 def as_problem(model: Any, method: str) -> Problem:
@@ -64,12 +73,12 @@ def _solve_mip(problem: Problem, options: Options, run: Run) -> None:
         run.nodes = before + max(nodes, 0)
         if math.isfinite(bound):
             run.raise_bound(min(bound, run.incumbent.value))
-        run.tick()
-        return run.proven
+        return _ticked(run)
 
     # HiGHS's own check is looser than ours, so a point may need a second, stricter solve.
     for tolerance in 1e-6, 1e-9:
         mip = HighsMip(problem, mip_feasibility_tolerance=tolerance, **settings)
+        mip.listen(lambda: None if run.incumbent.source == "HiGHS" else run.incumbent.x)
         answer = mip.solve(
             run.deadline, start=run.incumbent.x, watch=watch, found=lambda x: run.incumbent.offer(x, "HiGHS")
         )

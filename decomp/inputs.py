@@ -32,6 +32,10 @@ def resolved(model: Any, options: Options) -> Options:
         from decomp.structure.given import given_blocks
 
         options = options.replace(blocks=given_blocks(getattr(model, "linear", model), options.blocks))
+    if options.hooks is not None or hasattr(model, "hooks"):
+        from decomp.hooks import checked
+
+        options = checked(model, options)
     if options.start is not None:
         options = options.replace(start=_start_vector(model, options.start))
     return options

@@ -70,8 +70,14 @@ class Solve:
 
     def _solve(self, run: Run) -> None:
         model, options = self.model, self.options
+        if options.hooks is not None or hasattr(model, "hooks"):
+            from decomp.hooks import attach
+
+            options = attach(model, options, run)
         if options.start is not None and not run.incumbent.offer(options.start, "start"):
-            run.say(f"the start solution is not used: {model.violation(options.start)}")
+            run.say(
+                f"the start solution is not used: {run.incumbent.model.violation(options.start) or 'a better one is known'}"
+            )
         if not run.over:
             methods.apply(options.method, model, options, run)
         if run.relaxation_unbounded:

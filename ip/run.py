@@ -54,6 +54,7 @@ class Run:
         node_order: str = "plunge",
     ) -> None:
         self.model, self.pool, self.deadline = model, pool, deadline
+        self._whole_deadline = deadline  # `deadline` may be replaced by a shorter one for a while
         self.node_limit, self.node_order = node_limit, node_order
         self.lock = threading.RLock()
         self.listeners: list[Listener] = []
@@ -119,7 +120,7 @@ class Run:
 
     def interrupt(self) -> None:
         self.interrupted = True
-        self.deadline.cancel()
+        self._whole_deadline.cancel()
 
     @contextmanager
     def at_most(self, seconds: float) -> Iterator[None]:

@@ -1,6 +1,7 @@
 """HiGHS as a warm LP engine."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import highspy
@@ -43,6 +44,10 @@ class HighsLp:
         if self._options.get(name) != value:
             check(self.highs.setOptionValue(name, value), f"set {name} to {value}")
             self._options[name] = value
+
+    def watch(self, stop: Callable[[], bool]) -> None:
+        """Call `stop` at every iteration, which suits large LPs only, and end the solve when it returns True."""
+        self.highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(stop()))
 
     def prefer_primal(self, primal: bool) -> None:
         """The primal simplex suits a change of costs or new columns; the dual suits new bounds or rows."""

@@ -50,6 +50,17 @@ class HighsMip:
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         check(self.highs.changeColsBounds(len(lower), self._all, lower, upper), "change bounds")
 
+    def listen(self, best: Callable[[], Floats | None]) -> None:
+        """Take in solutions found elsewhere during a solve: `best()` gives the latest, if any."""
+        given = None
+
+        def on_request(event: Any) -> None:
+            nonlocal given
+            if (x := best()) is not None and x is not given:
+                event.data_in.setSolution(given := x)
+
+        self.highs.cbMipUserSolution.subscribe(on_request)
+
     def solve(
         self,
         deadline: Deadline = NEVER,

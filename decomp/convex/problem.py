@@ -98,6 +98,9 @@ class ConvexProblem(ProblemView):
     def without_objective(self) -> ConvexProblem:
         return ConvexProblem(self.linear.without_objective(), [term for term in self.convex if term.row is not None])
 
+    def has_blocks(self) -> bool:
+        return self.split_problem(None).blocks.num_blocks > 1
+
     def split_problem(self, blocks: Decomposition | None) -> SplitProblem:
         from decomp.convex.blocks import split_convex
 

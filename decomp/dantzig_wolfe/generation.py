@@ -85,9 +85,8 @@ class ColumnGeneration:
         while (bound := max(bound, smoothing.bound)) < context.cutoff and not context.deadline.expired:
             solution = master.solve(context.deadline)
             if isinstance(solution, LpStatus):
-                return Generated(
-                    bound, feasible, smoothing.centre, solution is LpStatus.UNBOUNDED and master.penalty is None
-                )
+                unbounded = solution is LpStatus.UNBOUNDED and master.penalty is None
+                return Generated(bound, feasible if solution is LpStatus.LIMIT else None, smoothing.centre, unbounded)
             feasible = solution if solution.violation <= _FEASIBLE else None
             if feasible and enough(feasible, bound):
                 break

@@ -29,6 +29,18 @@ class Seat:
     calls: dict[_Call, None] = field(default_factory=dict)
     overtaken: int = 0  # how many of those another worker has answered
     lost: bool = False
+    stretches: list[tuple[int, float, float, float]] = field(default_factory=list)  # see `Pool.activity`
+
+    def worked(self, sent: float, ended: float) -> None:
+        """Stretches get longer as the run goes on, so that their number grows only with its logarithm."""
+        if not self.stretches:
+            self.stretches.append((self.number, sent, sent, 0.0))
+        _, start, end, busy = self.stretches[-1]
+        began = max(sent, end)
+        if began - start < max(0.005, (ended - self.stretches[0][1]) / 200):
+            self.stretches[-1] = self.number, start, ended, busy + ended - began
+        else:
+            self.stretches.append((self.number, began, ended, ended - began))
 
 
 @dataclass(eq=False, slots=True)
@@ -62,7 +74,7 @@ class ElasticPool(Pool):
         self.seats: dict[int, Seat] = {}
         self.kits: list[Kit] = []  # of the open crews
         self._lock = threading.Lock()
-        self._joined = 0
+        self._all: list[Seat] = []  # that ever joined
         self._ready: list[int] | None = None
         self._final_size: int | None = None
 
@@ -87,10 +99,14 @@ class ElasticPool(Pool):
         for seat in list(self.seats.values()):
             seat.link.close()
 
+    def activity(self) -> list[tuple[int, float, float, float]]:
+        with self._lock:
+            return [stretch for seat in self._all for stretch in seat.stretches]
+
     def join(self, link: Link) -> Seat:
         with self._lock:
-            self._joined += 1
-            seat = self.seats[self._joined] = Seat(self._joined, link)
+            self._all.append(seat := Seat(len(self._all) + 1, link))
+            self.seats[seat.number] = seat
             self._ready = None
         return seat
 
@@ -121,7 +137,7 @@ class ElasticPool(Pool):
         with self._lock:
             if self._ready is None:
                 self._ready = [number for number, seat in self.seats.items() if not seat.overtaken]
-            return list(self._ready or self.seats or [self._joined + 1])
+            return list(self._ready or self.seats or [len(self._all) + 1])
 
     def _book(self, task: _Task, wish: int | None, events: queue.SimpleQueue[_Call], probe: bool) -> _Call | None:
         with self._lock:
@@ -142,10 +158,11 @@ class ElasticPool(Pool):
             if call not in call.seat.calls:  # a duplicate, or from a worker that was given up
                 return
             del call.seat.calls[call]
+            call.outcome, call.ended = outcome, self.clock()
+            call.seat.worked(call.sent, call.ended)
             if call.overtaken:
                 call.seat.overtaken -= 1
                 self._ready = None
-        call.outcome, call.ended = outcome, self.clock()
         call.events.put(call)
 
     def _overtake(self, call: _Call) -> None:

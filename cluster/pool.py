@@ -124,6 +124,10 @@ class Pool(ABC):
     @abstractmethod
     def close(self) -> None: ...
 
+    def activity(self) -> list[tuple[int, float, float, float]]:
+        """Stretches of work: the worker, their start and end on `clock`, and the seconds of them spent on tasks."""
+        return []
+
     def clock(self) -> float:
         """Seconds, for budgets and statistics. A simulated pool has its own time."""
         return time.monotonic()

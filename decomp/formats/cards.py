@@ -17,6 +17,7 @@ from decomp.formats.text import PathLike, number
 Words = NDArray[Any]  # of Python strings
 
 _FIELDS = (slice(1, 3), slice(4, 12), slice(14, 22), slice(24, 38), slice(39, 47), slice(49, 72))
+_BLANKS = bytes(chr(code).isspace() for code in range(256))
 _GAPS = (3, 12, 13, 22, 23, 38, 47, 48)
 
 
@@ -39,7 +40,7 @@ class Cards:
     @classmethod
     def free(cls, text: str, path: PathLike) -> Cards:
         """Words are separated by white space."""
-        return cls._of(text.split(), map(len, map(str.split, text.split("\n"))), path)
+        return cls._of(text.split(), _words_by_line(text), path)
 
     @classmethod
     def fixed(cls, text: str, path: PathLike) -> Cards | None:
@@ -58,11 +59,10 @@ class Cards:
             if section == "COLUMNS" and fields[2]:
                 column = fields[1] = fields[1] or column  # a blank name continues the column above
             lines.append([field for field in fields if field])
-        return cls._of(list(chain.from_iterable(lines)), map(len, lines), path)
+        return cls._of(list(chain.from_iterable(lines)), np.array([len(line) for line in lines]), path)
 
     @classmethod
-    def _of(cls, words: list[str], counts: Iterable[int], path: PathLike) -> Cards:
-        count = np.fromiter(counts, np.int64)
+    def _of(cls, words: list[str], count: Ints, path: PathLike) -> Cards:
         source = Source(path, np.fromiter(words, object, len(words)))
         return cls(source, np.arange(1, len(count) + 1), np.cumsum(count) - count, count)[count > 0]
 
@@ -111,6 +111,15 @@ class Cards:
     def fail(self, card: int, cause: str, kind: type[InputError] = InputError) -> NoReturn:
         self.source.failed_at = int(self.line[card])
         raise kind(cause, self.source.path, self.source.failed_at)
+
+
+def _words_by_line(text: str) -> Ints:
+    if not text.isascii():
+        return np.array([len(line.split()) for line in text.split("\n")])
+    data = f" {text}\n".encode()
+    blank = np.frombuffer(data.translate(_BLANKS), bool)
+    starts, breaks = np.flatnonzero(blank[:-1] > blank[1:]), np.flatnonzero(np.frombuffer(data, np.uint8) == 10)
+    return np.diff(np.searchsorted(starts, breaks), prepend=0)
 
 
 def look_up(words: Iterable[str], index: Mapping[str, int]) -> Ints:

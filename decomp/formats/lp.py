@@ -1,21 +1,23 @@
 """Reading LP files, in the dialects of CPLEX, Gurobi, HiGHS, SCIP and the modelling libraries.
 
-Each token gets a letter for its kind. The grammar is then a few regular expressions over those letters, and the
+Each token has a letter for its kind. The grammar is then a few regular expressions over those letters, and the
 coefficients are gathered for the whole file at once.
 """
 
 import logging
 import os
 import re
+from itertools import accumulate
 from typing import NoReturn
 
 import numpy as np
 import scipy.sparse as sp
 
-from core_solvers.arrays import Floats
+from core_solvers.arrays import Floats, Ints
 from core_solvers.errors import InputError, Unsupported
 from core_solvers.problem import INFINITE, Problem
-from decomp.formats.text import PathLike, number, quoted
+from decomp.formats.lp_tokens import Tokens, tokenize
+from decomp.formats.text import PathLike, quoted
 
 SENSE = r"(?:min|max)(?:imi[sz]e|imum)?"
 _HEADINGS = {
@@ -45,28 +47,8 @@ _HEADING = re.compile(
     r"(?:[ \t]*:[ \t]*(?=\n)|(?!\S)(?![ \t]*(?:[-+<>=:]|free\b)))",
     re.IGNORECASE,
 )
-_TOKEN = re.compile(
-    r"""[ \t]*+(
-      \n | [-+](?=[ \d])
-    | (?<!\S)[^\s:<>=]++[ \t]*+:                             # a label
-    | \.?\d[\d.,]*+(?:[eE][-+]?\d+)?                         # a number, or a try at one
-    | [^\s\-+<>=:\[\]*^](?:[^\s\-+<>=:\[\]*^]++|\[[^\s\[\]]*+\])*+  # a name; Gurobi's have subscripts in brackets
-    | <?-> | [<>]=? | =[<>=]? | \S
-    )""",
-    re.VERBOSE,
-)
-DASHES = "\u2010\u2011\u2012\u2013\u2014"
-_RELATIONS = {"<": -1, "<=": -1, "=<": -1, "=": 0, "==": 0, ">": 1, ">=": 1, "=>": 1}
 
-# Kinds: l label, s sign, n number, v variable, c comparison, q quadratic, i indicator, ? anything else.
-_SYMBOLS = {
-    **dict.fromkeys(_RELATIONS, "c"),
-    **dict.fromkeys("+-", "s"),
-    **dict.fromkeys("[^", "q"),
-    **dict.fromkeys(("->", "<->"), "i"),
-    **dict.fromkeys("]*:", "?"),
-    "\n": "\n",
-}
+# Over the kinds of tokens: l label, s sign, n number, v variable, c comparison.
 _SUM = r"(?:s*+(?:nv|v|n)(?:s++(?:nv|v|n))*+)?+"
 _OBJECTIVE = re.compile(rf"l?({_SUM})")
 _ROW = re.compile(rf"(l?+)(?:s*+nc(?=s*+n?v))?+({_SUM})cs*+n")
@@ -91,84 +73,21 @@ def parse_lp(text: str, path: PathLike) -> Problem:
         if text.rstrip().endswith(";"):
             raise Unsupported("lp_solve's format is not supported, only the LP format of CPLEX; use MPS", path)
         raise InputError("the file ends without End: it is truncated", path, text.rstrip().count("\n") + 1)
-    reader, line, position = _Reader(path), 1, 0
-    for heading, end in zip([start, *headings], [*(heading.start() for heading in headings), len(text)]):
-        line, position = line + text.count("\n", position, heading.end()), heading.end()
-        reader.section(heading.lastgroup or "objective", heading[0].strip(), text[position:end], line)
+    marks = [start, *headings]
+    sections = [text[mark.end() : end] for mark, end in zip(marks, [*(mark.start() for mark in headings), len(text)])]
+    breaks = [text.count("\n", begin, mark.end()) for begin, mark in zip([0, *(mark.end() for mark in marks)], marks)]
+    lines = [1 + before for before in accumulate(breaks)]
+    reader = _Reader(path)
+    for mark, line, tokens in zip(marks, lines, tokenize(sections, lines, path)):
+        reader.section(mark.lastgroup or "objective", mark[0].strip(), tokens, line)
     return reader.problem(maximize=start[1].lower().startswith("max"))
-
-
-class _Tokens:
-    """The tokens of one section. `value` holds numbers with their signs, and 1 or -1 for a variable."""
-
-    def __init__(self, text: str, first_line: int, path: PathLike) -> None:
-        self.path = path
-        tokens = _TOKEN.findall(text)
-        index = dict(zip(distinct := list(dict.fromkeys(tokens)), range(len(distinct))))
-        codes = np.fromiter(map(index.__getitem__, tokens), np.int64, len(tokens))
-        letters = "".join(map(_kind, distinct))
-        kind = np.frombuffer(letters.encode(), "S1")[codes]
-        kept = kind != b"\n"
-        self.line = (first_line + np.cumsum(~kept))[kept]
-        self.distinct, self.code, self.kind = distinct, codes[kept], kind[kept]
-        self.kinds = self.kind.tobytes().decode()
-        for letter, what in ("q", "quadratic terms"), ("i", "indicator constraints"):
-            if letter in self.kinds:
-                self.fail(self.kinds.index(letter), f"{what} are not supported", Unsupported)
-        values = np.ones(len(distinct))
-        for found in re.finditer("n", letters):
-            try:
-                values[found.start()] = float(distinct[found.start()])
-            except ValueError:
-                values[found.start()] = np.nan
-        self.value = values[self.code]
-        for at in np.flatnonzero(np.isnan(self.value))[:1]:
-            number(self.text(at), path, int(self.line[at]))
-        signed = np.flatnonzero(self.kind != b"s")
-        minuses = np.diff(np.cumsum(self.code == index.get("-", -1))[signed], prepend=0)
-        self.value[signed[minuses % 2 == 1]] *= -1
-
-    def __len__(self) -> int:
-        return len(self.kinds)
-
-    def text(self, at: int) -> str:
-        return self.distinct[self.code[at]]
-
-    def relation(self, at: int) -> int:
-        return _RELATIONS[self.text(at)]
-
-    def starts_line(self, at: int) -> bool:
-        return at == 0 or self.line[at] != self.line[at - 1]
-
-    def fail(self, at: int, cause: str, kind: type[InputError] = InputError) -> NoReturn:
-        raise kind(cause, self.path, int(self.line[min(at, len(self) - 1)]))
-
-    def unexpected(self, at: int, expected: str) -> NoReturn:
-        if at == len(self):
-            self.fail(at, f"expected {expected} after {quoted(self.text(at - 1))}")
-        if self.text(at) == "*" and self.kinds[at - 1 : at + 2] == "v?v":
-            self.fail(at, "quadratic terms are not supported", Unsupported)
-        if self.text(at)[0] in DASHES:
-            self.fail(at, f"{quoted(self.text(at))} starts with a typographic dash; write a plain minus sign")
-        if self.text(at)[-1] in ",;":
-            self.fail(at, f"{quoted(self.text(at))} ends in a comma or a semicolon; the format has no such separators")
-        self.fail(at, f"expected {expected}, found {quoted(self.text(at))}")
-
-
-def _kind(token: str) -> str:
-    if token in _SYMBOLS:
-        return _SYMBOLS[token]
-    if token[-1] == ":":
-        return "l"
-    if token[-1] in ",;" or token[0] in DASHES:  # far more likely a separator or a sign than a part of a name
-        return "?"
-    return "n" if token[0] in "0123456789." or token.lower() in ("inf", "infinity", "nan") else "v"
 
 
 class _Reader:
     def __init__(self, path: PathLike) -> None:
         self.path, self.ended = path, False
-        self.columns: dict[str, int] = {}
+        self.names: list[str] = []  # of the columns
+        self.column_of = np.zeros(0, int)  # by the code of a token
         self.headings: dict[str, int] = {}
         self.label_lines: dict[str, int] = {}
         self.labels: list[str] = []  # row 0 is the objective
@@ -179,18 +98,21 @@ class _Reader:
         self.upper: dict[int, float] = {}
         self.whole: dict[str, list[int]] = {"binary": [], "general": []}
 
-    def section(self, section: str, heading: str, text: str, line: int) -> None:
+    def section(self, section: str, heading: str, tokens: Tokens, line: int) -> None:
         if section != "objective":
             self.headings.setdefault(heading, line)
-            self._refuse_keyword_names()
-        if self.ended or (section == "end" and text.strip()):
+        if section == "end":
+            for name in self.headings.keys() & self.names:
+                cause = f"{name} is both a variable and the keyword of a section: rename the variable"
+                raise InputError(cause, self.path, self.headings[name])
+        if self.ended or (section == "end" and len(tokens)):
             raise InputError("the model goes on after End", self.path, line)
         self.ended = section == "end"
-        if section in _REFUSED and text.strip():
+        if section in _REFUSED and len(tokens):
             raise Unsupported(f"{_REFUSED[section]} are not supported", self.path, line)
-        if section == "objective" and text.lstrip().lower().startswith("multi-objectives"):
+        if section == "objective" and tokens.kinds[:3] == "vsv" and tokens.text(2).lower() == "objectives":
             raise Unsupported("multiple objectives are not supported", self.path, line)
-        tokens = _Tokens(text, line, self.path)
+        tokens.require_linear()
         if section == "objective":
             self._objective(tokens)
         elif section == "rows":
@@ -200,29 +122,27 @@ class _Reader:
         elif section in self.whole:
             self.whole[section] += self._listed(tokens, heading)
 
-    def _listed(self, tokens: _Tokens, heading: str) -> list[int]:
+    def _listed(self, tokens: Tokens, heading: str) -> list[int]:
         if other := re.search("[^v]", tokens.kinds):
             tokens.unexpected(other.start(), f"the name of a variable in the section {heading}")
-        known = len(self.columns)
-        columns = self._columns(tokens)
+        known = len(self.names)
+        columns = self._columns(tokens, np.arange(len(tokens)))
         for at in np.flatnonzero(columns >= known)[:1]:  # it may be a misspelt name or keyword
             self._warn(f"{tokens.text(at)} is listed under {heading} (line {tokens.line[at]}) but used nowhere")
         return columns.tolist()
 
-    def _refuse_keyword_names(self) -> None:
-        for name in self.headings.keys() & self.columns.keys():
-            cause = f"{name} is both a variable and the keyword of a section: rename the variable"
-            raise InputError(cause, self.path, self.headings[name])
-
-    def _columns(self, tokens: _Tokens, chosen: np.ndarray | None = None) -> np.ndarray:
+    def _columns(self, tokens: Tokens, chosen: Ints) -> Ints:
         """The column of each chosen token. New variables are numbered in the order in which they appear."""
-        codes = tokens.code if chosen is None else tokens.code[chosen]
-        column, known = np.zeros(len(tokens.distinct), np.int64), self.columns
-        used = np.flatnonzero(np.bincount(codes))
-        column[used] = [known.setdefault(tokens.distinct[code], len(known)) for code in used.tolist()]
-        return column[codes]
+        if not self.names:
+            self.column_of = np.full(len(tokens.vocabulary), -1)
+        codes = tokens.code[chosen]
+        new, first = np.unique(codes[self.column_of[codes] < 0], return_index=True)
+        new = new[np.argsort(first)]
+        self.column_of[new] = len(self.names) + np.arange(len(new))
+        self.names += map(tokens.vocabulary.__getitem__, new.tolist())
+        return self.column_of[codes]
 
-    def _objective(self, tokens: _Tokens) -> None:
+    def _objective(self, tokens: Tokens) -> None:
         found = _OBJECTIVE.match(tokens.kinds)
         assert found  # the pattern matches the empty text
         if found.end() < len(tokens):
@@ -230,7 +150,7 @@ class _Reader:
         self._sums(tokens, [found.span(1)])
         self.labels.append("")
 
-    def _rows(self, tokens: _Tokens) -> None:
+    def _rows(self, tokens: Tokens) -> None:
         at, spans = 0, []
         while at < len(tokens):
             if tokens.kinds[at] != "l" and not tokens.starts_line(at):
@@ -253,14 +173,14 @@ class _Reader:
         self._sums(tokens, spans)
 
     @staticmethod
-    def _explain_row(tokens: _Tokens, at: int) -> NoReturn:
+    def _explain_row(tokens: Tokens, at: int) -> NoReturn:
         found = _ROW_START.match(tokens.kinds, at)
         assert found
         if found[0].rstrip("s").endswith("c"):
             tokens.unexpected(found.end(), "a number as the right-hand side")
         tokens.unexpected(found.end(), "a further term with its sign, or one of <=, >= and = and a number")
 
-    def _label(self, tokens: _Tokens, at: int) -> None:
+    def _label(self, tokens: Tokens, at: int) -> None:
         label = tokens.text(at)[:-1].rstrip() if tokens.kinds[at] == "l" else ""
         if label in self.label_lines:
             tokens.fail(at, f"duplicate row name {label}: line {self.label_lines[label]} has it too")
@@ -268,7 +188,7 @@ class _Reader:
             self.label_lines[label] = tokens.line[at]
         self.labels.append(label)
 
-    def _sums(self, tokens: _Tokens, spans: list[tuple[int, int]]) -> None:
+    def _sums(self, tokens: Tokens, spans: list[tuple[int, int]]) -> None:
         """Gather the terms and constants of the next rows, each of which has one span of tokens."""
         edges = np.array(spans, dtype=np.int64).ravel()
         place = np.cumsum(np.bincount(edges, minlength=len(tokens) + 1))[:-1]
@@ -282,14 +202,15 @@ class _Reader:
         self.entries.append((row[terms] + sum(map(len, self.constants)), self._columns(tokens, terms), values))
         self.constants.append(np.bincount(row[constants], tokens.value[constants], len(spans)))
 
-    def _bounds(self, tokens: _Tokens) -> None:
+    def _bounds(self, tokens: Tokens) -> None:
         at, value = 0, tokens.value.tolist()
+        places: list[int] = []
+        bounds: list[tuple[int, float]] = []
         while at < len(tokens):
             found = _BOUND.match(tokens.kinds, at)
             if not found or (found[0] == "vv" and tokens.text(at + 1).lower() != "free"):
                 tokens.unexpected(at, "a bound such as x <= 4, 1 <= x <= 4 or x free")
             name, end = found.start(found.lastindex or 0), found.end()
-            column = self.columns.setdefault(tokens.text(name), len(self.columns))
             limits = [(-tokens.relation(name - 1), value[name - 2])] if name > at else []
             if found[0] == "vv":
                 limits = [(1, -np.inf), (-1, np.inf)]
@@ -297,17 +218,19 @@ class _Reader:
                 limits.append((tokens.relation(name + 1), value[end - 1]))
             if len(limits) == 2 and limits[0][0] * limits[1][0] != -1:
                 tokens.fail(at, "the two comparisons of a bound must both be <= or both be >=")
-            for relation, limit in limits:
-                if (relation >= 0 and limit >= INFINITE) or (relation <= 0 and limit <= -INFINITE):
-                    tokens.fail(at, "the bound is infinite, so that nothing can meet it")
-                if relation >= 0:
-                    self.lower[column] = limit
-                if relation <= 0:
-                    self.upper[column] = limit
+            places += [name] * len(limits)
+            bounds += limits
             at = end
+        for at, column, (relation, limit) in zip(places, self._columns(tokens, np.array(places, int)).tolist(), bounds):
+            if (relation >= 0 and limit >= INFINITE) or (relation <= 0 and limit <= -INFINITE):
+                tokens.fail(at, "the bound is infinite, so that nothing can meet it")
+            if relation >= 0:
+                self.lower[column] = limit
+            if relation <= 0:
+                self.upper[column] = limit
 
     def problem(self, maximize: bool) -> Problem:
-        if not (names := list(self.columns)):
+        if not (names := self.names):
             raise InputError("the model has no variables", self.path)
         rows, columns, values = (np.concatenate(part) for part in zip(*self.entries))
         matrix = sp.csr_array((values, (rows, columns)), shape=(len(self.labels), len(names)))

@@ -10,17 +10,18 @@ from core_solvers.problem import Problem
 from decomp.formats.text import COMPRESSIONS, PathLike, extension, quoted, read_text, write_lines
 
 _CORE, _TIME, _STOCH = (".cor", ".core"), (".tim", ".time"), (".sto", ".stoch")
-_FORMATS = {".mps": "mps", ".lp": "lp", ".tsp": "tsplib", ".atsp": "tsplib"}
+_FORMATS = {".mps": "mps", ".lp": "lp", ".nl": "nl", ".tsp": "tsplib", ".atsp": "tsplib"}
 _FIRST_LINE = re.compile(r"^[ \t]*+([^\s*\\].*)", re.MULTILINE)
 _BEGINNINGS = {
     "tsplib": r"(NAME|TYPE|COMMENT|DIMENSION)\s*:",
     "mps": r"(NAME|ROWS|OBJSENSE?|OBJNAME)(\s|$)",
+    "nl": r"g\d(\s|$)",
     "lp": r"(min|max)(imi[sz]e|imum)?(\s|:|$)",
 }
 
 
 def read(path: PathLike, *, samples: int | None = None, seed: int = 0) -> Any:
-    """The model in an MPS, LP or TSPLIB file, or the stochastic model that an SMPS file is a part of.
+    """The model in an MPS, LP, NL or TSPLIB file, or the stochastic model that an SMPS file is a part of.
 
     `samples` draws that many scenarios of a stochastic model, at random from `seed`. Bad input raises `InputError`.
     """
@@ -40,6 +41,10 @@ def read(path: PathLike, *, samples: int | None = None, seed: int = 0) -> Any:
         from decomp.formats.lp import parse_lp
 
         return parse_lp(text, path)
+    if form == "nl":
+        from decomp.formats.nl import parse_nl
+
+        return parse_nl(text, path)
     from decomp.formats.tsplib import parse_tsplib
 
     name, distances = parse_tsplib(text, path)

@@ -52,7 +52,8 @@ class MpsFile:
 def parse_mps(text: str, path: PathLike) -> MpsFile:
     """Read the text as free MPS or, where names hold spaces, as fixed MPS. `path` is for messages."""
     sense_comment = bool(re.match(r"\s*\*\s*SENSE:\s*Max", text, re.IGNORECASE))
-    text = re.sub(r"\n(?:\*|[ \t]+\*\s(?<!\n))[^\n]*", "\n", "\n" + text)[1:]
+    if "*" in text:
+        text = re.sub(r"\n(?:\*|[ \t]+\*\s(?<!\n))[^\n]*", "\n", "\n" + text)[1:]
     if "$" in text:
         text = re.sub(r"[ \t]\$[ \t][^\n]*", "", text)
     free = Cards.free(text, path)

@@ -8,7 +8,8 @@ import numpy as np
 
 from core_solvers.arrays import Bools
 from core_solvers.problem import Problem
-from decomp.formats.lp import DASHES, KEYWORD, SENSE
+from decomp.formats.lp import KEYWORD, SENSE
+from decomp.formats.lp_tokens import DASHES
 
 _MPS_ILLEGAL = re.compile(r"[\s\x00-\x1f]|^(?=[*$]|$|['\"]?MARKER['\"]?$)", re.IGNORECASE)
 _LP_ILLEGAL = re.compile(

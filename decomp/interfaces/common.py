@@ -18,6 +18,14 @@ from decomp.structure.decomposition import MASTER
 
 RowsOf = Callable[[Any], Sequence[int] | None]  # the rows that one of the library's objects stands for, if it is one
 
+# What users of Pyomo and PuLP call some options.
+RENAMED = {
+    **dict.fromkeys(("mipgap", "mip_rel_gap", "gapRel"), "gap"),
+    "timelimit": "time_limit",
+    "maxNodes": "node_limit",
+    "threads": "workers",
+}
+
 _log = logging.getLogger("decomp")
 
 

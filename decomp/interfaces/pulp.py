@@ -6,12 +6,11 @@ import pulp
 
 from core_solvers.errors import Unsupported
 from core_solvers.problem import Problem
-from decomp.interfaces.common import Builder, reduced_costs, solve, start_from, warn_ignored
+from decomp.interfaces.common import RENAMED, Builder, reduced_costs, solve, start_from, warn_ignored
 from decomp.result import Result
 
 __all__ = ["DECOMP"]
 
-_RENAMED = {"gapRel": "gap", "threads": "workers", "maxNodes": "node_limit"}
 _IGNORED = {"gapAbs", "keepFiles", "logPath", "maxMemory", "path", "timeMode"}
 _PROVEN = {
     "optimal": (pulp.LpStatusOptimal, pulp.LpSolutionOptimal),
@@ -81,7 +80,7 @@ class DECOMP(pulp.LpSolver):
 
     def _keywords(self, problem: Problem, variables: list[Any]) -> dict[str, Any]:
         warn_ignored([*(self.optionsDict.keys() & _IGNORED), *map(str, self.options)])
-        given = {_RENAMED.get(key, key): value for key, value in self.optionsDict.items() if key not in _IGNORED}
+        given = {RENAMED.get(key, key): value for key, value in self.optionsDict.items() if key not in _IGNORED}
         if given.pop("warmStart", False):
             given["start"] = start_from(problem, [variable.varValue for variable in variables])
         return {"quiet": not self.msg, "time_limit": self.timeLimit} | given

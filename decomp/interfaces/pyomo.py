@@ -15,7 +15,7 @@ from pyomo.repn import generate_standard_repn
 
 from core_solvers.errors import InputError, Unsupported
 from core_solvers.problem import Problem
-from decomp.interfaces.common import Builder, reduced_costs, solve, start_from, warn_ignored
+from decomp.interfaces.common import RENAMED, Builder, reduced_costs, solve, start_from, warn_ignored
 from decomp.result import Result
 
 __all__ = ["DecompSolver"]
@@ -28,7 +28,6 @@ _OUTCOMES = {
     "node_limit": (SolverStatus.aborted, TerminationCondition.maxEvaluations),
     "interrupted": (SolverStatus.aborted, TerminationCondition.userInterrupt),
 }
-_RENAMED = {"timelimit": "time_limit", "mipgap": "gap", "mip_rel_gap": "gap", "threads": "workers"}
 _FOR_FILES = {"keepfiles", "logfile", "report_timing", "solnfile", "solver_io", "symbolic_solver_labels"}
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 
@@ -83,7 +82,7 @@ class DecompSolver:
             {key for key, value in given if key in _FOR_FILES and value} & {"keepfiles", "logfile", "solnfile"}
         )
         settings = {"quiet": not tee} | {
-            _RENAMED.get(k, k): v for k, v in given if k not in _FOR_FILES and v is not None
+            RENAMED.get(k, k): v for k, v in given if k not in _FOR_FILES and v is not None
         }
         if warmstart:
             settings["start"] = start_from(translation.problem, [variable.value for variable in translation.variables])

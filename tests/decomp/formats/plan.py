@@ -71,6 +71,48 @@ PLAN = {
     "column_names": ["open", "trucks", "flow", "stock"],
     "row_names": ["hours", "demand", "mix", "blend"],
 }
+NL = """\
+g3 1 1 0 # problem pair
+ 2 1 1 0 0
+ 0 0
+ 0 0
+ 0 0 0
+ 0 0 0 1
+ 0 1 0 0 0
+ 2 2
+ 0 0
+ 0 0 0 0 0
+C0
+n1
+O0 1
+n7
+r
+1 9
+b
+3
+0 1 4
+k1
+1
+J0 2
+0 2
+1 3
+G0 2
+0 1.5
+1 5
+"""
+PAIR = {
+    "cost": [-1.5, -5],
+    "matrix": [[2, 3]],
+    "row_lower": [-np.inf],
+    "row_upper": [8],
+    "lower": [-np.inf, 1],
+    "upper": [np.inf, 4],
+    "integer": [False, True],
+    "offset": -7,
+    "maximize": True,
+    "column_names": None,
+    "row_names": None,
+}
 TSP = """\
 NAME : square
 TYPE : TSP

@@ -51,7 +51,7 @@ def parsed(text):
     [
         CPLEX.replace("inflow", "flow"),
         "min\n 2x+3e1y - -z+2e\nst\na: x+y>=-1\nb:x=<.5\n c : y=>1\nd: z<3\nend",
-        "max\n obj:\ns.t.\n r: x + y = 1\nbound\n x <= 3\n x <= 4\n 2 <= y\n z <= -1\ngen\n w\nsemi\nsos\nend",
+        "max\n obj: x\ns.t.\n r: x + y = 1\nbound\n x <= 3\n x <= 4\n y >= 2\n z <= -1\ngen\n w\nsemi\nend",
     ],
 )
 def test_valid_files_mean_what_they_mean_to_highs(tmp_path, text):

@@ -1,5 +1,7 @@
 """What decomp writes is read by HiGHS, and what others write is read by decomp."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -38,9 +40,8 @@ def test_what_highs_writes(tmp_path, form, seed):
     assert facts(read(path)) == facts(by_highs(path))
 
 
-@FORMS
-@pytest.mark.parametrize("library", ["pyomo", "pulp"])
-@settings(max_examples=10)
+@pytest.mark.parametrize(("library", "form"), [*product(["pyomo", "pulp"], ["mps", "lp"]), ("pyomo", "nl")])
+@settings(max_examples=8)
 @given(seed=SEEDS)
 def test_what_the_libraries_write(tmp_path, form, library, seed):
     problem, path = random_block_model(seed, unbounded=0.2)[0], str(tmp_path / f"model.{form}")

@@ -1,0 +1,54 @@
+"""`decomp STUB -AMPL [KEY=VALUE ...]`: the protocol by which AMPL calls a solver, and Pyomo one that it does not know.
+
+The model is STUB.nl and the answer goes to STUB.sol. See Gay, "Hooking Your Solver to AMPL".
+"""
+
+import argparse
+import json
+import os
+import shlex
+from contextlib import suppress
+from typing import Any
+
+from core_solvers.errors import InputError
+
+_CODES = {"optimal": 0, "infeasible": 200, "unbounded": 300, "time_limit": 400, "node_limit": 401, "interrupted": 402}
+
+
+def arguments(words: list[str]) -> argparse.Namespace:
+    return argparse.Namespace(command=_solve, words=[word for word in words if word != "-AMPL"])
+
+
+def _solve(arguments: argparse.Namespace) -> int:
+    from decomp.api import solve
+    from decomp.formats.nl import parse_nl
+    from decomp.formats.text import read_text, write_lines
+
+    if not arguments.words:
+        raise InputError("-AMPL needs the name of a .nl file")
+    stub, *settings = arguments.words
+    stub = stub.removesuffix(".nl")
+    options = _options([*shlex.split(os.environ.get("decomp_options", "")), *settings])  # noqa: SIM112
+    problem = parse_nl(read_text(f"{stub}.nl"), f"{stub}.nl")
+    result = solve(problem, **{"quiet": False, **options})
+    duals, x = ([] if part is None else part.tolist() for part in (result.duals, result.x))
+    print(message := f"decomp: {result.status}, by {result.method}")
+    counts = problem.num_rows, len(duals), problem.num_columns, len(x)
+    body = map(repr, [3, 1, 1, 0, *counts, *duals, *x])  # the first four repeat the header of the model
+    write_lines(f"{stub}.sol", [message, "", "Options", *body, f"objno 0 {_CODES[result.status]}"])
+    return 0
+
+
+def _options(settings: list[str]) -> dict[str, Any]:
+    from decomp.interfaces.common import RENAMED
+
+    options = {}
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        if not equals:
+            raise InputError(f"an option must have the form KEY=VALUE, not {setting!r}")
+        value: Any = text
+        with suppress(ValueError):
+            value = json.loads(text.lower())  # a number, true or false
+        options[RENAMED.get(key, key)] = value
+    return options

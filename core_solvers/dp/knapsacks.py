@@ -42,7 +42,7 @@ class MultiKnapsackBlock:
         weights, room = weights[binding], room[binding]
         free = ~weights.any(axis=0)
         x[free] += copies[free]
-        pieces = [(item, size) for item in np.flatnonzero(~free) for size in _doubling(int(copies[item]))]
+        pieces = [(item, size) for item in np.flatnonzero(~free) for size in doubling(int(copies[item]))]
         states = math.prod((room + 1).tolist())
         if states > MOST_STATES or states * len(pieces) > MOST_CELLS:
             raise Unsupported(f"the knapsack has {states} states for each of {len(pieces)} stages, which is too many")
@@ -81,7 +81,7 @@ def knapsack(values: Any, weights: Any, capacities: Any, copies: Any = 1) -> tup
     return 0.0 - answer.bound, np.rint(answer.points[0]).astype(np.int64)
 
 
-def _doubling(copies: int) -> list[int]:
+def doubling(copies: int) -> list[int]:
     """1, 2, 4, ... and a remainder: their subsets sum to every count up to `copies`."""
     sizes = [1 << bit for bit in range((copies + 1).bit_length() - 1)]
     return [*sizes, copies - sum(sizes)] if copies > sum(sizes) else sizes

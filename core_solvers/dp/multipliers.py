@@ -1,23 +1,17 @@
 """Dynamic programming with some constraints moved out of the state and into the objective."""
 
 import dataclasses
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from core_solvers.arrays import Floats
+from core_solvers.dp.hull import TOLERANCE, HullDual
 from core_solvers.dp.recursion import forward
 from core_solvers.dp.stages import Move, Plan, Stages
-from core_solvers.errors import InputError, SolverError, Unsupported
-from core_solvers.lp.engine import LpStatus
-from core_solvers.lp.highs import HighsLp
-from core_solvers.problem import Problem
-
-_TOLERANCE = 1e-7
+from core_solvers.errors import InputError, Unsupported
 
 
 @dataclass(frozen=True)
@@ -33,57 +27,28 @@ class PricedPlan:
 def with_multipliers(
     stages: Stages, usage: Callable[[int, Any, Any], Any], limits: Any, rounds: int = 500
 ) -> PricedPlan:
-    """Solve the Lagrangian dual of `sum(usage(stage, state, decision)) <= limits`, one recursion to a round.
-
-    The multipliers come from the LP over the plans met so far, which first minimises the excess over the limits.
-    """
+    """Solve the Lagrangian dual of `sum(usage(stage, state, decision)) <= limits`, one recursion to a round."""
     if stages.compose != "sum":
         raise Unsupported("multipliers need values that are summed")
     limits = np.atleast_1d(np.asarray(limits, dtype=float))
     if limits.ndim != 1 or not np.isfinite(limits).all():
         raise InputError("the limits must be a list of finite numbers")
-    size, sign = len(limits), stages.sign
-    master = _master(limits)
-    costs: list[float] = []
-    best, bound, multipliers = None, -math.inf, np.zeros(size)
-    prices, weight, level = np.zeros(size), 1.0, math.inf  # the weight of the objective is 0 while there is an excess
-    for _ in range(rounds):
-        if (found := _cheapest(stages, usage, prices, weight)) is None:
-            return PricedPlan(sign * math.inf, prices, None, False)
+    sign = stages.sign
+    feasible: list[Plan] = []
+
+    def oracle(duals: Floats, weight: float) -> tuple[float, Floats] | None:
+        if (found := _cheapest(stages, usage, -duals, weight)) is None:
+            return None
         plan, used = found
-        if (used <= limits + 1e-9).all() and (best is None or sign * plan.value < sign * best.value):
-            best = plan
-        value = weight * sign * plan.value + prices @ (used - limits)
-        if not weight and value > _TOLERANCE:
-            return PricedPlan(sign * math.inf, prices, None, False)
-        if weight and value > bound:
-            bound, multipliers = value, prices
-        if weight and level - bound <= _TOLERANCE * max(1.0, abs(bound)):
-            break
-        costs.append(sign * plan.value)
-        master.add_columns(sp.csc_array(np.append(used, 1.0)[:, None]), np.zeros(1), np.zeros(1), np.full(1, np.inf))
-        weight = _solve_master(master, size, costs, excess=level == math.inf)
-        prices, level = np.maximum(-master.duals()[:size], 0.0), master.objective() if weight else math.inf
-    optimal = best is not None and sign * best.value <= bound + _TOLERANCE * max(1.0, abs(bound))
-    return PricedPlan(float(sign * bound), multipliers, best, bool(optimal))
+        if (used <= limits + 1e-9).all():
+            feasible.append(plan)
+        return sign * plan.value, used
 
-
-def _master(limits: Floats) -> HighsLp:
-    """One row and one excess variable to a limit, and a row that makes the plans' weights sum to 1."""
-    size = len(limits)
-    rows = -sp.eye_array(size + 1, size), np.append(np.full(size, -np.inf), 1.0), np.append(limits, 1.0)
-    return HighsLp(Problem.from_arrays(np.ones(size), constraints=[rows]))
-
-
-def _solve_master(master: HighsLp, size: int, costs: list[float], excess: bool) -> float:
-    """Solve, and return the weight that the objective has in the master."""
-    if excess and master.solve() is LpStatus.OPTIMAL and master.objective() > _TOLERANCE:
-        return 0.0
-    master.set_bounds(np.arange(size), np.zeros(size), np.zeros(size))
-    master.set_costs(size + np.arange(len(costs)), np.array(costs))
-    if master.solve() is not LpStatus.OPTIMAL:
-        raise SolverError("the LP for the multipliers could not be solved")
-    return 1.0
+    dual = HullDual(np.full(len(limits), -np.inf), limits)
+    dual.maximise(oracle, np.zeros(len(limits)), rounds)
+    best = min(feasible, key=lambda plan: sign * plan.value, default=None)
+    optimal = best is not None and sign * best.value <= dual.bound + TOLERANCE * max(1.0, abs(dual.bound))
+    return PricedPlan(float(sign * dual.bound), 0.0 - dual.multipliers, best, bool(optimal))
 
 
 def _cheapest(

@@ -104,13 +104,15 @@ def test_any_starting_basis_is_repaired(seed):
     check(engine, problem)
 
 
-def test_a_warm_start_saves_pivots():
-    engine = SimplexLp(covering())
+def test_warm_starts_save_pivots():
+    engine, warm, cold = SimplexLp(covering(rows=60, columns=90)), 0, 0
     engine.solve()
-    cold = engine.iterations()
-    engine.set_bounds([engine.x().argmax()], [0], [0])
-    assert engine.solve() is LpStatus.OPTIMAL
-    assert 0 < engine.iterations() < cold / 2
+    for column in np.flatnonzero(engine.x() > 1e-6)[:10]:
+        engine.set_bounds([column], [0], [0])
+        fresh = SimplexLp(engine.problem())
+        assert engine.solve() is fresh.solve() is LpStatus.OPTIMAL
+        warm, cold = warm + engine.iterations(), cold + fresh.iterations()
+    assert 0 < warm < cold / 2
 
 
 @pytest.mark.parametrize("seed", range(3))

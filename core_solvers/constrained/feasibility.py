@@ -7,6 +7,7 @@ import numpy as np
 from core_solvers.arrays import Bools, Floats
 from core_solvers.budget import Stop
 from core_solvers.errors import Unsupported
+from core_solvers.functions import Function
 from core_solvers.quadratic import project
 from core_solvers.smooth.program import Program
 from core_solvers.smooth.run import Run
@@ -36,19 +37,19 @@ def feasible_point(run: Run, x: Floats, margin: float = 0.0) -> Floats:
     program = run.program
     x = onto_linear_rows(program, x)
     spare = margin * program.scale * (program.general & ~program.equal)
-    random, settled = np.random.default_rng(0), True
+    random, settled = np.random.default_rng(0), False
     best = start = x
     # A start may be a stationary point of the violation without being its minimum, as at the centre of a circle.
     for spread in 0.01, 1.0, 3.0, None:
         if run.budget.deadline.expired:
             raise Stop("time_limit")
         if math.isfinite(program.violation(start)):
-            found, stationary = _least_violation(program, start, spare)
-            best, settled = min(best, found, key=program.violation), settled and stationary
+            found, stationary = _least_violation(run, start, spare)
+            best, settled = min(best, found, key=program.violation), settled or stationary
             if program.violation(found) <= 0.01 * run.budget.tol:
                 return found
         if spread:
-            start = program.clip(x + spread * np.maximum(1.0, np.abs(x)) * random.normal(size=len(x)))
+            start = onto_linear_rows(program, x + spread * np.maximum(1.0, np.abs(x)) * random.normal(size=len(x)))
     if (violation := program.violation(best)) <= run.budget.tol:
         return best
     program.linearised(best)  # raises if the constraints are NaN there
@@ -59,39 +60,36 @@ def feasible_point(run: Run, x: Floats, margin: float = 0.0) -> Floats:
     raise Stop("infeasible", "the violation has a positive minimum; for convex constraints that is a proof")
 
 
-def _least_violation(program: Program, x: Floats, spare: Floats) -> tuple[Floats, bool]:
-    """A minimum of the rows' squared excess, and whether it shows that the rows conflict."""
-    from scipy.optimize import least_squares
+def _least_violation(run: Run, x: Floats, spare: Floats) -> tuple[Floats, bool]:
+    """A minimum of the rows' excess, and whether it shows that the rows conflict."""
+    from core_solvers.constrained.newton import sqp  # it calls this module for curved rows only, and has none here
 
-    free = program.box[0] < program.box[1]
+    program = run.program
 
-    def whole(part: Floats) -> Floats:
-        y = x.copy()
-        y[free] = part
+    def excess(y: Floats) -> Floats:
+        return program.signed(program.rows(y) + spare) / program.scale
+
+    def size(y: Floats) -> float:
+        return float(np.linalg.norm(excess(y)))
+
+    def gradient(y: Floats) -> Floats:
+        return excess(y) / program.scale / (size(y) or 1.0) @ program.jacobian(y)
+
+    def newton_steps(y: Floats) -> Floats:
+        for _ in range(50):
+            rows = program.linearised(y)
+            found = project(np.zeros_like(y), rows._replace(right=rows.right - spare))
+            if found is None or not size(trial := program.clip(y + found[0])) < 0.9 * size(y):
+                break
+            y = trial
         return y
 
-    def residuals(part: Floats) -> Floats:
-        return (program.signed(program.rows(whole(part)) + spare) / program.scale)[program.general]
-
-    def jacobian(part: Floats) -> Floats:
-        live = (residuals(part) != 0) | program.equal[program.general]
-        return (live / program.scale[program.general])[:, None] * program.jacobian(whole(part))[program.general][
-            :, free
-        ]
-
-    if not (free.any() and residuals(x[free]).any()):
-        return x, True
-    bounds = program.box[0][free], program.box[1][free]
-    fit = least_squares(residuals, x[free], jacobian, bounds, ftol=1e-14, xtol=1e-14, gtol=1e-15, max_nfev=300)
-    y = whole(fit.x)
-    for _ in range(20):  # Newton steps finish what scaling or an inexact bound left undone
-        rows = program.linearised(y)
-        found = project(np.zeros_like(y), rows._replace(right=rows.right - spare))
-        if found is None or not program.violation(trial := program.clip(y + found[0])) < program.violation(y):
-            break
-        y = trial
-    # For convex constraints, a linearisation with no solution anywhere near shows that there is none.
-    return y, found is None or np.abs(found[0]).max() > 1e3 * max(1.0, np.abs(y).max())
+    if size(x := newton_steps(x)) <= 0.01 * run.budget.tol:
+        return x, False
+    linear = [c for c in program.constraints if c.linear]
+    inner = run.nested(Program(Function(size, gradient, program.box), program.box, linear), 1e-7)
+    status = inner.solve(lambda: sqp(inner, x))
+    return newton_steps(x if inner.x is None else inner.x), status == "optimal"
 
 
 def longest_step(program: Program, x: Floats, direction: Floats, limit: float = math.inf) -> float:

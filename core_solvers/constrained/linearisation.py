@@ -64,7 +64,7 @@ def zoutendijk(run: Run, x: Floats) -> None:
         x = _advance(run, x, direction)
 
 
-def topkis_veinott(run: Run, x: Floats, *, weight: float = 1.0) -> None:
+def topkis_veinott(run: Run, x: Floats, *, weight: float = 0.5) -> None:
     """Directions from all rows; `weight` sets how steeply they lead away from the curved ones."""
     require(weight > 0, "weight must be positive")
     program, radius = run.program, 1.0
@@ -77,7 +77,7 @@ def topkis_veinott(run: Run, x: Floats, *, weight: float = 1.0) -> None:
         direction, _ = _best_direction(program.objective.gradient(x), rows, weight * ~program.linear, one_norm=False)
         new = _advance(run, x, radius * direction)
         # A box much larger than the steps lets distant rows bend the direction, and the method crawls.
-        x, radius = new, max(radius / 4, 4 * np.abs(new - x).max(), 1e-12)
+        x, radius = new, max(radius / 4, np.abs(new - x).max(), 1e-12)
 
 
 def frank_wolfe(run: Run, x: Floats) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from core_solvers.arrays import Floats
 from core_solvers.budget import Stop
-from core_solvers.constrained.feasibility import onto_linear_rows
+from core_solvers.constrained.feasibility import feasible_point, onto_linear_rows
 from core_solvers.functions import Function
 from core_solvers.quadratic import quadratic_program
 from core_solvers.smooth.descent import shifted
@@ -16,11 +16,21 @@ def sqp(run: Run, x: Floats) -> None:
     """Wilson's method, made global as in Powell, "A fast algorithm for nonlinearly constrained optimization
     calculations": damped BFGS and a search on the exact penalty function. Linear rows hold at every iterate.
     """
+    x = onto_linear_rows(run.program, x)
+    for _ in range(5):
+        _quasi_newton_steps(run, x)
+        if run.violation <= run.budget.tol or run.program.linear.all():
+            return
+        x = feasible_point(run, run.x)
+
+
+def _quasi_newton_steps(run: Run, x: Floats) -> None:
+    """Returns when it finds no step, or when it has long made no progress outside the constraints."""
     program = run.program
-    x = onto_linear_rows(program, x)
     run.visit(x)
+    least, lowest, idle = run.violation, program.objective(x), 0
     hessian, fresh, prices, length = np.eye(len(x)), True, np.zeros_like(run.u), max(1.0, np.abs(x).max())
-    while True:
+    while idle < 30:
         gradient, rows = program.objective.gradient(x), program.linearised(x)
         if fresh:
             hessian = np.eye(len(x)) * (np.abs(gradient).max() or 1.0) / length
@@ -42,6 +52,9 @@ def sqp(run: Run, x: Floats) -> None:
         hessian, fresh = _damped_bfgs(hessian, new - x, change, fresh), False
         x, length = new, np.abs(new - x).max()
         run.visit(x, u, estimate=length <= 1e-3 * max(1.0, np.abs(x).max()))
+        value, idle = program.objective(x), idle + 1
+        if run.violation <= max(0.9 * least, run.budget.tol) or value < lowest - 1e-6 * max(1.0, abs(lowest)):
+            least, lowest, idle = min(least, run.violation), min(lowest, value), 0
 
 
 def _merit_search(program: Program, x: Floats, move: Floats, prices: Floats, hessian: Floats) -> Floats | None:

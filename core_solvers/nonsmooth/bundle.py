@@ -1,4 +1,7 @@
-"""The proximal bundle method (Kiwiel, "Proximity control in bundle methods for convex nondifferentiable minimization")."""
+"""The proximal bundle method.
+
+Kiwiel, "Proximity control in bundle methods for convex nondifferentiable minimization".
+"""
 
 from typing import Any
 

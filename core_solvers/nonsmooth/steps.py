@@ -97,7 +97,8 @@ class Polyak:
             self._margin *= 1.5
         self._idle = 0 if cut.value < self._record else self._idle + 1
         self._record = solver.value
-        if self._idle >= self.patience:
+        # A guessed margin starts far too wide more often than a target does, so it narrows sooner.
+        if self._idle >= self.patience / (2 if solver.target is None else 1):
             self._factor, self._idle = self._factor / 2, 0
         if solver.target is not None and solver.target < solver.value:
             return self._factor * self.relaxation * (cut.value - solver.target) / norm

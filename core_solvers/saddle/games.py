@@ -9,25 +9,11 @@ import numpy as np
 from core_solvers import checks
 from core_solvers.arrays import Floats
 from core_solvers.budget import Budget, Stop
-from core_solvers.constrained.linearisation import linear_program
 from core_solvers.functions import Box
-from core_solvers.lp.engine import LpStatus
-from core_solvers.quadratic import Polyhedron
 from core_solvers.result import LocalResult
 from core_solvers.saddle.lipschitz import Peak, highest
+from core_solvers.saddle.matrix import matrix_strategies
 from core_solvers.saddle.multiplicative import minimize_on_simplex
-
-
-def matrix_strategies(matrix: Floats) -> tuple[Floats, Floats]:
-    """Optimal mixtures for the row player, who minimises, and for the column player."""
-    rows, columns = matrix.shape
-    scaled = (matrix - matrix.min()) / (np.ptp(matrix) or 1.0) + 1
-    packing = Polyhedron(scaled.T, np.ones(columns), np.zeros(columns, dtype=bool))
-    lp = linear_program(-np.ones(rows), packing, checks.sides(0.0, None, rows))
-    if lp.solve() is not LpStatus.OPTIMAL:
-        raise Stop("stalled", "the matrix game's LP failed")
-    p, q = lp.x().clip(0.0), (-lp.duals()).clip(0.0)
-    return p / p.sum(), q / q.sum()
 
 
 class Game:
@@ -99,7 +85,7 @@ def exchange(game: Game, grid: int) -> None:
 def multiplicative(game: Game, grid: int) -> None:
     """Evtushenko and Zhadan's method: the payer's mixture lives on a grid, and the best reply gives a subgradient.
 
-    The receiver then mixes only those replies that were best at some step.
+    The receiver needs only the replies that were best at some step, so a small matrix game ends the work.
     """
     xs, ys = game.grid(0, grid), game.grid(1, 4 * grid)
     table, replied, budget = game.table(xs, ys), np.zeros(len(ys), dtype=bool), game.budget
@@ -109,13 +95,13 @@ def multiplicative(game: Game, grid: int) -> None:
         return z @ table[:, best], table[:, best]
 
     limits: dict[str, Any] = {"max_iterations": budget.max_iterations, "time_limit": budget.deadline.remaining}
-    step = 10 / (np.ptp(table) or 1.0)
+    step = 5 / (np.ptp(table) or 1.0)
     found = minimize_on_simplex(
         loss, np.ones(len(xs)), method="subgradient", jac=True, step=step, tol=budget.tol, **limits
     )
-    accuracy = max(found.gap / 20, budget.tol / 4)
-    game.best_reply(0, xs, np.where(kept := found.x > 1e-9, found.x, 0.0) / found.x[kept].sum(), accuracy)
-    game.best_reply(1, ys[replied], matrix_strategies(table[:, replied])[1], accuracy)
+    p, q = matrix_strategies(table[:, replied])
+    game.best_reply(0, xs, p, budget.tol / 4)
+    game.best_reply(1, ys[replied], q, budget.tol / 4)
     budget.iterations = found.iterations - 1
     game.report()
 

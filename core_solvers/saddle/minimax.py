@@ -39,9 +39,7 @@ def _epigraph(pieces: Function, region: Program) -> Program:
 
 
 def _by_sqp(run: Run, pieces: Function, x: Floats) -> None:
-    for _ in range(3):
-        sqp(run, np.append(x, pieces(x).max()))
-        x = feasible_point(run, run.x)[:-1]
+    sqp(run, np.append(x, pieces(x).max()))
 
 
 def working_sets(run: Run, pieces: Function, x: Floats, *, patience: int | None = None) -> None:

@@ -3,6 +3,7 @@
 The points stay strictly inside the simplex with no projection.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -15,12 +16,20 @@ from core_solvers.budget import Budget
 from core_solvers.functions import Function
 from core_solvers.line_search.rules import Ray, exact
 from core_solvers.result import LocalResult
+from core_solvers.saddle.matrix import matrix_strategies
+
+_FLOOR = 1e-12  # from here a coordinate can still grow back
 
 
 def rates(z: Floats, gradient: Floats) -> Floats:
     """Each coordinate's relative rate of growth on the simplex through z."""
     centred = gradient - gradient[z.argmax()]  # else rounding in the mean swamps the differences
-    return centred @ z / z.sum() - centred
+    return _floored(z, centred @ z / z.sum() - centred)
+
+
+def _floored(z: Floats, growth: Floats) -> Floats:
+    """A coordinate that has as good as vanished must not limit the step."""
+    return np.where((z <= 2 * _FLOOR * z.max()) & (growth < 0), 0.0, growth)
 
 
 def safe_step(growth: Floats) -> float:
@@ -30,13 +39,51 @@ def safe_step(growth: Floats) -> float:
 
 def grow(z: Floats, growth: Floats, step: float) -> Floats:
     """Rescaled, because rounding errors in the sum grow geometrically."""
-    new = np.maximum(z * (1 + step * growth), 1e-12 * z.max())
+    new = np.maximum(z * (1 + step * growth), _FLOOR * z.max())
     return new * (z.sum() / new.sum())
 
 
-def _searched_step(function: Function, z: Floats, growth: Floats) -> float:
-    ray = Ray(function, z, z * growth, safe_step(growth))
-    return exact(ray, 1 / max(np.abs(growth).max(), 1e-100)) if ray.descent < 0 else 0.0
+class _Walk:
+    """The iteration on a plain simplex. A cut is held as its heights at the corners, the least of which is a bound."""
+
+    def __init__(self, function: Function, budget: Budget, total: float) -> None:
+        self.function, self.budget, self.total = function, budget, total
+        self.bound, self.slope = -math.inf, np.zeros(1)
+
+    def _cut(self, z: Floats) -> tuple[float, Floats, Floats]:
+        value, gradient = float(checks.finite(self.function(z), (), "the objective")), self.function.gradient(z)
+        return value, gradient, value + self.total * gradient - gradient @ z
+
+    def by_gradients(self, z: Floats, step: float | None) -> None:
+        while True:
+            value, self.slope, heights = self._cut(z)
+            growth, self.bound = rates(z, self.slope), max(self.bound, heights.min())
+            self.budget.count(z, value, self.total * growth.max() / max(1.0, abs(value)))
+            ray = Ray(self.function, z, z * growth, safe_step(growth))
+            if not (length := min(step, ray.limit) if step else exact(ray, 1 / np.abs(growth).max())):
+                return
+            z = grow(z, growth, length)
+
+    def by_subgradients(self, z: Floats, first: float | None) -> None:
+        """Every 200 steps it tries their mean point, and mixes their cuts for a bound."""
+        best, least, points, cuts = z, math.inf, [], []
+        for k in itertools.count(1):
+            value, gradient, heights = self._cut(z)
+            points.append(z)
+            cuts.append(np.append(heights, gradient))
+            best, least = (z, value) if value < least else (best, least)
+            mixed = cuts[-1]
+            if k % 200 == 0:
+                mixed = matrix_strategies(np.transpose(cuts)[: len(z)])[1] @ cuts
+                if (value := self.function(mean := np.mean(points, axis=0))) < least:
+                    best, least = mean, value
+                points, cuts = [], []
+            if mixed[: len(z)].min() > self.bound:
+                self.bound, self.slope = mixed[: len(z)].min(), mixed[len(z) :]
+            self.budget.count(best, least, abs(least - self.bound) / max(1.0, abs(least)))
+            growth = rates(z, gradient)
+            first = first or 1 / np.abs(growth).max()
+            z = grow(z, growth, min(first / math.sqrt(k), safe_step(growth)))
 
 
 def minimize_on_simplex(
@@ -71,33 +118,19 @@ def minimize_on_simplex(
     function = Function(
         lambda z: user(z[:size] / scale), lambda z: np.append(user.gradient(z[:size] / scale) / scale, [0.0] * at_most)
     )
-    bound, prices = -math.inf, np.zeros(len(start))
-
-    def loop() -> None:
-        nonlocal bound, prices
-        z, first, best, least = start * total / start.sum(), step, start, math.inf
-        height, slopes, mass = 0.0, np.zeros(len(start)), 0.0
-        while True:
-            value, gradient = float(checks.finite(function(z), (), "the objective")), function.gradient(z)
-            growth, k = rates(z, gradient), budget.iterations + 2
-            bound, prices = max(bound, value - total * growth.max()), gradient
-            if method == "subgradient":  # an average of the cuts bounds a convex function where one alone cannot
-                height, slopes, mass = height + k * (value - gradient @ z), slopes + k * gradient, mass + k
-                bound, prices = max(bound, (height + total * slopes.min()) / mass), slopes / mass
-                best, least = (z, value) if value < least else (best, least)
-                budget.count(best[:size] / scale, least, abs(least - bound) / max(1.0, abs(least)))
-                first = first or 1 / np.abs(growth).max()
-                length = min(first / math.sqrt(k), safe_step(growth))
-            else:
-                budget.count(z[:size] / scale, value, total * growth.max() / max(1.0, abs(value)))
-                length = min(step, safe_step(growth)) if step else _searched_step(function, z, growth)
-            if not length:
-                return
-            z = grow(z, growth, length)
-
-    budget.spend(loop)
-    duals = {"multipliers": prices.min(keepdims=True), "bound_multipliers": (prices - prices.min())[:size] * scale}
-    return budget.result(method, bound=min(bound, budget.last.value), **duals, **user.counts)
+    walk = _Walk(function, budget, total)
+    z = start * total / start.sum()
+    budget.spend(lambda: walk.by_subgradients(z, step) if method == "subgradient" else walk.by_gradients(z, step))
+    if budget.history:
+        budget.history = [point._replace(x=point.x[:size] / scale) for point in budget.history]
+    return budget.result(
+        method,
+        x=x if budget.last.x is None else budget.last.x[:size] / scale,
+        bound=min(walk.bound, budget.last.value),
+        multipliers=walk.slope.min(keepdims=True),
+        bound_multipliers=(walk.slope - walk.slope.min())[:size] * scale,
+        **user.counts,
+    )
 
 
 def nearest_point(
@@ -135,11 +168,13 @@ def nearest_point(
             error = min(distance, max(distance - gradient[:count].min(), -gradient[count:].min(initial=0.0)))
             budget.count(weights[:count], radius * distance, error * radius / max(min(1.0, radius), radius * distance))
             if method == "multiplicative":
-                growth = np.append(rates(weights[:count], gradient[:count]), -gradient[count:])
+                growth = np.append(
+                    rates(weights[:count], gradient[:count]),
+                    _floored(weights, -vectors @ difference)[count:] / distance,
+                )
                 move = (weights * growth) @ vectors
-                weights[:] = (
-                    weights * (1 + min(-(difference @ move) / (move @ move), safe_step(growth)) * growth)
-                ).clip(1e-12)
+                step = min(-(difference @ move) / (move @ move), safe_step(growth))
+                weights[:] = np.maximum(weights * (1 + step * growth), _FLOOR * weights.max())
             elif budget.iterations:
                 return
             else:

@@ -63,6 +63,8 @@ class Run:
             rounding = self.budget.tol * self.program.scale + 1e-12 * np.abs(self.program.jacobian(x)) @ np.abs(x)
             feasible = (self.program.excess(self.program.rows(x)) <= rounding).all()
             return "unbounded" if feasible and value < last.value else "stalled"
+        if np.abs(u) @ self.program.excess(self.program.rows(x)) > 1e9 * max(1.0, abs(value), self._first_slope or 0.0):
+            return "stalled"  # multipliers grow without limit when the rows conflict
         same = all((np.abs(new - old) <= 1e-14 * np.abs(old)).all() for new, old in ((x, last.x), (u, self.u)))
         self._still = self._still + 1 if same else 0
         return "stalled" if self._still >= 20 else None

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 
 PROGRAM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 FLAGS = [
-    *"--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking".split(),
-    *"--disable-component-update --disable-sync --disable-dev-shm-usage --no-proxy-server".split(),
+    *["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"],
+    *["--disable-component-update", "--disable-sync", "--disable-dev-shm-usage", "--no-proxy-server"],
     "--host-resolver-rules=MAP * ~NOTFOUND",  # the browser itself must reach no host either
     "--remote-debugging-pipe",
     "--window-size=1200,900",

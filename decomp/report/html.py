@@ -32,7 +32,8 @@ _TREE = """
 <button id="zoom-in" aria-label="Zoom in">+</button><button id="zoom-out" aria-label="Zoom out">&minus;</button>
 <button id="fit">Whole tree</button><button id="best">Best solution</button>
 <label>Node <input id="goto" type="number" min="0"></label>
-<label>Down the page <select id="vertical"><option>depth</option><option>bound</option><option>time</option></select></label>
+<label>Down the page
+<select id="vertical"><option>depth</option><option>bound</option><option>time</option></select></label>
 <label>Colour <select id="colour"><option>status</option><option>worker</option></select></label>
 </div>
 <div class="tree"><canvas id="tree" tabindex="0" aria-label="The search tree"></canvas>
@@ -122,7 +123,7 @@ def _tree(result: Result) -> str:
     if len(rows) < len(result.record):
         note = f"The first {len(rows):,} of {len(result.record):,} nodes. {note}"
     body = f'{_TREE}<script type="application/json" id="tree-data">{payload}</script>'
-    return _section("Search tree", note, body) if len(rows) > 1 else ""
+    return _section("Search tree", note, body)
 
 
 def _packed(values: Any) -> list[str]:

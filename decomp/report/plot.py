@@ -118,7 +118,7 @@ def _tree(result: Result) -> Figure:
     edges = (np.column_stack([axis[parent], axis[1:], np.full(len(parent), np.nan)]).ravel() for axis in (x, depth))
     axes.plot(*edges, color="#cbd5e1", linewidth=0.7, zorder=0, rasterized=large)
     size = float(np.clip(4000 / len(rows), 2, 30))
-    for status, count in views.status_counts(rows["status"]).items():
+    for status, count in sorted(views.status_counts(rows["status"]).items(), key=lambda item: -item[1]):
         own, label = rows["status"] == status, f"{status.name.lower()} ({count:,})"
         axes.scatter(x[own], depth[own], size, color=views.STATUS_COLOURS[status], lw=0, label=label, rasterized=large)
     if (best := result.incumbent_node) is not None and best < len(rows):

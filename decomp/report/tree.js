@@ -14,7 +14,7 @@
 
   const { parent } = nodes, count = parent.length;
   const canvas = byId("tree"), pen = canvas.getContext("2d");
-  const LEFT = 84, MARGIN = 20, REACH = 12, BEST = "#ea580c", INK = "#0f172a";
+  const LEFT = 84, MARGIN = 20, REACH = 12, RARE = 200, BEST = "#ea580c", INK = "#0f172a";
   const WORKERS = ["#2563eb", "#ea580c", "#16a34a", "#9333ea", "#0d9488", "#db2777", "#ca8a04", "#0f172a"];
   const leaves = count - new Set(parent).size + 1;
   const px = new Float64Array(count), py = new Float64Array(count); // on the screen
@@ -93,10 +93,12 @@
     pen.rect(LEFT - 12, 0, width, height);
     pen.clip();
     drawEdges();
-    if (data.best !== null) drawPath(data.best, BEST);
     const radius = Math.min(Math.max((0.6 * plotWidth() * view.zoomX) / leaves, 1.5), 5);
-    for (const group of groups) drawNodes(group, radius);
-    drawPath(selected, INK);
+    const crowded = radius < 2; // then paths go over the nodes, or they would be lost
+    if (crowded) drawNodes(radius);
+    if (data.best !== null) drawPath(data.best, BEST, 3.5);
+    drawPath(selected, INK, 1.3);
+    if (!crowded) drawNodes(radius);
     for (const [node, colour, size] of [[data.best, BEST, 3], [selected, INK, 5]]) {
       if (node === null) continue;
       pen.beginPath();
@@ -142,27 +144,30 @@
     pen.stroke();
   }
 
-  function drawNodes({ colour, list }, radius) {
-    const drawn = new Uint8Array((width + 1) * (height + 1));
-    pen.fillStyle = colour;
-    for (const i of list) {
-      const x = px[i], y = py[i], cell = (y >> 1) * width + (x >> 1);
-      if (x < 0 || x > width || y < 0 || y > height || drawn[cell]) continue;
-      drawn[cell] = 1;
-      if (radius < 2) {
-        pen.fillRect(x - radius, y - radius, 2 * radius, 2 * radius);
-      } else {
-        pen.beginPath();
-        pen.arc(x, y, radius, 0, 2 * Math.PI);
-        pen.fill();
+  // Where nodes crowd, one stands for its spot, so that colours mix as the nodes do. Rare kinds always show.
+  function drawNodes(radius) {
+    const owner = new Int32Array((width + 1) * (height + 1)), spot = (i) => ((py[i] / 3) | 0) * width + ((px[i] / 3) | 0);
+    const visible = (i) => px[i] >= 0 && px[i] <= width && py[i] >= 0 && py[i] <= height;
+    for (let i = 0; i < count; i++) if (visible(i)) owner[spot(i)] = i;
+    for (const { colour, list } of groups) {
+      pen.fillStyle = colour;
+      for (const i of list) {
+        if (!visible(i) || (list.length > RARE && owner[spot(i)] !== i)) continue;
+        if (radius < 2 && list.length > RARE) {
+          pen.fillRect(px[i] - radius, py[i] - radius, 2 * radius, 2 * radius);
+        } else {
+          pen.beginPath();
+          pen.arc(px[i], py[i], Math.max(radius, 2.5), 0, 2 * Math.PI);
+          pen.fill();
+        }
       }
     }
   }
 
-  function drawPath(node, colour) {
+  function drawPath(node, colour, lineWidth) {
     pen.beginPath();
     for (let i = node; i >= 0; i = parent[i]) pen.lineTo(px[i], py[i]);
-    Object.assign(pen, { strokeStyle: colour, lineWidth: 1.5, lineJoin: "round" });
+    Object.assign(pen, { strokeStyle: colour, lineWidth, lineJoin: "round" });
     pen.stroke();
   }
 
@@ -276,6 +281,7 @@
     [width, height] = [canvas.clientWidth, canvas.clientHeight];
     redraw();
   };
+  canvas.parentNode.classList.toggle("short", count === 1);
   measure();
   new ResizeObserver(measure).observe(canvas);
   layOut();

@@ -90,13 +90,20 @@ class Features:
     @cached_property
     def fingerprints(self) -> tuple[Ints, Ints]:
         """Hashes that tell most rows and most columns apart, to break ties without looking at the order."""
-        problem, row, column = self.problem, self.entry_row, self.entry_column
-        rows = mix(problem.row_lower, problem.row_upper)
-        columns = mix(problem.cost, problem.lower, problem.upper, problem.integer)
-        weight = mix(problem.matrix.data) | np.uint64(1)
+        problem = self.problem
+        rows, columns = mix(problem.row_lower, problem.row_upper), mix(problem.cost, problem.lower, problem.upper)
+        return self._refined(rows, mix(columns, problem.integer), mix(problem.matrix.data) | np.uint64(1))
+
+    @cached_property
+    def copies(self) -> tuple[Ints, Ints]:
+        """How many rows, and how many columns, have the same surroundings as each, whatever the numbers."""
+        rows, columns = map(numbered, self._refined(self._row_sense, self._column_type, np.uint64(1)))
+        return np.bincount(rows)[rows], np.bincount(columns)[columns]
+
+    def _refined(self, rows: Ints, columns: Ints, weight: Ints | np.uint64) -> tuple[Ints, Ints]:
         for _ in range(3):
-            rows = mix(rows, bag(row, weight * columns[column], len(rows)))
-            columns = mix(columns, bag(column, weight * rows[row], len(columns)))
+            rows = mix(rows, bag(self.entry_row, weight * columns[self.entry_column], len(rows)))
+            columns = mix(columns, bag(self.entry_column, weight * rows[self.entry_row], len(columns)))
         return rows, columns
 
 

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from core_solvers.arrays import Bools, Ints
+from core_solvers.arrays import Bools, Floats, Ints
 from core_solvers.problem import Problem
 from decomp.structure.classes import Features
 from decomp.structure.decomposition import LINKING, MASTER, Decomposition
-from decomp.structure.graph import marked, numbered, owners
+from decomp.structure.graph import marked, owners
 from decomp.structure.identical import Group, identical_blocks
 from decomp.structure.score import Method, Rating, rate_for_benders, rate_for_prices
 from decomp.structure.search import BorderSearch, Found, Hypergraph
@@ -76,8 +75,9 @@ def _for_prices(features: Features) -> list[Found]:
     problem = features.problem
     found = _search_rows(features, np.zeros(problem.num_columns, dtype=bool))
     if max(each.rating.score for each in found) < GOOD:
-        found += [Found(each.blocks, rate_for_prices(features, each.blocks)) for each in _ranked(problem, "benders")]
-        if (long := _outliers(features.column_length)).any():
+        linked = _ranked(problem, "benders")
+        found += [Found(each.blocks, rate_for_prices(features, each.blocks)) for each in linked]
+        if all(each.rating.score < _CLEAR for each in linked) and (long := _outliers(features.column_length)).any():
             found += _search_rows(features, long)
     return found
 
@@ -102,7 +102,7 @@ def _search_rows(features: Features, linking: Bools) -> list[Found]:
         return Found(blocks, rate_for_prices(features, blocks))
 
     search = BorderSearch(graph, judge)
-    _explore(search, features.row_classes(), features.row_length, lambda: features.fingerprints)
+    _explore(search, features, axis=0)
     return search.found
 
 
@@ -110,7 +110,7 @@ def _for_benders(features: Features) -> list[Found]:
     problem, matrix = features.problem, features.problem.by_column
     graph = Hypergraph(owners(matrix), matrix.indices.astype(np.int64), problem.num_columns, problem.num_rows)
     search = BorderSearch(graph, partial(_judge_for_benders, features))
-    _explore(search, features.column_classes(), features.column_length, lambda: features.fingerprints[::-1])
+    _explore(search, features, axis=1)
     if problem.integer.any():
         best = max(search.found, key=lambda found: found.rating.score).blocks.column_block < 0
         for complicating in problem.integer, features.binary, problem.integer | best:
@@ -124,13 +124,8 @@ def _for_benders(features: Features) -> list[Found]:
 def _judge_for_benders(features: Features, column_block: Ints) -> Found:
     problem, own = features.problem, column_block >= 0
     size = np.bincount(column_block[own], features.column_length[own], problem.num_columns + 1)
-    # Beside blocks of one size, a few odd ones are parts of the first stage that no block sees.
-    sizes, counts = np.unique(size[size > 0], return_counts=True)
-    usual = sizes[counts > 1]
-    odd = (size > 0) & ~np.isin(size, usual)
-    fold = not own.all() and odd.sum() <= 0.5 * counts.sum() and size[odd].sum() <= 0.2 * size.sum()
-    if fold and len(usual) <= 2:
-        size[odd] = 0
+    if not own.all():
+        size[_first_stage_parts(size)] = 0
     column_block = _only(column_block, size > 0)
     row_block = np.full(problem.num_rows, MASTER)
     np.maximum.at(row_block, features.entry_row, column_block[features.entry_column])
@@ -139,16 +134,23 @@ def _judge_for_benders(features: Features, column_block: Ints) -> Found:
     return Found(blocks, rate_for_benders(features, blocks))
 
 
-def _explore(
-    search: BorderSearch, classings: list[Ints], length: Ints, fingerprints: Callable[[], tuple[Ints, Ints]]
-) -> None:
-    search.by_classes(classings)
-    search.by_order(length)
+def _first_stage_parts(size: Floats) -> Bools:
+    """Where most blocks come in one number of copies, as scenarios do, the few others belong to the first stage."""
+    sizes, counts = np.unique(size[size > 0], return_counts=True)
+    copies = counts[(sizes * counts).argmax()] if len(sizes) else 0
+    rare = counts <= max(np.sqrt(copies), 1)
+    odd = np.isin(size, sizes[rare])
+    return odd & (np.gcd.reduce(counts[~rare]) > np.sqrt(copies) and size[odd].sum() <= 0.2 * size.sum())
+
+
+def _explore(search: BorderSearch, features: Features, axis: int) -> None:
+    """Look for a border of rows (axis 0) or of columns (axis 1)."""
+    search.by_classes(features.column_classes() if axis else features.row_classes())
+    search.by_order(features.column_length if axis else features.row_length)
     if search.best < _CLEAR:
-        of_lines, of_nodes = fingerprints()
-        search.by_order(search.graph.spread(of_nodes))
-        twins = numbered(of_lines)
-        search.by_order(-np.bincount(twins)[twins])  # the lines of identical blocks come in copies, the border's do not
+        search.by_order(-features.copies[axis])  # what blocks hold comes in copies, and the border does not
+    if search.best < _CLEAR:
+        search.by_order(search.graph.spread(features.fingerprints[1 - axis]))
     search.polish()
 
 

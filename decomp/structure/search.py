@@ -19,6 +19,7 @@ from decomp.structure.score import Rating
 _CLASSES = 8  # how many of the largest classes of one classing are tried on their own
 _SMALL_CLASSES = 24  # and how many in a greedy pass
 _GIANT = 0.7  # a component with this share of the entries means that nothing is split
+_WEAK = 0.15  # no partition that leaves nearly everything in one component scores higher
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +63,8 @@ class Hypergraph:
         met[line] = label
         return (met >= 0) & ~marked(line[met[line] != label], self.lines)
 
-    def is_whole(self, labels: Ints) -> bool:
-        return bool(np.bincount(labels, self.degree).max(initial=0) > _GIANT * self.degree.sum())
+    def is_whole(self, labels: Ints, share: float = _GIANT) -> bool:
+        return bool(np.bincount(labels, self.degree).max(initial=0) > share * self.degree.sum())
 
     def components(self, labels: Ints, inside: Bools) -> Ints:
         """The component of each line that is `inside`, numbered from 0, and -1 for the others."""
@@ -104,6 +105,8 @@ class BorderSearch:
     def remove(self, border: Bools) -> None:
         """Try this border, less the lines that turn out to lie within one component."""
         labels = self.graph.join(self.graph.apart, ~border)
+        if self.best > _WEAK and self.graph.is_whole(labels, 0.95):
+            return
         if not self._visit(labels).border.any() and border.any():
             self.insist(border, labels)  # one block under a few side constraints is a structure too
 
@@ -123,7 +126,7 @@ class BorderSearch:
             for lines in new:
                 self._classes[_key(lines)] = lines
                 self.remove(lines)
-                if len(classes) > 2:
+                if len(classes) > 2 and self.graph.length[lines].sum() > 0.05 * len(self.graph.line):
                     self.remove(~lines)
             if new and len(classes) > 2:
                 self._keep_greedily(sorted(classes, key=lambda lines: -lines.sum()))
@@ -159,7 +162,8 @@ class BorderSearch:
         last = -np.inf
         for step in steps:
             trial = self.graph.join(labels, (badness > last) & (badness <= step))
-            self._visit(trial)
+            if self.best <= _WEAK or not self.graph.is_whole(trial, 0.95):
+                self._visit(trial)
             if self.graph.is_whole(trial):
                 return labels, last, step
             labels, last = trial, step

@@ -31,7 +31,8 @@ def _solve(arguments: argparse.Namespace) -> int:
     options = _options([*shlex.split(os.environ.get("decomp_options", "")), *settings])  # noqa: SIM112
     problem = parse_nl(read_text(f"{stub}.nl"), f"{stub}.nl")
     result = solve(problem, **{"quiet": False, **options})
-    duals, x = ([] if part is None else part.tolist() for part in (result.duals, result.x))
+    duals: list[float] = [] if result.duals is None else result.duals.tolist()
+    x: list[float] = [] if result.x is None else result.x.tolist()
     print(message := f"decomp: {result.status}, by {result.method}")
     counts = problem.num_rows, len(duals), problem.num_columns, len(x)
     body = map(repr, [3, 1, 1, 0, *counts, *duals, *x])  # the first four repeat the header of the model

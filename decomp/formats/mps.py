@@ -32,6 +32,9 @@ _SENSES = {"MAX": True, "MAXIMIZE": True, "MAXIMISE": True, "MIN": False, "MINIM
 _BOUNDS = {kind: code for code, kind in enumerate(("UP", "LO", "FX", "LI", "UI", "FR", "MI", "PL", "BV", "SC", "SI"))}
 _UP, _LO, _FX, _LI, _UI, _FR, _MI, _PL, _BV, _SC, _SI = _BOUNDS.values()
 
+# An indented star starts a comment too, unless it is the name of a column, whose line ends in a number.
+_COMMENT = re.compile(r"\n(?:\*|[ \t]++\*[ \t](?!.*[\d.][ \t]*\n)).*")
+
 _log = logging.getLogger("decomp")
 
 
@@ -53,7 +56,7 @@ def parse_mps(text: str, path: PathLike) -> MpsFile:
     """Read the text as free MPS or, where names hold spaces, as fixed MPS. `path` is for messages."""
     sense_comment = bool(re.match(r"\s*\*\s*SENSE:\s*Max", text, re.IGNORECASE))
     if "*" in text:
-        text = re.sub(r"\n(?:\*|[ \t]+\*\s(?<!\n))[^\n]*", "\n", "\n" + text)[1:]
+        text = _COMMENT.sub("\n", "\n" + text)[1:]
     if "$" in text:
         text = re.sub(r"[ \t]\$[ \t][^\n]*", "", text)
     free = Cards.free(text, path)

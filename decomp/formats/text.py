@@ -30,6 +30,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CHUNK = 1 << 22
+_MAX_RATIO, _TRUSTED = 300, 32 << 20  # past this size, such a ratio gives a bomb away long before the limit does
 
 _log = logging.getLogger("decomp")
 
@@ -114,20 +115,23 @@ def _decompress(file: IO[bytes], name: str, path: PathLike) -> bytearray:
     module = importlib.import_module(name)
     try:
         with module.open(file) as stream:
-            return _drain(stream, path)
+            return _drain(stream, path, packed=file if file.seekable() else None)
     except EOFError:
         raise InputError("the compressed file is truncated", path) from None
     except (OSError, zlib.error, getattr(module, "LZMAError", OSError)) as error:
         raise InputError(f"the compressed file is damaged ({error})", path) from None
 
 
-def _drain(stream: IO[bytes], path: PathLike) -> bytearray:
+def _drain(stream: IO[bytes], path: PathLike, packed: IO[bytes] | None = None) -> bytearray:
     data = bytearray()
     while chunk := stream.read(_CHUNK):
         if not data and b"\0" * 8 in chunk:  # no encoding of text has this, so the rest need not be read
             kind = "a tar archive: unpack it first" if chunk[257:262] == b"ustar" else "not a text file"
             raise InputError(f"this is {kind}", path)
         _require_small(len(data) + len(chunk), path)
+        if packed and len(data) > max(_TRUSTED, _MAX_RATIO * packed.tell()) and not os.environ.get(LIMIT_VARIABLE):
+            cause = f"the file unpacks to more than {_MAX_RATIO} times its size, which is unlike a model"
+            raise InputError(f"{cause}; set {LIMIT_VARIABLE} to read it all the same", path)
         data += chunk
     return data
 

@@ -54,7 +54,7 @@ def test_dialects(old, new):
     assert old in MPS and facts(parsed(MPS.replace(old, new))) == PLAN
 
 
-@pytest.mark.parametrize("name", ["RHS", "NAME", "ROWS", "BOUNDS", "MARKER", "ENDATA", "SOS", "12", "$x"])
+@pytest.mark.parametrize("name", ["RHS", "NAME", "ROWS", "BOUNDS", "MARKER", "ENDATA", "SOS", "12", "$x", "*"])
 def test_keywords_and_numbers_as_names(name):
     for old in "flow", "hours":
         problem = parsed(MPS.replace(old, name))

@@ -11,6 +11,7 @@ from decomp.formats.lp import parse_lp
 from decomp.formats.models import read
 from decomp.formats.solution import read_solution, write_solution
 from tests.decomp.formats.plan import LP, PLAN, SOLUTION, facts, saved
+from tests.models import oracle
 
 MODEL = parse_lp(LP, "plan.lp")
 
@@ -69,6 +70,20 @@ def test_check(tmp_path, capsys, old, new, status, verdict):
     assert capsys.readouterr().out.startswith(verdict)
     assert main([*words, "--json"]) == status
     assert json.loads(capsys.readouterr().out)["accepted"] == (status == 0)
+
+
+@pytest.mark.parametrize("core", ["stock.cor", "stock.mps"])
+def test_a_stochastic_model_is_checked_and_converted_in_its_extensive_form(tmp_path, core):
+    # Buy at 1 now or at 3 later, for a demand of 2 or 6: it is best to buy 6.
+    columns = "now cost 1 room 1\n now need 1\n later cost 3 need 1"
+    rows = "N cost\n L room\n G need"
+    model = saved(tmp_path, core, f"NAME S\nROWS\n {rows}\nCOLUMNS\n {columns}\nRHS\n RHS room 9 need 1\nENDATA\n")
+    saved(tmp_path, "stock.tim", "TIME S\nPERIODS\n now room T1\n later need T2\nENDATA\n")
+    saved(tmp_path, "stock.sto", "STOCH S\nINDEP DISCRETE\n RHS need 2 T2 0.5\n RHS need 6 T2 0.5\nENDATA\n")
+    assert main(["check", str(model), str(saved(tmp_path, "x.sol", "=obj= 6\nnow 6"))]) == 0
+    assert main(["check", str(model), str(saved(tmp_path, "x.sol", "now 5"))]) == 1
+    assert main(["convert", str(model), str(tmp_path / "whole.lp")]) == 0
+    assert oracle(read(tmp_path / "whole.lp")) == ("optimal", pytest.approx(6))
 
 
 def test_convert(tmp_path, capsys):

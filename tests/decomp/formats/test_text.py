@@ -98,6 +98,11 @@ def test_a_code_page_that_would_change_the_model_must_be_named(tmp_path, monkeyp
     assert facts(read(path)) == PLAN | {"column_names": ["open", "trucks", "表", "stock"]}
 
 
+def test_a_compression_bomb_is_refused_early(tmp_path):
+    with pytest.raises(InputError, match="more than 300 times its size"):
+        read_text(saved(tmp_path, "bomb.mps.gz", gzip.compress(b"* " * 2**20) * 2000))
+
+
 def test_missing_files_and_folders(tmp_path):
     with pytest.raises(InputError, match="no such file"):
         read(tmp_path / "none.mps")

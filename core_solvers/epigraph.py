@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -45,6 +46,16 @@ class Term:
         return np.asarray(self.sign * answer.reshape(shape))
 
 
+def terms_within(terms: Sequence[Term], columns: Ints) -> list[Term]:
+    """The terms that lie among some ascending columns, renumbered to match."""
+    position = {column: at for at, column in enumerate(columns.tolist())}
+    return [
+        dataclasses.replace(term, columns=np.searchsorted(columns, term.columns), height=position[term.height])
+        for term in terms
+        if term.height in position
+    ]
+
+
 class Epigraph:
     """A linear problem, and the terms that hold some of its variables up. One thread may use it."""
 
@@ -59,8 +70,11 @@ class Epigraph:
             x[term.height] = term.value(x)
         return x
 
-    def tangents(self, x: Floats, *, only_violated: bool = True) -> tuple[Sparse, Floats, Floats]:
-        """Rows, with their sides, that touch the terms at `x`. Under convexity they cut off no feasible point."""
+    def tangents(self, x: Floats, accuracy: float = ACCURACY) -> tuple[Sparse, Floats, Floats]:
+        """Rows, with their sides, that touch at `x` the terms which it misses by more than `accuracy`.
+
+        Under convexity they cut off no feasible point.
+        """
         at = self.lifted(x)
         starts, columns, values, sides = [0], [], [], []
         for term, recent in zip(self.terms, self._recent):
@@ -70,7 +84,7 @@ class Epigraph:
                 raise InputError(
                     f"term {term.number} is not convex, or its gradient is wrong: at {point} it is below a tangent"
                 )
-            if only_violated and x[term.height] >= value - ACCURACY * scale:
+            if x[term.height] >= value - accuracy * scale:
                 continue
             slope = term.slope(at)
             recent.append((slope, value - slope @ point))

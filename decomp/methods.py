@@ -18,12 +18,14 @@ _MODULES = {
     "simplex": "decomp.simplex",
     "direct": "decomp.direct",
 }
+_CONVEX = {"benders": "decomp.convex.benders", "branch-and-cut": "decomp.convex.outer"}  # for models with convex terms
 
 
 def apply(method: str, model: Any, options: Options, run: Run) -> None:
     """Run a method until it has a proof or `run` is over. It raises `Unsupported` if the model does not suit it."""
+    modules = _MODULES | _CONVEX if hasattr(model, "epigraph") else _MODULES
     with suppress(Cancelled):
-        importlib.import_module(_MODULES[method]).solve(model, options, run)
+        importlib.import_module(modules[method]).solve(model, options, run)
 
 
 def settle_unbounded(model: Any, options: Options, run: Run) -> None:

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from core_solvers.arrays import Floats
 from core_solvers.errors import InputError
 from decomp.formats.atomic import atomic_file
@@ -50,6 +52,7 @@ class Result:
     def of(cls, run: Run, status: str) -> Result:
         """A snapshot of a run, which may go on."""
         model, shown = run.model, status != "unbounded"
+        activity = np.array(run.pool.activity()).reshape(-1, 4)  # worker, start, end, busy seconds
         with run.lock:
             x, value, bound = run.incumbent.x, run.incumbent.value, run.bound
             return cls(
@@ -69,7 +72,7 @@ class Result:
                     for moment in run.history
                 ],
                 incumbent_node=0 if x is not None and len(run.tree) == 1 else run.incumbent_node,
-                details=dict(run.details),
+                details=run.details | {"activity": activity - [0, run.start, run.start, 0]},
                 record=_final_tree(run, status),
             )
 

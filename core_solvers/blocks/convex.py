@@ -24,6 +24,10 @@ class ConvexBlock:
         self._state: tuple[Epigraph, HighsBlock] | None = None  # built on the worker that uses it
         self._tangents = 0
 
+    def outer(self) -> Problem:
+        """The block's LP with the tangents found so far."""
+        return self._problem if self._state is None else self._state[1].relaxation()
+
     def solve(self, cost: Floats, lower: Floats, upper: Floats, deadline: Deadline = NEVER) -> BlockAnswer:
         if self._state is None or self._tangents > _MOST_TANGENTS * len(self._terms):
             outer = HighsBlock(self._problem, primal_feasibility_tolerance=1e-9)
@@ -44,7 +48,7 @@ class ConvexBlock:
                 return BlockAnswer(-math.inf, best, answer.ray)
             if not len(violated[1]):
                 break
-            for rows in violated, epigraph.tangents(point, only_violated=False):
+            for rows in violated, epigraph.tangents(point, -math.inf):
                 outer.add_rows(*rows)
                 self._tangents += len(rows[1])
         return BlockAnswer(min(bound, value), best)

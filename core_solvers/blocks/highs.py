@@ -35,6 +35,10 @@ class HighsBlock:
         self._mip: HighsMip | None = None
         self._columns = np.arange(problem.num_columns, dtype=np.int32)
 
+    def relaxation(self) -> Problem:
+        """The LP as it stands, with the costs and bounds of the last solve."""
+        return self._lp.problem()
+
     def add_rows(self, matrix: Sparse, lower: Floats, upper: Floats) -> None:
         self._lp.add_rows(matrix, lower, upper)
         self._mip = None
@@ -68,7 +72,7 @@ class HighsBlock:
 
     def _solve_mip(self, cost: Floats, lower: Floats, upper: Floats, deadline: Deadline) -> BlockAnswer:
         if self._mip is None:
-            self._mip = HighsMip(self._lp.problem().replace(integer=self._problem.integer), **_LEAN)
+            self._mip = HighsMip(self.relaxation().replace(integer=self._problem.integer), **_LEAN)
         self._mip.set_costs(cost)
         self._mip.set_bounds(lower, upper)
         answer = self._mip.solve(deadline)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -105,16 +104,6 @@ class ConvexProblem(ProblemView):
         from decomp.convex.blocks import split_convex
 
         return split_convex(self, blocks)
-
-    def terms_within(self, columns: Any) -> list[Term]:
-        """The terms whose variables are among the ascending `columns` of `lifted`, renumbered to match."""
-        heights = columns[columns >= self.num_columns] - self.num_columns
-        return [
-            dataclasses.replace(
-                term, columns=np.searchsorted(columns, term.columns), height=int(np.searchsorted(columns, term.height))
-            )
-            for term in (self.terms[k] for k in heights if k < len(self.terms))
-        ]
 
     def __repr__(self) -> str:
         return f"{self.linear!r}"[:-1].replace("<", "<Convex", 1) + f", {len(self.terms)} convex terms>"

@@ -37,7 +37,7 @@ class Reformulation:
         self.split, problem = split, split.problem
         self.groups: list[Group] = []
         start = 0
-        for members in _mergeable(split):
+        for members in split.groups:
             columns = np.array([columns for _, columns in members], dtype=int)
             columns = columns[:, np.argsort(columns[0])]
             self.groups.append(Group(members[0][0], columns, slice(start, start := start + columns.shape[1])))
@@ -78,13 +78,3 @@ class Reformulation:
         """A row over the model's variables that treats all copies of a block alike."""
         places, first = np.unique(self.place[columns], return_index=True)
         return sp.csr_array((coefficients[first], places, [0, len(places)]), shape=(1, self.size))
-
-
-def _mergeable(split: SplitProblem) -> list[list[tuple[int, Ints]]]:
-    """Branching on merged blocks ends only if their integer variables are bounded; others are kept apart."""
-    problem = split.problem
-    unbounded = problem.integer & ~np.isfinite(problem.upper - problem.lower)
-    groups = []
-    for members in split.groups:
-        groups += [[member] for member in members] if unbounded[members[0][1]].any() else [members]
-    return groups

@@ -6,6 +6,8 @@ Names are imported on first use, which keeps the command's start short.
 import importlib
 from typing import Any
 
+__version__ = "0.1.0"
+
 _HOMES = {
     "Block": "decomp.blocks.user",
     "BlockAnswer": "core_solvers.blocks.base",
@@ -30,6 +32,7 @@ _HOMES = {
     "find_blocks": "decomp.structure.detect",
     "list_jobs": "decomp.jobs",
     "load_result": "decomp.storage.results",
+    "milp": "decomp.interfaces.scipy",
     "read": "decomp.formats.models",
     "read_blocks": "decomp.formats.block_files",
     "read_tree": "decomp.formats.tree",

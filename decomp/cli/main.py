@@ -10,6 +10,7 @@ import traceback
 from collections.abc import Sequence
 from typing import NoReturn
 
+import decomp
 from core_solvers.errors import InputError, SolverError
 
 _MODULES = ("solve", "inspect", "files", "example", "jobs")
@@ -22,6 +23,7 @@ def parser() -> argparse.ArgumentParser:
         description="Solve large structured LPs and MIPs by decomposition, on one machine or on a Ray cluster.",
         epilog="Start with `decomp example`, or `decomp solve model.mps`. Each command has its own --help.",
     )
+    top.add_argument("-v", "--version", action="version", version=f"decomp {decomp.__version__}")
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in _MODULES:
         if importlib.util.find_spec(f"decomp.cli.{name}"):
@@ -30,7 +32,11 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(words: Sequence[str] | None = None) -> int:
-    arguments = parser().parse_args(words)
+    words = list(sys.argv[1:] if words is None else words)
+    if "-AMPL" in words:  # how Pyomo, AMPL and JuMP call a solver
+        arguments = importlib.import_module("decomp.cli.ampl").arguments(words)
+    else:
+        arguments = parser().parse_args(words)
     try:
         return arguments.command(arguments)
     except InputError as error:

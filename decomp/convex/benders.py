@@ -24,6 +24,9 @@ from decomp.options import Options
 from decomp.structure.detect import find_benders_blocks
 from ip.run import Run
 
+# Feasibility cuts near a curved boundary from outside, so a first-stage point this close to it must count as feasible.
+_MARGIN = 2e-7
+
 
 def solve(model: ConvexProblem, options: Options, run: Run) -> None:
     """The master takes the linking variables and all integer ones. A term of the master's alone is a subproblem too."""
@@ -81,23 +84,32 @@ class _Solver:
         self.problem, self.is_link, self.block = batch.problem, batch.is_link, ConvexBlock(batch.problem, batch.terms)
 
     def solve(self, members: range, x: Floats, ask: Ask, deadline: Deadline) -> Answers:
-        lower, upper, points = self.problem.lower.copy(), self.problem.upper.copy(), []
+        point = np.full(len(self.is_link), np.nan)
         if ask is Ask.RAY:  # the variables of a term are bounded, so only the linear part matters far away
-            outer = self.block.outer()
-            lower, upper, *sides = (
-                np.where(np.isfinite(s), 0.0, s) for s in (lower, upper, outer.row_lower, outer.row_upper)
-            )
-        lower[self.is_link] = upper[self.is_link] = x
-        if ask is not Ask.RAY:
-            points = self.block.solve(self.problem.cost, lower, upper, deadline).points
-            outer = self.block.outer()
-            sides = [outer.row_lower, outer.row_upper]
-        at_x = outer.replace(lower=lower, upper=upper, row_lower=sides[0], row_upper=sides[1])
-        value, constant, slope = self._cut(HighsLp(at_x, primal_feasibility_tolerance=1e-9), outer, deadline)
-        point = points[0][~self.is_link] if points else np.full((~self.is_link).sum(), np.nan)
-        return Answers(np.array([value]), np.array([constant]), slope[None], point[None] if ask is Ask.POINTS else None)
+            outer = self.block.outer().replace(lower=self.problem.lower, upper=self.problem.upper)
+            sides = "lower", "upper", "row_lower", "row_upper"
+            cone = outer.replace(**{s: np.where(np.isfinite(getattr(outer, s)), 0.0, getattr(outer, s)) for s in sides})
+            value, constant, slope = self._cut(self._near(cone, x, 0.0), outer, deadline)
+        else:
+            for margin in 0.0, _MARGIN:
+                fixed = self._near(self.problem, x, margin)
+                points = self.block.solve(fixed.cost, fixed.lower, fixed.upper, deadline).points
+                outer = self.block.outer()
+                value, constant, slope = self._cut(outer, outer, deadline)
+                if points or (value == math.inf and constant + slope @ x > _MARGIN * np.abs(slope).sum()):
+                    break
+            point = points[0] if points else point
+        own = point[None, ~self.is_link] if ask is Ask.POINTS else None
+        return Answers(np.array([value]), np.array([constant]), slope[None], own)
 
-    def _cut(self, lp: HighsLp, outer: Problem, deadline: Deadline) -> tuple[float, float, Floats]:
+    def _near(self, problem: Problem, x: Floats, margin: float) -> Problem:
+        lower, upper = problem.lower.copy(), problem.upper.copy()
+        lower[self.is_link], upper[self.is_link] = x - margin, x + margin
+        return problem.replace(lower=lower, upper=upper)
+
+    def _cut(self, solved: Problem, outer: Problem, deadline: Deadline) -> tuple[float, float, Floats]:
+        """The value of the LP `solved`, and the cut that its duals give with the sides of `outer`."""
+        lp = HighsLp(solved, primal_feasibility_tolerance=1e-9)
         status, own = lp.solve(deadline), ~self.is_link
         if status is LpStatus.OPTIMAL:
             value, cost, duals = lp.objective(), self.problem.cost, lp.duals()

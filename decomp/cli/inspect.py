@@ -37,7 +37,8 @@ def _inspect(arguments: argparse.Namespace) -> int:
 
     _check_outputs(arguments)
     model = read_model(arguments)
-    facts, blocks, found = model_facts(model) | {"blocks": 0}, None, []
+    facts, blocks, found = model_facts(model), None, []
+    facts["blocks"] = 0
     if arguments.blocks:
         found = [rated(model, given_blocks(model, arguments.blocks))]
     elif isinstance(model, Problem):

@@ -15,8 +15,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from decomp.formats.atomic import atomic_file
-from decomp.formats.text import PathLike
 from decomp.report import svg, views
 from decomp.report.matrix import MatrixView
 from decomp.report.summary import facts, nonzero_values, title
@@ -41,12 +39,6 @@ _TREE = """
 <p class="legend" id="tree-legend"></p>
 <noscript><p>The tree needs JavaScript.</p></noscript>
 """
-
-
-def write_report(result: Result, path: PathLike) -> None:
-    page = report_page(result)
-    with atomic_file(path) as file:
-        file.write(page)
 
 
 def report_page(result: Result) -> str:

@@ -29,6 +29,7 @@
   }
 
   const number = (value, digits) => value.toLocaleString("en-US", { maximumSignificantDigits: digits });
+  const duration = (seconds) => (seconds < 1 ? `${number(seconds * 1000, 3)} ms` : `${number(seconds, 5)} s`);
   const workerName = (worker) => (worker < 0 ? "not evaluated" : worker ? `worker ${worker}` : "coordinator");
 
   // A node without a value of its own is drawn level with its parent.
@@ -204,7 +205,7 @@
       bound: number(nodes.bound[node], 12),
       depth: nodes.depth[node],
       by: workerName(nodes.worker[node]),
-      ...(worked && { started: `${number(nodes.started[node], 4)} s`, took: `${number(nodes.seconds[node] * 1000, 3)} ms` }),
+      ...(worked && { started: duration(nodes.started[node]), took: duration(nodes.seconds[node]) }),
       ...(nodes.cuts[node] && { cuts: nodes.cuts[node] }),
     };
     for (const [key, value] of Object.entries(facts)) {

@@ -55,7 +55,8 @@ class Bounds:
         if np.isnan(values := table[:, 1:]).all():
             return None
         # Show what held for most of the time, and in any case the last few improvements.
-        shown = (np.r_[table[1:, 0], np.inf] >= 0.2 * table[-1, 0])[:, None] & ~np.isnan(values)
+        settled = 0.8 * table[np.isnan(values).all(axis=1).argmin(), 0] + 0.2 * table[-1, 0]
+        shown = (np.r_[table[1:, 0], np.inf] >= settled)[:, None] & ~np.isnan(values)
         for side in range(2):
             steps = np.flatnonzero(~np.isnan(values[:, side]) & (np.diff(values[:, side], prepend=np.nan) != 0))
             shown[steps[-2:], side] = True

@@ -155,7 +155,7 @@ class _BlockGraph:
         entries, data = np.column_stack([name[tail[at]], name[head[at]], value[at]]), self.data[nodes]
         present = np.unique(block)
         starts = np.r_[np.searchsorted(block, present), len(nodes)]
-        spans, edges = starts.tolist(), np.searchsorted(place[tail[at]], starts).tolist()
+        spans, edges = starts.tolist(), place[tail[at]].searchsorted(starts).tolist()
         forms = []
         for i, k in enumerate(present.tolist()):
             own = slice(spans[i], spans[i + 1])

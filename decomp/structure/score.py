@@ -109,7 +109,7 @@ def _by_block(block_of: Ints, values: Ints | Bools, count: int) -> Floats:
 
 
 def _split(size: Floats) -> float:
-    """0 for one block, 0.875 for two equal ones, near 1 for many. Designed blocks are of similar size, or come in copies."""
+    """0 for one block, 0.875 for two equal ones, near 1 for many that are of similar size or come in copies."""
     share = size / size.sum()
     sizes, counts = np.unique(share, return_counts=True)
     evenness = max(1 / (len(share) * (share @ share)), (sizes * counts)[counts > 1].sum())

@@ -1,6 +1,5 @@
 import pytest
 
-from decomp.report.html import write_report
 from decomp.report.views import tree_positions
 from ip.search.tree import Tree
 from tests.browser import PROGRAM, browser
@@ -23,7 +22,7 @@ def opened(tab, tmp_path):
     path = tmp_path / "report.html"
 
     def show(result):
-        write_report(result, path)
+        result.report(path)
         tab.open(path)
         return tab
 

@@ -11,7 +11,7 @@ import pytest
 import decomp
 from core_solvers.problem import Problem
 from decomp.report import views
-from decomp.report.html import report_page, write_report
+from decomp.report.html import report_page
 from decomp.report.matrix import COLOURS, matrix_view
 from decomp.report.plot import figures
 from decomp.report.summary import notebook_html
@@ -50,7 +50,7 @@ def test_names_stay_text():
 
 def test_a_real_solve(tmp_path):
     result = decomp.solve(structured.assignment().problem, method="direct", quiet=True)
-    write_report(result, tmp_path / "report.html")
+    result.report(tmp_path / "report.html")
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert {"Structure", "Progress", "Search tree", "Solution", f"{result.objective:g}"} <= set(page.texts)
 

@@ -33,7 +33,7 @@ def _solve(arguments: argparse.Namespace) -> int:
     result = solve(problem, **{"quiet": False, **options})
     duals: list[float] = [] if result.duals is None else result.duals.tolist()
     x: list[float] = [] if result.x is None else result.x.tolist()
-    print(message := f"decomp: {result.status}, by {result.method}")
+    print(message := f"decomp ended as {result.status}, by {result.method}")
     counts = problem.num_rows, len(duals), problem.num_columns, len(x)
     body = map(repr, [3, 1, 1, 0, *counts, *duals, *x])  # the first four repeat the header of the model
     write_lines(f"{stub}.sol", [message, "", "Options", *body, f"objno 0 {_CODES[result.status]}"])

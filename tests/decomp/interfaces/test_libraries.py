@@ -14,7 +14,6 @@ from core_solvers.problem import Problem
 from decomp.interfaces.cvxpy import DECOMP as ForCvxpy
 from decomp.interfaces.pulp import DECOMP as ForPulp
 from decomp.interfaces.pyomo import DecompSolver
-from decomp.interfaces.scipy import milp
 from tests.decomp.interfaces.libraries import assignment, in_cvxpy, in_pulp, in_pyomo, one_sided, user_cost
 from tests.models import oracle, random_block_model
 
@@ -43,7 +42,7 @@ def by_cvxpy(problem, name_blocks=lambda rows: {}, **options):
 def by_scipy(problem, name_blocks=lambda rows: {}, **options):
     rows = [so.LinearConstraint(*row) for row in zip(problem.matrix.toarray(), problem.row_lower, problem.row_upper)]
     arrays = {"integrality": problem.integer, "bounds": so.Bounds(problem.lower, problem.upper), "constraints": rows}
-    answer = milp(problem.cost, **arrays, **name_blocks(rows), **options)
+    answer = decomp.milp(problem.cost, **arrays, **name_blocks(rows), **options)
     value = problem.user_value(answer.fun + problem.offset) if answer.success else None
     return {0: "optimal", 2: "infeasible", 3: "unbounded"}[answer.status], value, answer.result
 
@@ -143,7 +142,7 @@ def test_a_limit_without_a_solution():
     assert model.sol_status == pulp.LpSolutionNoSolutionFound
     with pytest.raises(cp.SolverError, match="time_limit"):
         in_cvxpy(problem)[0].solve(solver=ForCvxpy(), time_limit=0)
-    answer = milp(problem.cost, integrality=1, options={"time_limit": 0})
+    answer = decomp.milp(problem.cost, integrality=1, options={"time_limit": 0})
     assert (answer.status, answer.success, answer.x) == (1, False, None)
 
 
@@ -230,7 +229,7 @@ def test_the_other_libraries_refuse_by_name():
     with pytest.raises(cp.SolverError, match="quadratic"):
         cp.Problem(cp.Minimize(cp.sum_squares(cp.Variable(2) - 1))).solve(solver=ForCvxpy())
     with pytest.raises(decomp.Unsupported, match="semi-continuous"):
-        milp([1], integrality=2, bounds=(1, 2))
+        decomp.milp([1], integrality=2, bounds=(1, 2))
 
 
 def test_pulp_relaxes_on_request_and_needs_no_objective():
@@ -255,12 +254,12 @@ def test_milp_has_the_result_of_scipy():
     problem = assignment()
     rows = problem.matrix, problem.row_lower, problem.row_upper
     arguments = {"integrality": 1, "bounds": (0, 1), "constraints": rows, "options": {"mip_rel_gap": 0, "disp": False}}
-    ours, theirs = milp(problem.cost, **arguments, method="direct"), so.milp(problem.cost, **arguments)
+    ours, theirs = decomp.milp(problem.cost, **arguments, method="direct"), so.milp(problem.cost, **arguments)
     assert isinstance(ours, so.OptimizeResult) and theirs.keys() <= ours.keys()
     for key in "status", "success", "fun", "mip_dual_bound", "mip_gap":
         assert ours[key] == pytest.approx(theirs[key])
     with pytest.warns(so.OptimizeWarning, match="colour"):
-        milp([1], options={"colour": "red", "method": "direct"})
+        decomp.milp([1], options={"colour": "red", "method": "direct"})
 
 
 def test_a_highs_object_is_a_model():

@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Any
 
-from core_solvers.errors import Unsupported
 from core_solvers.lp.highs import HighsLp
 from decomp.direct import as_problem, solve_lp
 from decomp.hooks import guard, plugins_for
@@ -39,5 +38,3 @@ def solve(model: Any, options: Options, run: Run) -> None:
         options.presolve, options.cuts, options.heuristics, options.branching, options.seed, False, plugins
     )
     search(run, partial(BranchAndCut, reduction, settings))
-    if run.relaxation_unbounded and plugins.lazy is not None:
-        raise Unsupported("the model is unbounded without its lazy constraints: give the variables finite bounds")

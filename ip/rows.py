@@ -50,6 +50,8 @@ class Inequalities:
         return len(self.upper)
 
     def __getitem__(self, rows: Ints | Bools) -> Inequalities:
+        if rows.dtype == bool and rows.all():
+            return self
         return Inequalities(self.matrix[rows], self.upper[rows])
 
     @property

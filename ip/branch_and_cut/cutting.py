@@ -3,6 +3,7 @@
 import numpy as np
 
 from core_solvers.arrays import Floats
+from ip.branch_and_cut.budget import Budget
 from ip.branch_and_cut.workspace import Solved, Workspace
 from ip.cuts.selection import select
 from ip.cuts.separator import Separator
@@ -14,17 +15,7 @@ _STALL = 0.003  # a round has stalled if it adds less than this share to what th
 _MOST_STALLS = 3
 _AGE_EVERY = 10  # nodes
 _OLD = 10  # a cut leaves the LP when it has been found slack so many times in a row
-
-
-class _Backoff:
-    """Spaces out an effort while it does not pay."""
-
-    def __init__(self, least: int, most: int) -> None:
-        self._least, self._most, self._wait, self.next = least, most, float(least), 0
-
-    def judge(self, paid: bool, now: int) -> None:
-        self._wait = max(self._least, self._wait / 2) if paid else min(self._most, 1.5 * self._wait + 1)
-        self.next = now + int(self._wait)
+_POOL_TICKS, _CHANGE_TICKS, _ROUND_TICKS = 50, 2000, 10_000  # to search the pool, add rows, run the separators
 
 
 class Cutter:
@@ -33,8 +24,8 @@ class Cutter:
         self._separator: Separator | None = None
         self._ages = np.zeros(0, dtype=int)  # of the LP's cuts
         self._nodes = 0
-        self._pooled, self._fresh = _Backoff(1, 500), _Backoff(20, 20_000)
-        self._tried: list[_Backoff] = []
+        self._pooled, self._fresh = Budget(0.01, 0.3), Budget(0.005, 0.3)
+        self._tried: list[tuple[Budget, float]] = []  # in the last round, with the work
         self._bounds: list[float] = []  # before each round at this node
         self._stalls = 0
         self.added = 0  # at this node
@@ -86,15 +77,19 @@ class Cutter:
         if bounds:
             gain, noise = bound - bounds[-1], 1e-6 * (1 + abs(bound))
             self._stalls = self._stalls + 1 if gain <= noise + _STALL * (bound - bounds[0]) else 0
-            gap = min(self._space.limit - bounds[-1], 0.1 * (1 + abs(bound)))
-            while self._tried:
-                self._tried.pop().judge(gain > noise + 0.1 * gap, self._nodes)
+            self._charge(bound)
         bounds.append(bound)
 
-    def closed(self) -> None:
-        """The node's LP has reached the cutoff, perhaps through the last round."""
+    def closed(self, bound: float) -> None:
+        """The node has been closed, perhaps through the last round."""
+        self._charge(min(bound, self._space.limit))
+
+    def _charge(self, bound: float) -> None:
+        """A round has paid if it has closed a fair part of what lies between the root's bound and the incumbent."""
         while self._tried:
-            self._tried.pop().judge(True, self._nodes)
+            budget, work = self._tried.pop()
+            gap = min(self._space.limit - self._space.root_bound, 0.1 * (1 + abs(bound)))
+            budget.charge(work, bound - self._bounds[-1] > 0.05 * gap, self._space.lp.work)
 
     def _root_goes_on(self) -> bool:
         rounds = _NESTED_ROUNDS if self._space.settings.nested else _ROOT_ROUNDS
@@ -114,12 +109,12 @@ class Cutter:
 
     def _from_solver(self, node: Solved, box: Floats, root: bool) -> list[Inequalities]:
         space, found = self._space, []
-        if len(space.pool) and (root or self._nodes >= self._pooled.next):
-            self._tried += [] if root else [self._pooled]
+        if len(space.pool) and (root or space.lp.work >= self._pooled.due):
             if (pooled := space.pool.violated(node.x, 1e-3)) is not None:
                 found.append(pooled)
-        if space.settings.cuts and (root or (self._nodes >= self._fresh.next and not space.settings.nested)):
-            self._tried += [] if root else [self._fresh]
+            self._tried += [] if root else [(self._pooled, _POOL_TICKS + len(space.pool) + _CHANGE_TICKS * len(found))]
+        if space.settings.cuts and (root or space.lp.work >= self._fresh.due):
+            self._tried += [] if root else [(self._fresh, _ROUND_TICKS + 3 * space.problem.matrix.nnz)]
             self._separator = self._separator or Separator(space.problem, space.settings.seed, space.context.deadline)
             found.append(self._separator.candidates(node.x, box, space.lp.tableau_rows()))
         return found
@@ -128,12 +123,13 @@ class Cutter:
         """Keep the cuts that bind. Every worker starts with those in its LP."""
         space = self._space
         self._age(1)
+        self._fresh.due = space.lp.work + 5 * _ROUND_TICKS
         space.outbox += [Note("root cut" + space.tag, flat) for flat in space.pool.pack(space.lp.cuts)]
 
     def absorb(self, notes: list[Note]) -> None:
         space = self._space
         for note in notes:
-            if note.kind == "cut" + space.tag and space.pool.add(np.array(note.data)):
-                self._pooled.next = 0
+            if note.kind == "cut" + space.tag:
+                space.pool.add(np.array(note.data))
         if not self._nodes and (first := [note.data for note in notes if note.kind == "root cut" + space.tag]):
             self.add(space.pool.unpack(first))

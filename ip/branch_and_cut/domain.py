@@ -7,7 +7,7 @@ import numpy as np
 from core_solvers.arrays import Floats
 from ip.branch_and_cut.workspace import Solved, Workspace
 from ip.propagation import box_of, fix_by_reduced_costs
-from ip.search.node import Kind, Node
+from ip.search.node import Node
 from ip.search.relaxation import Note
 
 
@@ -31,8 +31,9 @@ class Domain:
 
     def absorb(self, notes: list[Note]) -> None:
         for note in notes:
-            if note.kind == "root" + self._space.tag and self._space.settings.reductions:
-                self._roots.append(np.array(note.data))
+            if note.kind == "root" + self._space.tag:
+                self._space.root_bound = max(self._space.root_bound, float(note.data[0]))
+                self._roots += [np.array(note.data)] if self._space.settings.reductions else []
                 self._limit = math.inf
 
     def _fix_by_cost(self) -> None:
@@ -56,18 +57,12 @@ class Domain:
             box, settled, decisions = self.box.copy(), self.box, node.decisions
         else:
             box, decisions = inherited.copy(), node.decisions[-1:]
-        for kind, original, at_least, at_most, _ in decisions:
-            if (column := self.position.get(original)) is None or kind != Kind.VARIABLE:
-                if not self._holds_anyway(kind, original, at_least, at_most):
-                    return None
-            elif at_least > box.item(0, column):
+        for _, original, at_least, at_most, _ in decisions:
+            column = self.position[original]
+            if at_least > box.item(0, column):
                 box[0, column] = at_least
-            if column is not None and at_most < box.item(1, column):
+            if at_most < box.item(1, column):
                 box[1, column] = at_most
         if space.settings.reductions:
             return box if space.propagator.tighten(box, settled) else None
         return None if (box[0] > box[1]).any() else box
-
-    def _holds_anyway(self, kind: Kind, column: int, at_least: float, at_most: float) -> bool:
-        """A tree from a checkpoint may have branched on a variable that presolve has fixed this time."""
-        return kind != Kind.VARIABLE or at_least <= self._space.reduction.shift[column] <= at_most

@@ -45,4 +45,4 @@ class Settings:
     branching: str = "reliability"
     seed: int = 0
     nested: bool = False  # the search of a neighbourhood, which must be brief
-    plugins: Plugins = Plugins()  # noqa: RUF009 (it is frozen)
+    plugins: Plugins = Plugins()

@@ -47,6 +47,7 @@ class Workspace:
         self.pseudocosts = PseudoCosts(self.problem.num_columns, "pseudo-costs" + self.tag)
         self.outbox: list[Note] = []
         self.limit = math.inf  # no point from this objective on is better than the incumbent
+        self.root_bound = -math.inf
         self._value = math.inf
 
     def enter(self, context: Context) -> None:
@@ -68,13 +69,23 @@ class Workspace:
         fractional = self.integers[np.abs(values - np.rint(values)) > INTEGRALITY]
         return Solved(box, answer.bound, answer.x, answer.reduced, fractional)
 
+    def incumbent_point(self) -> Floats | None:
+        """The incumbent's values. It may lack continuous variables that a method has added, which count as 0."""
+        if (x := self.context.incumbent.x) is None:
+            return None
+        return np.concatenate([x, np.zeros(self.original.num_columns - len(x))])[self.reduction.columns]
+
+    def record_gain(self, column: int, direction: int, distance: float, parent: float, bound: float) -> None:
+        """A child that is closed counts as having just reached the limit."""
+        self.pseudocosts.record(column, direction, distance, min(bound, self.limit) - parent)
+
     def remember(self, cuts: Inequalities) -> None:
         """Put cuts in the pool, and tell the other workers of the new ones."""
         self.outbox += [Note("cut" + self.tag, flat) for flat in self.pool.pack(cuts) if self.pool.add(flat)]
 
-    def submit(self, x: Floats, source: str, *, rounded: bool = True) -> Inequalities | None:
+    def submit(self, x: Floats, source: str) -> Inequalities | None:
         """Offer a point that is whole within the tolerance. If lazy constraints reject it, return their cuts."""
-        point = np.where(self.problem.integer, np.rint(x), x) if rounded else x
+        point = np.where(self.problem.integer, np.rint(x), x)
         return self.submit_original(self.reduction.restore(point), source)
 
     def submit_original(self, x: Floats, source: str) -> Inequalities | None:

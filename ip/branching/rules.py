@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core_solvers.arrays import Floats
+from core_solvers.arrays import Floats, Ints
 from ip.branch_and_cut.workspace import Solved, Workspace
 from ip.branching.pseudocosts import DOWN, UP, score
 
@@ -13,7 +13,7 @@ _RELIABLE = 4  # observations each way, after which a variable's pseudo-costs ar
 _LOOKAHEAD = 6  # probes without a better score
 _MOST_PROBES = 40
 _PROBE_PIVOTS = 60
-_FREE_WORK = 100_000  # for probing; beyond it, probing gets a third of all work
+_FREE_WORK = 1_000_000  # ticks for probing; beyond them, probing gets a third of all work
 
 
 class Choice(NamedTuple):
@@ -47,28 +47,26 @@ class Reliability:
     """Pseudo-costs, started by strong branching: Achterberg, Koch and Martin, "Branching rules revisited"."""
 
     def __init__(self, space: Workspace) -> None:
-        self._space, self._work = space, 0
+        self._space, self._work = space, 0.0
         self._reliable = 1 if space.settings.nested else _RELIABLE
 
     def choose(self, node: Solved) -> Choice:
         space = self._space
         rated = space.pseudocosts.rate(node.fractional, node.x)
-        if (
-            rated[3].min() < self._reliable
-            and len(node.fractional) > 1
-            and self._work < _FREE_WORK + space.lp.work // 3
-        ):
-            before, choice = space.lp.work, self._probe(node, rated)
+        best = (-rated[0]).argsort(kind="stable")
+        affordable = len(best) > 1 and self._work < _FREE_WORK + space.lp.work / 3
+        if affordable and min(rated[3].take(best[:_LOOKAHEAD]).tolist()) < self._reliable:
+            before, choice = space.lp.work, self._probe(node, rated, best)
             self._work += space.lp.work - before
             return choice
-        at = rated[0].argmax()
+        at = best.item(0)
         column = node.fractional.item(at)
         return Choice(column, node.x.item(column), rated.item(2, at) <= rated.item(1, at))
 
-    def _probe(self, node: Solved, rated: Floats) -> Choice:
+    def _probe(self, node: Solved, rated: Floats, ranking: Ints) -> Choice:
         space, basis = self._space, None
         best, choice, idle = -1.0, None, 0
-        for at in np.argsort(-rated[0], kind="stable")[:_MOST_PROBES].tolist():
+        for at in ranking[:_MOST_PROBES].tolist():
             column, (_, down, up, count), bounds = node.fractional.item(at), rated[:, at].tolist(), [-math.inf] * 2
             if count < self._reliable and not space.context.deadline.expired:
                 basis = basis or space.lp.save()
@@ -90,13 +88,12 @@ class Reliability:
         """The estimated gain of a child, and its proven bound."""
         space, box, value = self._space, node.box.copy(), node.x.item(column)
         box[1 - direction, column] = whole = math.floor(value) + direction
-        if space.settings.reductions and not space.propagator.tighten(box, node.box):
-            return math.inf, math.inf
-        space.lp.solve(box, space.context.deadline, space.limit, _PROBE_PIVOTS)
-        answer = space.lp.answer
-        gain = max(0.0, answer.estimate - node.bound)
-        space.pseudocosts.record(column, direction, abs(whole - value), gain)
-        return gain, answer.bound
+        estimate = bound = math.inf
+        if not space.settings.reductions or space.propagator.tighten(box, node.box):
+            space.lp.solve(box, space.context.deadline, space.limit, _PROBE_PIVOTS)
+            estimate, bound = space.lp.answer.estimate, space.lp.answer.bound
+        space.record_gain(column, direction, abs(whole - value), node.bound, estimate)
+        return max(0.0, estimate - node.bound), bound
 
 
 RULES: dict[str, type[FirstFractional | Reliability]] = {

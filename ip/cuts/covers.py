@@ -39,12 +39,12 @@ class Literals:
 
 
 class Covers:
-    """Lifts as in Letchford and Souli, "On lifted cover inequalities: a new lifting procedure with unusual properties"."""
+    """See Letchford and Souli, "On lifted cover inequalities: a new lifting procedure with unusual properties"."""
 
     def __init__(self, knapsacks: Inequalities) -> None:
         weights = knapsacks.matrix.data
         uneven = row_maxima(knapsacks.matrix, weights) > -row_maxima(knapsacks.matrix, -weights)
-        self._rows = knapsacks[uneven & (row_lengths(knapsacks.matrix) > 2)]
+        self._rows = knapsacks[np.flatnonzero(uneven & (row_lengths(knapsacks.matrix) > 2))]  # a copy
         matrix = self._rows.matrix
         heaviest_first = np.lexsort((-matrix.data, entry_rows(matrix)))
         matrix.data, matrix.indices = matrix.data[heaviest_first], matrix.indices[heaviest_first]

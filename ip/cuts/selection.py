@@ -38,10 +38,11 @@ def select(cuts: Inequalities, x: Floats, most: int) -> Ints:
         return ranked
     matrix = cuts.matrix[ranked]
     norms = row_norms(matrix)
-    parallel = (matrix @ matrix.T).toarray() > _MOST_PARALLEL * np.outer(norms, norms)
-    taken, barred = [], np.zeros(len(ranked), dtype=bool)
-    for at in range(len(ranked)):
-        if not barred[at] and len(taken) < most:
-            taken.append(at)
-            barred |= parallel[at]
+    taken, barred, dense = [], np.zeros(len(ranked), dtype=bool), np.zeros(len(x))
+    while len(taken) < most and not barred[at := int(barred.argmin())]:
+        taken.append(at)
+        span = slice(matrix.indptr[at], matrix.indptr[at + 1])
+        dense[matrix.indices[span]] = matrix.data[span] / norms[at]
+        barred |= matrix @ dense > _MOST_PARALLEL * norms
+        barred[at], dense[matrix.indices[span]] = True, 0.0
     return ranked[taken]

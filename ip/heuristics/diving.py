@@ -16,8 +16,7 @@ DIVES = ("locks", "guided", "upward", "pseudo-cost", "nearest")
 def dive(space: Workspace, node: Solved, rule: str, locks: Ints, work: float) -> None:
     """Dive from a node for about `work`. A step that fails is tried the other way, and a second failure ends it."""
     stop = space.lp.work + work
-    incumbent = space.context.incumbent.x
-    guide = None if incumbent is None else incumbent[space.reduction.columns]
+    guide = space.incumbent_point()
     while len(node.fractional):
         if space.lp.work > stop or space.context.deadline.expired:
             return

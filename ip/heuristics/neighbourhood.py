@@ -27,10 +27,10 @@ def agreement(space: Workspace, node: Solved, box: Floats) -> Floats | None:
 
     If they agree on few, some of the nearest others are kept as well.
     """
-    if (incumbent := space.context.incumbent.x) is None:
+    if (incumbent := space.incumbent_point()) is None:
         return None
     box, columns = box.copy(), space.integers
-    values = np.clip(np.rint(incumbent[space.reduction.columns[columns]]), *box[:, columns])
+    values = np.clip(np.rint(incumbent[columns]), *box[:, columns])
     distance = np.abs(values - node.x[columns])
     count = max(np.count_nonzero(distance < 1e-6), int(_LEAST_FIXED * len(columns)))
     kept = np.argsort(distance * space.rng.uniform(0.5, 1, len(columns)))[:count]

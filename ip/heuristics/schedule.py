@@ -4,36 +4,24 @@ import itertools
 from collections.abc import Callable
 
 from core_solvers.arrays import Floats
+from ip.branch_and_cut.budget import Budget
 from ip.branch_and_cut.workspace import Solved, Workspace
 from ip.heuristics.diving import DIVES, dive
 from ip.heuristics.neighbourhood import agreement, roundings
 from ip.heuristics.rounding import count_locks, round_and_propagate, round_unlocked
 
-_SHARE = 0.2  # of the work, if every attempt succeeds
-_LEAST_SHARE = 0.01
-_SETUP = 3000  # the work of presolving a neighbourhood, in pivots
-
-
-class _Budget:
-    def __init__(self) -> None:
-        self.spent, self.attempts, self.successes = 0, 0, 0
-        self.due = 0.0  # the LP's work at which the next attempt is earned
-
-    def charge(self, work: int, success: bool, now: int, hungry: bool) -> None:
-        self.attempts, self.successes = self.attempts + 1, self.successes + success
-        share = _SHARE if hungry else max(_LEAST_SHARE, _SHARE * (self.successes + 1) / (self.attempts + 1))
-        self.due = now + work / share
+_SETUP = 25_000  # ticks to presolve a neighbourhood
 
 
 class Heuristics:
     """`search_within(box)` runs a small search of its own, and returns the work that it took."""
 
-    def __init__(self, space: Workspace, search_within: Callable[[Floats], int]) -> None:
+    def __init__(self, space: Workspace, search_within: Callable[[Floats], float]) -> None:
         self._space, self._search_within = space, search_within
         self._locks = count_locks(space.problem)
         self._dives = itertools.cycle(DIVES)
-        self._diving, self._searching = _Budget(), _Budget()
-        self._dive_work = 2000 + 5 * space.problem.num_rows
+        self._diving, self._searching = Budget(0.02, 0.2), Budget(0.04, 0.4)
+        self._neighbourhoods = itertools.cycle((agreement, agreement, roundings))
 
     def before_cuts(self, node: Solved) -> None:
         """An early solution matters under a time limit, and lets reduced costs fix variables."""
@@ -58,17 +46,16 @@ class Heuristics:
             round_unlocked(space, node, self._locks)
             self._dive(node)
         if space.lp.work >= self._searching.due:
-            lost = space.context.incumbent.x is None or self._searching.attempts % 4 == 3
-            self._search(node, box, roundings if lost else agreement)
+            self._search(node, box, roundings if space.context.incumbent.x is None else next(self._neighbourhoods))
 
     def _dive(self, node: Solved) -> None:
         space, incumbent = self._space, self._space.context.incumbent
         if node.bound < incumbent.cutoff:
             known, before, basis = incumbent.value, space.lp.work, space.lp.save()
-            dive(space, node, next(self._dives), self._locks, self._dive_work + before // 20)
+            dive(space, node, next(self._dives), self._locks, 50_000 + before / 4)
             space.lp.restore(basis)
-            work = space.lp.work - before + 50
-            self._diving.charge(work, incumbent.value < known, space.lp.work, incumbent.x is None)
+            work = space.lp.work - before + 200
+            self._diving.charge(work, incumbent.value < known or incumbent.x is None, space.lp.work)
 
     def _search(self, node: Solved, box: Floats, around: Callable[[Workspace, Solved, Floats], Floats | None]) -> None:
         space, incumbent = self._space, self._space.context.incumbent
@@ -76,5 +63,5 @@ class Heuristics:
             self._searching.due = float("inf")
         elif node.bound < incumbent.cutoff and not space.context.deadline.expired:
             known, small = incumbent.value, around(space, node, box)
-            work = 100 if small is None else _SETUP + self._search_within(small)
-            self._searching.charge(work, incumbent.value < known, space.lp.work, incumbent.x is None)
+            work = 1000 if small is None else _SETUP + self._search_within(small)
+            self._searching.charge(work, incumbent.value < known or incumbent.x is None, space.lp.work)

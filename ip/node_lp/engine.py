@@ -28,6 +28,10 @@ class Engine(ABC):
     def solve(self, box: Floats, deadline: Deadline, cutoff: float, iterations: int | None) -> LpStatus: ...
 
     @abstractmethod
+    def ticks(self) -> float:
+        """The work of the last solve. A tick is meant to be about a microsecond."""
+
+    @abstractmethod
     def add_rows(self, rows: Inequalities) -> None: ...
 
     @abstractmethod
@@ -72,6 +76,10 @@ class HighsEngine(Engine):
             self.bound = cutoff if status is LpStatus.CUTOFF else math.inf
         self.estimate = lp.objective() if status is LpStatus.LIMIT else self.bound
         return status
+
+    def ticks(self) -> float:
+        size = (self._lp.highs.getNumNz() + 3 * self._columns) / 300
+        return 150 + (self.iterations + 10) * (10 + size)
 
     def add_rows(self, rows: Inequalities) -> None:
         self._lp.add_rows(rows.matrix, rows.lower, rows.upper)

@@ -16,7 +16,7 @@ from ip.node_lp.tableau import Tableau
 from ip.rows import Inequalities
 
 DENSE_CELLS = 250_000  # rows times columns up to which the dense tableau is the faster engine
-_CALL = 10  # the cost of a solve besides its pivots, in pivots
+_CALL = 50  # ticks that the caller spends around a solve
 _MOST_TABLEAU_ROWS = 150
 
 
@@ -25,7 +25,7 @@ class NodeLp:
 
     def __init__(self, problem: Problem, seed: int = 0, dense_cells: int = DENSE_CELLS) -> None:
         self.problem, self.cuts = problem, Inequalities.none(problem.num_columns)
-        self.work = 0  # pivots and calls; budgets count these rather than seconds, so that runs repeat
+        self.work = 0.0  # in ticks; budgets count these rather than seconds, so that runs repeat
         self._seed, self._solves, self._failures = seed % 2**31, 0, 0
         self._backup: HighsEngine | None = None
         dense = (problem.num_rows + 20) * problem.num_columns <= dense_cells
@@ -40,12 +40,13 @@ class NodeLp:
         self._solves += 1
         status = self._solve_with(engine, box, deadline, cutoff, iterations)
         if status is LpStatus.FAILED and iterations is None and isinstance(engine, Tableau):
-            self._failures += 1
-            if self._failures > 10 + self._solves // 50:
-                self._engine = self._highs()
-                return self._solve_with(self._engine, box, deadline, cutoff, None)
-            engine.reset()
+            engine.refresh()
             if (status := self._solve_with(engine, box, deadline, cutoff, None)) is LpStatus.FAILED:
+                self._failures += 1
+                engine.reset()
+                if self._failures > 5 + self._solves // 100:
+                    self._engine = self._highs()
+                    return self._solve_with(self._engine, box, deadline, cutoff, None)
                 status = self.solve_closely(box, deadline)
         return status
 
@@ -62,7 +63,7 @@ class NodeLp:
     ) -> LpStatus:
         status = engine.solve(box, deadline, cutoff, limit)
         self.answer = engine
-        self.work += engine.iterations + _CALL
+        self.work += engine.ticks() + _CALL
         return status
 
     def _highs(self, **options: Any) -> HighsEngine:

@@ -14,9 +14,9 @@ from core_solvers.jit import kernel
 
 OPTIMAL, INFEASIBLE, CUTOFF, LIMIT = range(4)
 LOWER, UPPER, VALUE, PRICE = range(4)  # the rows of `state`, which has a column for each variable
-FEASIBLE = 1e-8
+FEASIBLE = 1e-7
 _FAR = 1e6  # stands in for a missing bound; `certify` does not believe in it
-_ZERO = 1e-11
+_ZERO = 1e-13
 _LEAST_PIVOT = 1e-8
 _DUAL_SLACK = 1e-10
 
@@ -37,12 +37,12 @@ def dual_simplex(
     for k in range(n):  # put each nonbasic variable on the bound that its price calls for
         j = order[k]
         price, lower, upper = state[PRICE, j], state[LOWER, j], state[UPPER, j]
-        if price < -1e-8 and upper > _FAR + (lower if lower > 0 else 0.0):
+        if price < -1e-9 and upper > _FAR + (lower if lower > 0 else 0.0):
             upper = state[UPPER, j] = _FAR + (lower if lower > 0 else 0.0)
-        if price > 1e-8 and lower < (upper if upper < 0 else 0.0) - _FAR:
+        if price > 1e-9 and lower < (upper if upper < 0 else 0.0) - _FAR:
             lower = state[LOWER, j] = (upper if upper < 0 else 0.0) - _FAR
         high = price < -_DUAL_SLACK or (price <= _DUAL_SLACK and state[VALUE, j] >= upper)
-        if abs(price) <= 1e-8 and abs(upper if high else lower) > _FAR:
+        if abs(price) <= 1e-9 and abs(upper if high else lower) > _FAR:
             high, state[PRICE, j] = abs(upper) < abs(lower), 0.0
         value = upper if high else lower
         value = state[VALUE, j] = 0.0 if lower < -_FAR and upper > _FAR and state[PRICE, j] == 0 else value
@@ -177,7 +177,7 @@ def certify(
             error = error if excess <= error else excess
     for j in range(n):
         side = box[0, j] if reduced[j] > 0 else box[1, j]
-        if abs(reduced[j]) <= 1e-9 and abs(side) > _FAR:
+        if abs(reduced[j]) <= 2e-9 * (1 + abs(cost[j])) and abs(side) > _FAR:
             bound, side, reduced[j] = bound + reduced[j] * state[VALUE, j], 0.0, 0.0
         bound, size = bound + reduced[j] * side, size + abs(reduced[j] * side)
     return bound - 1e-15 * size, error

@@ -47,6 +47,29 @@ class Tableau(Engine):
         self._state[VALUE, : self._n] = -np.inf
         self._resized()
 
+    def refresh(self) -> None:
+        """Work the tableau of the present basis out again from the rows."""
+        n, dense = self._n, self._matrix.toarray()
+        nonbasic, basic = self._order[:n], self._order[n:]
+        inner, tight = basic[basic < n], nonbasic[nonbasic >= n] - n
+        sides = np.zeros((len(tight), n))
+        sides[:, nonbasic < n] = -dense[np.ix_(tight, nonbasic[nonbasic < n])]
+        sides[:, nonbasic >= n] = np.eye(len(tight))
+        try:
+            solved = np.linalg.solve(dense[np.ix_(tight, inner)], sides)
+        except np.linalg.LinAlgError:
+            self.reset()
+            return
+        rates, loose = np.where(np.abs(solved) > 1e-13, solved, 0.0), basic[basic >= n] - n
+        activities = self._matrix[loose][:, inner] @ rates
+        activities[:, nonbasic < n] += dense[np.ix_(loose, nonbasic[nonbasic < n])]
+        self._table[:, basic < n], self._table[:, basic >= n] = rates.T, activities.T
+        costs = np.concatenate([self._perturbed, np.zeros(len(basic))])
+        self._prices[nonbasic] = costs[nonbasic] + costs[inner] @ rates
+
+    def ticks(self) -> float:
+        return 30 + (self.iterations + 1) * (1 + self._n / 150 + self._table.size / 6000)
+
     def _resized(self) -> None:
         n, m = self._table.shape
         self._work, self._ray, self._rows = np.zeros((4, max(n, m))), np.zeros(n + m), parts(self._matrix)
@@ -71,11 +94,11 @@ class Tableau(Engine):
         self.iterations += pivots
         if code == pivoting.INFEASIBLE:
             proof, _ = certify(*self._rows, self._no_cost, box, state, self._sides, self._ray, reduced, False)
-            self.bound = self.estimate = math.inf if proof > 1e-7 else -math.inf
-            return LpStatus.INFEASIBLE if proof > 1e-7 else LpStatus.FAILED
+            self.bound = self.estimate = math.inf if proof > 5e-8 else -math.inf
+            return LpStatus.INFEASIBLE if proof > 5e-8 else LpStatus.FAILED
         whole = code == pivoting.OPTIMAL and iterations is None
         bound, error = certify(*self._rows, self._cost, box, state, self._sides, self._prices, reduced, whole)
-        if not (error < 1e-8 and abs(objective - self._shift - bound) <= self._allowance + 1e-7 * (1 + abs(objective))):
+        if not (error < 5e-7 and abs(objective - self._shift - bound) <= self._allowance + 1e-7 * (1 + abs(objective))):
             self.estimate = -math.inf
             return LpStatus.FAILED
         self.bound = self.estimate = bound * unit + self._offset

@@ -25,18 +25,20 @@ def add_item(table: Floats, source: int, target: int, shift: int, count: int, co
 def pack(count: int, weight: Ints, cost: Floats, least: int, most: int, table: Floats, taken: Ints) -> float:
     """The least cost of a choice among the first `count` items with `least <= weight <= most`; `inf` if none.
 
-    Weights are positive, and costs negative unless `least` is positive. An item whose LP reduced cost exceeds the gap
+    No weight is negative, and all costs are unless `least` is positive. An item whose LP reduced cost exceeds the gap
     keeps its LP value (Dembo and Hammer, "A reduction algorithm for knapsack problems"); a first pass over the few
     with the least reduced costs makes that gap small.
     """
     exact = least > 0  # otherwise a stage of the table holds the best cost of at most each load
     price, bound, margin, total = 0.0, 0.0, math.inf, 0
     for i in range(count):
-        total += weight[i]
+        total, bound, taken[i] = total + weight[i], bound + cost[i], 1
+    if not exact and total <= most:
+        return bound
     if not exact and count > _FEW and count * min(most, total - most) > _SMALL_TABLE:
         for i in range(count):
             table[i] = -cost[i] / weight[i]
-        too_low, price, margin = 0.0, math.inf, 0.0
+        too_low, price, bound, margin = 0.0, math.inf, 0.0, 0.0
         for i in range(count):
             if too_low < table[i] < price:
                 load = 0

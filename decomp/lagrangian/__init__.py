@@ -1,0 +1,1 @@
+"""Lagrangian relaxation of the master rows, and branch-and-bound on it."""

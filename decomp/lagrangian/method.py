@@ -1,0 +1,32 @@
+"""`lagrangian`: price the master rows into the objective, and branch until the bound meets a solution."""
+
+from functools import partial
+from typing import Any
+
+from decomp.blocks.split import SplitProblem, split_model
+from decomp.lagrangian.packing import Packing
+from decomp.options import Options
+from ip.run import Run
+from ip.search.driver import search
+
+
+def solve(model: Any, options: Options, run: Run) -> None:
+    split = split_model(model, options, "lagrangian")
+    solve_split(split, Packing.of(split), options, run)
+
+
+def solve_split(split: SplitProblem, packing: Packing | None, options: Options, run: Run) -> None:
+    """`packing` is `Packing.of(split)`, which a caller may have needed to choose this method."""
+    run.begin("lagrangian", split.blocks.num_blocks)
+    run.details.update(split.details())
+    kind = "blocks" if packing is None else "knapsack blocks"
+    run.say(f"lagrangian: {split.blocks.num_blocks} {kind}, {len(split.master_rows)} master rows")
+    options = options.replace(blocks=None, start=None, hooks=None)
+    if packing is None:
+        from decomp.lagrangian.general import GeneralRelaxation
+
+        search(run, partial(GeneralRelaxation, split, options))
+    else:
+        from decomp.lagrangian.compiled import PackingRelaxation
+
+        search(run, partial(PackingRelaxation, packing, options))

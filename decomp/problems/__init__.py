@@ -1,0 +1,24 @@
+"""Ready-made problems: natural data in, an answer in the problem's own terms out, with a proven bound.
+
+Names are imported on first use. No module shares its name with one of them, as importing it would hide that name.
+"""
+
+import importlib
+from typing import Any
+
+_EXPORTS = {
+    "answer": ["Answer"],
+    "examples": ["example"],
+}
+_HOMES = {name: f"{__name__}.{module}" for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,50 @@
+"""The catalogue of seeded examples, behind `decomp example`."""
+
+from __future__ import annotations
+
+import difflib
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from core_solvers.errors import InputError
+
+if TYPE_CHECKING:
+    from decomp.problems.answer import Answer
+
+
+@dataclass(frozen=True)
+class Example:
+    """A generated instance. `solve` takes the keywords of `decomp.solve`; `model` builds its compact form, if any."""
+
+    title: str
+    solve: Callable[..., Answer]
+    model: Callable[[], Any] | None = None
+
+
+class Entry(NamedTuple):
+    generator: str  # "module.function" in this package; it takes a size and a seed, and returns an `Example`
+    summary: str
+    size: int  # by default
+    unit: str  # what the size counts
+    least: int = 1
+
+
+CATALOGUE: dict[str, Entry] = {}
+
+
+def example(name: str, size: int | None = None, seed: int = 0) -> Example:
+    """Generate an instance. The same name, size and seed give the same one."""
+    if name not in CATALOGUE:
+        near = difflib.get_close_matches(str(name), CATALOGUE, 1)
+        hint = f"did you mean {near[0]!r}?" if near else f"there are {', '.join(CATALOGUE)}"
+        raise InputError(f"there is no example {name!r}; {hint}")
+    entry = CATALOGUE[name]
+    if size is not None and not (isinstance(size, Integral) and size >= entry.least):
+        raise InputError(f"the size of {name} counts {entry.unit}, and must be at least {entry.least}, not {size!r}")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed must be a whole number, at least 0, not {seed!r}")
+    module, function = entry.generator.split(".")
+    return getattr(importlib.import_module(f"{__package__}.{module}"), function)(size or entry.size, seed)

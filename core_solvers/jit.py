@@ -6,13 +6,17 @@ Import a module of kernels only where it is about to run: loading Numba takes lo
 import logging
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -20,12 +24,42 @@ def kernel(function: Function) -> Function:
 
     Write plain loops: array expressions take Numba many seconds to compile.
     """
-    compile_with: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    return _cached(function, _OPTIONS)
+
+
+def bare_kernel(function: Function) -> Function:
+    """A `kernel` that allocates and returns no array. Without reference counting it compiles and runs faster."""
+    return _cached(function, _OPTIONS | {"_nrt": False})
+
+
+def subroutine(function: Function) -> Function:
+    """A `bare_kernel` that only other kernels call, and that is cached as a part of them."""
+    options = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
+
+
+def _cached(function: Function, options: dict[str, Any]) -> Function:
+    compile_cached = numba.njit(cache=True, **options)
     try:
-        return cast(Function, numba.njit(cache=True, **compile_with)(function))
+        dispatcher: Any = compile_cached(function)
     except RuntimeError:  # neither the installation nor the user's cache folder is writable
         numba.config.CACHE_DIR = _scratch().name  # type: ignore[attr-defined]
-        return cast(Function, numba.njit(cache=True, **compile_with)(function))
+        dispatcher = compile_cached(function)
+    if type(getattr(dispatcher, "_cache", None)) is FunctionCache and hasattr(FunctionCache, "_load_overload"):
+        dispatcher._cache.__class__ = _QuickCache
+    return cast(Function, dispatcher)
+
+
+class _QuickCache(FunctionCache):
+    """Numba sets up its whole compiler before it loads cached code, which takes longer than most solves.
+
+    Cached code needs only the memory runtime. Should the private names change, `kernel` keeps Numba's own cache.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with suppress(OSError):
+            return self._load_overload(sig, target_context)
 
 
 @cache

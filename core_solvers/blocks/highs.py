@@ -12,7 +12,7 @@ from core_solvers.errors import SolverError
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
 from core_solvers.lp.highs_mip import HighsMip
-from core_solvers.problem import Problem
+from core_solvers.problem import INFINITE, Problem
 
 # Blocks are small and solved thousands of times, so the solver's set-up work outweighs its search.
 _LEAN = {
@@ -46,6 +46,8 @@ class HighsBlock:
     def solve(self, cost: Floats, lower: Floats, upper: Floats, deadline: Deadline = NEVER) -> BlockAnswer:
         if (lower > upper).any():
             return BlockAnswer(math.inf)
+        if not np.abs(cost).max(initial=0.0) < INFINITE:  # HiGHS would take it for infinite, and corrupt its memory
+            return BlockAnswer(-math.inf)
         lp, integer = self._lp, self._problem.integer
         lp.set_costs(self._columns, cost)
         lp.set_bounds(self._columns, lower, upper)

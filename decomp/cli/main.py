@@ -5,13 +5,13 @@ import importlib
 import importlib.util
 import os
 import sys
-import threading
 import traceback
 from collections.abc import Sequence
 from typing import NoReturn
 
 import decomp
 from core_solvers.errors import InputError, SolverError
+from decomp.cli import process
 
 _MODULES = ("solve", "inspect", "files", "example", "jobs")
 INTERRUPTED, BAD_INPUT, FAILURE = 130, 2, 1
@@ -57,12 +57,5 @@ def main(words: Sequence[str] | None = None) -> int:
 
 
 def run() -> NoReturn:
-    # The workers are the parallelism; a BLAS pool beside them only competes, and takes time to start.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    status = main()
-    if any(thread.name == "decomp" for thread in threading.enumerate()):
-        # A thread that is still inside HiGHS would crash the interpreter's shutdown.
-        sys.stdout.flush()
-        sys.stderr.flush()
-        os._exit(status)
-    sys.exit(status)
+    process.prepare()
+    process.leave(main())

@@ -160,8 +160,8 @@ class _Search:
         tables[~usable] = 0.0 if (self.cost >= 0).all() else -np.inf
         tables[:, :, network.sink] = 0.0
         for r in np.flatnonzero(usable):
-            columns = (np.ascontiguousarray(array[:, r]) for array in (self.use, lower, upper))
-            fill_completions(self.first, self.heads, self.cost, *columns, network.sink, widths[r], tables[r])
+            use, least, limit = (np.ascontiguousarray(array[:, r]) for array in (self.use, lower, upper))
+            fill_completions(self.first, self.heads, self.cost, use, least, limit, network.sink, widths[r], tables[r])
         return tables, widths
 
     @property

@@ -62,8 +62,10 @@ def relax(problem: Problem, moduli: Any = None, multipliers: Any = "lp", *, most
         if (dual := GroupDual(equations, group, NEVER)).bound == math.inf:
             return GroupBound(problem.user_value(math.inf), order=group.order)
         duals = dual.multipliers
+    elif choice == "lp":
+        duals = equations.lp.duals()
     else:
-        duals = equations.lp.duals() if choice else problem.user_value(numbers(multipliers, "the multipliers", (rows,)))
+        duals = problem.user_value(1.0) * numbers(multipliers, "the multipliers", (rows,))
     bound, x = GroupProblem(equations, group, duals).shortest()
     if x is None:
         return GroupBound(problem.user_value(bound), order=group.order)

@@ -43,7 +43,8 @@ class GroupProblem:
     def shortest(self) -> tuple[float, Floats | None]:
         """The minimum and its point; `inf` or `-inf` and None if there is none."""
         group, table = self.group, self._empty_table()
-        pieces = [(stage, size) for stage in np.flatnonzero(self._steps.any(axis=1)) for size in self._sizes(stage)]
+        stages = np.flatnonzero(self._steps.any(axis=1)).tolist()
+        pieces = [(stage, size) for stage in stages for size in self._sizes(stage)]
         _refuse_beyond_memory(len(pieces) * group.order // 8)
         taken = [np.packbits(self._extend(table, stage, size)) for stage, size in pieces]
         length, x, left = table[group.number(self._target)], self.origin.copy(), self._target
@@ -61,7 +62,7 @@ class GroupProblem:
 
         This is A*, with the shortest completions as its bound. Ties go to fewer steps, so endless ties take turns.
         """
-        group, stages = self.group, np.flatnonzero(~np.isin(self._columns, skipped) & (self._spans > 0))
+        group, stages = self.group, np.flatnonzero(~np.isin(self._columns, skipped) & (self._spans > 0)).tolist()
         _refuse_beyond_memory(8 * (len(stages) + 1) * group.order)
         tables = [self._empty_table()]  # `tables[k]` may use the first k stages
         for stage in stages:
@@ -84,7 +85,7 @@ class GroupProblem:
                 np.add.at(x, self._columns[list(trail)], self._signs[list(trail)])
                 yield self.at_origin + cost, x
                 continue
-            stage = int(stages[open_stages - 1])
+            stage = stages[open_stages - 1]
             push(open_stages - 1, cost, left, trail)
             if trail.count(stage) < self._spans[stage]:
                 push(open_stages, cost + self._costs[stage], left - self._steps[stage], (*trail, stage))

@@ -27,7 +27,8 @@ def binary_expansion(problem: Problem) -> Expansion:
     problem = problem.with_whole_bounds()
     integer, span = problem.integer, problem.upper - problem.lower
     if (endless := integer & ~(span < 2**53)).any():
-        raise Unsupported(f"a binary expansion needs both bounds of variable {problem.column_name(endless.argmax())}")
+        name = problem.column_name(int(endless.argmax()))
+        raise Unsupported(f"a binary expansion needs both bounds of variable {name}")
     bits = np.where(integer, np.frexp(np.where(integer, np.maximum(span, 1), 1))[1], 1)
     owner = np.repeat(np.arange(problem.num_columns), bits)
     place = np.arange(len(owner)) - (np.cumsum(bits) - bits)[owner]

@@ -6,7 +6,8 @@ from core_solvers.arrays import Floats, Ints
 from core_solvers.lp.simplex.state import State
 
 _PERTURBATION = 1e-6
-_PIVOTS_BEFORE_PERTURBING = 30
+# The strict rules are finite only in exact arithmetic, and can be very slow, so they too end in a perturbation.
+_PIVOTS_BEFORE_PERTURBING = {"perturbation": 30, "lexicographic": 1000, "bland": 1000}
 _PIVOTS_BEFORE_STRICT_RULE = {"perturbation": 500, "lexicographic": 3, "bland": 3}
 
 
@@ -34,7 +35,7 @@ class Stall:
 
     def _perturbation(self, values: Floats) -> Floats | None:
         state = self._state
-        if self._rule != "perturbation" or not state.may_perturb or self._since_perturbing < _PIVOTS_BEFORE_PERTURBING:
+        if not state.may_perturb or self._since_perturbing < _PIVOTS_BEFORE_PERTURBING[self._rule]:
             return None
         self._since_perturbing = 0
         return _PERTURBATION * (1 + np.minimum(np.abs(values), 100)) * state.random.uniform(1, 2, len(values))

@@ -29,6 +29,8 @@ def optimise(state: State, cutoff: float = math.inf) -> LpStatus:
             break
         if _confirmed(state, status):
             return status
+        if status is LpStatus.INFEASIBLE and state.loosened:
+            state.widen_conflict(1e-12 * 10**done)
         if status is LpStatus.INFEASIBLE or done >= _ROUNDS // 2:
             state.loosen()
             state.restore()
@@ -48,8 +50,9 @@ def _run(state: State, method: str, cutoff: float) -> LpStatus:
 
 def _confirmed(state: State, status: LpStatus) -> bool:
     if status is LpStatus.INFEASIBLE:
-        proof = state.lagrangian(state.ray / max(np.abs(state.ray).max(), 1.0), 0.0)
-        return proof > (0.0 if state.loosened else _CLEAR_INFEASIBILITY)
+        ray = state.ray / max(np.abs(state.ray).max(), 1.0)
+        rounding = 1e-11 + 1e-14 * np.abs(state.transposed @ ray) @ np.abs(state.z)
+        return state.lagrangian(ray, 0.0) > rounding + (0.0 if state.loosened else _CLEAR_INFEASIBILITY)
     if state.violations().any():
         return False
     return state.true_cost @ state.ray < 0 if status is LpStatus.UNBOUNDED else not state.improving().any()

@@ -66,6 +66,12 @@ class State:
             self._primal_tolerance, self._dual_tolerance = 30 * self._primal_tolerance, 10 * self._dual_tolerance
         self.loosened = True
 
+    def widen_conflict(self, amount: float) -> None:
+        """Give way in the bounds that `ray` presses on. A poor basis magnifies the rounding of the data into a
+        violation that no pivot can mend, but so small a change can."""
+        room = np.minimum(amount, 0.1 * self._primal_tolerance) * (np.abs(self.transposed @ self.ray) > ZERO)
+        self.true_lower, self.true_upper = self.true_lower - room, self.true_upper + room
+
     def start_from(self, status: Ints) -> None:
         """Any status will do: one that is not a basis is repaired."""
         self.high: Bools = status == AT_UPPER

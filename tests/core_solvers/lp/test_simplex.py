@@ -96,6 +96,28 @@ def test_a_change_of_units_does_not_change_the_answer(seed, method):
     assert value is None or engine.objective() == pytest.approx(value, abs=1e-6)
 
 
+@pytest.mark.parametrize("method", ["primal", "dual"])
+@pytest.mark.parametrize("seed", [44, 86, 99])
+def test_rounding_in_the_data_is_not_infeasibility(seed, method):
+    """The rows meet in one point, with entries over six orders of magnitude."""
+    rng = np.random.default_rng(seed)
+    rows, columns = shape = rng.integers(5, 40, 2)
+    matrix = rng.normal(size=shape) * 10 ** rng.uniform(-3, 3, shape) * (rng.random(shape) < 0.25)
+    point = rng.random(columns) * 10 ** rng.uniform(-1, 3, columns) * (rng.random(columns) < 0.6)
+    kind, cost = rng.integers(0, 3, rows), rng.normal(size=columns) * 10 ** rng.uniform(-2, 4, columns)
+    sides = np.where(kind == 0, -np.inf, matrix @ point), np.where(kind == 1, np.inf, matrix @ point)
+    problem = Problem(cost, matrix, *sides, 0 * point, np.where(rng.random(columns) < 0.8, 1e4, np.inf), 0 * point)
+    engine = SimplexLp(problem, SimplexSettings(method))
+    assert engine.solve() is LpStatus.OPTIMAL
+    assert problem.violation(engine.x()) is None
+    assert engine.objective() == pytest.approx(oracle(problem)[1])
+
+
+@pytest.mark.parametrize("method", ["primal", "dual", "primal-dual"])
+def test_a_slight_infeasibility_is_still_found(method):
+    assert linprog([1, 1], [[1, 1], [-1, -1]], [1, -1 - 3e-6], method=method).status == "infeasible"
+
+
 @given(seeds)
 def test_any_starting_basis_is_repaired(seed):
     problem = random_lp(seed)

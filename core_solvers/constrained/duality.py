@@ -1,5 +1,7 @@
 """Methods that price the constraints and minimise the Lagrangian within the bounds. They need convexity."""
 
+import math
+
 import numpy as np
 
 from core_solvers.arrays import Floats
@@ -36,14 +38,25 @@ def uzawa(run: Run, x: Floats, *, step: float | None = None) -> None:
             return
 
 
-def arrow_hurwicz(run: Run, x: Floats, *, step: float = 0.05) -> None:
-    """One gradient step in the point, then one in the multipliers. Too long a `step` diverges."""
-    require(step > 0, "step must be positive")
-    program, u = run.program, np.zeros_like(run.u)
+def arrow_hurwicz(run: Run, x: Floats, *, step: float | None = None) -> None:
+    """One gradient step in the point, then one in the multipliers. With no `step`, it shortens one that overshoots."""
+    require(step is None or step > 0, "step must be positive")
+    program, u, size = run.program, np.zeros_like(run.u), step or 0.2
     while True:
         run.visit(x, u)
-        x = program.clip(x - step * program.lagrangian_gradient(x, u))
-        u = program.signed(u + step * program.rows(x)) * program.general
+        gradient, rows = program.lagrangian_gradient(x, u), program.rows(x)
+        for _ in range(60):
+            y = program.clip(x - size * gradient)
+            if math.isfinite(program.objective(y) + program.violation(y)):
+                bend = (program.lagrangian_gradient(y, u) - gradient) @ (y - x)
+                change = (program.rows(y) - rows)[program.general & ((u != 0) | (rows > 0))]
+                if size * (bend + size * change @ change) <= (y - x) @ (y - x):
+                    break
+            if step:
+                break
+            size /= 2
+        x, u = y, program.signed(u + size * program.rows(y)) * program.general
+        size = step or min(0.2, 1.02 * size)
 
 
 def inner_linearisation(run: Run, x: Floats) -> None:

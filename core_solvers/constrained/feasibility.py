@@ -1,6 +1,7 @@
 """Finding a feasible point, and staying feasible along a direction."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -58,6 +59,15 @@ def feasible_point(run: Run, x: Floats, margin: float = 0.0) -> Floats:
     if margin or not settled:
         raise Stop("stalled", "no feasible point was found, nor a minimum of the violation")
     raise Stop("infeasible", "the violation has a positive minimum; for convex constraints that is a proof")
+
+
+def solve_with_restarts(run: Run, method: Callable[[Floats], None], x: Floats) -> None:
+    """Run a method. If it sticks outside the constraints, get inside and go on, or learn that there is no inside."""
+    status = run.solve(lambda: method(x))
+    for _ in range(3):
+        if status != "stalled" or run.violation <= run.budget.tol:
+            break
+        status = run.solve(lambda: method(feasible_point(run, run.x if np.abs(run.x).max() < 1e12 else x)))
 
 
 def _least_violation(run: Run, x: Floats, spare: Floats) -> tuple[Floats, bool]:

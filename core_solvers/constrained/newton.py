@@ -125,17 +125,21 @@ def wilson(run: Run, x: Floats) -> None:
 def newton_kkt(run: Run, x: Floats, u: Floats | None = None) -> None:
     """Newton's method on the equations of the rows that look active. It needs a good start."""
     program, u = run.program, np.zeros_like(run.u) if u is None else u
-    pushed = np.zeros(len(u), dtype=bool)
+    active = program.equal | (u > -program.rows(x))
     while True:
         run.visit(x, u)
         rows = program.linearised(x)
-        active = rows.equal | (u > rows.right) | pushed
         held = rows.rows(active)
         system = np.block([[program.hessian(x, u), held.matrix.T], [held.matrix, np.zeros(2 * held.right.shape)]])
         solution = np.linalg.lstsq(system, np.concatenate([-program.objective.gradient(x), held.right]))[0]
         move, u = solution[: len(x)], np.zeros_like(u)
         u[active] = solution[len(x) :]
-        pushed = ~program.general & ~active & (rows.matrix @ move > rows.right)
+        # One change at a time, as several at once can cycle.
+        broken = np.where(active, 0.0, rows.matrix @ move - rows.right)
+        if (wrong := np.where(rows.equal, 0.0, u)).min(initial=0.0) < 0:
+            active[wrong.argmin()] = False
+        elif broken.max(initial=0.0) > 0:
+            active[broken.argmax()] = True
         x = program.clip(x + move)
 
 

@@ -31,11 +31,8 @@ def galerkin(
     a, b = interval(span)
     checks.require(len(ends) == 2, "ends must be a pair")
     fixed = {t: float(checks.finite(v, (), "ends")) for t, v in zip((a, b), ends) if v is not None}
-    lift = (
-        np.polynomial.Polynomial.fit(list(fixed), list(fixed.values()), len(fixed) - 1, [a, b])
-        if fixed
-        else np.polynomial.Polynomial(0)
-    )
+    line = np.polynomial.Polynomial
+    lift = line.fit(list(fixed), list(fixed.values()), len(fixed) - 1, [a, b]) if fixed else line([0.0])
     pairs = _polynomials(basis, (a, b), list(fixed)) if isinstance(basis, int) else basis
     checks.require(0 < len(pairs) < nodes, "the basis needs at least one function, and fewer than nodes")
     roots, weights = np.polynomial.legendre.leggauss(nodes)
@@ -51,7 +48,7 @@ def galerkin(
     checks.require((at_ends <= 1e-9 * np.abs(values).max(axis=0)).all(), "the basis must vanish at the fixed ends")
     # Gram-Schmidt in the H1 inner product, done by QR, keeps the problem well conditioned as the basis grows.
     stacked = np.vstack([values / (b - a), slopes]) * np.sqrt(np.tile(weights, 2))[:, None]
-    triangle = np.linalg.qr(stacked, mode="r")
+    triangle = np.linalg.qr(stacked).R
     checks.require(
         (np.abs(triangle.diagonal()) > 1e-12 * np.linalg.norm(stacked, axis=0)).all(), "the basis is dependent"
     )

@@ -185,7 +185,7 @@ def minimize_scalar(
     start = float(checks.shaped(checks.point(x0), (1,), "x0").clip(*box)[0])
     checks.require(0 < step < math.inf, "step must be positive")
     budget = Budget(tol, max_iterations, time_limit, history)
-    function = Function(lambda x: fun(x.item()), jac and (lambda x: jac(x.item())), box)
+    function = Function(lambda x: fun(x.item()), None if jac is None else lambda x: jac(float(x[0])), box)
     search = Search(function, budget, (box[0].item(), box[1].item()), hess)
     budget.spend(lambda: loop(search, start, max(step, 1e-8 * abs(start))))
     if budget.outcome.status == "optimal" and method == "bisection" and _beaten(search):

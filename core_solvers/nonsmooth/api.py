@@ -43,7 +43,8 @@ def nonsmooth_solver(
     known = {"step"} | {p.name for p in inspect.signature(kind).parameters.values() if p.kind is p.KEYWORD_ONLY}
     for name in options or ():
         checks.choose(name, dict.fromkeys(sorted(known - {"target", "tol"})), f"option of {method}")
-    return kind(x, *checks.box(bounds, len(x)), target=target, tol=tol, **options or {})
+    defaults = {"deflection": 1.5} if kind is Subgradient else {}  # plain steps can all but stop in a narrow valley
+    return kind(x, *checks.box(bounds, len(x)), target=target, tol=tol, **defaults | (options or {}))
 
 
 def minimize_nonsmooth(

@@ -20,7 +20,9 @@ class Cut(NamedTuple):
     payload: Any = None
 
     def at(self, y: Floats) -> float:
-        return self.value + float(self.slope @ (y - self.x))
+        """The height at y, rounded down: a cut from far away must not prove anything by cancellation."""
+        rise = float(self.slope @ (y - self.x))
+        return self.value + rise - 1e-15 * (abs(self.value) + abs(rise))
 
     def blend(self, other: "Cut", weight: float) -> "Cut":
         """The convex combination that gives `other` this weight."""

@@ -89,17 +89,19 @@ class Polyak:
     def __post_init__(self) -> None:
         require(0 < self.relaxation <= 2 and self.patience > 0, "relaxation must lie in (0, 2], patience above 0")
         self._factor, self._record, self._idle, self._margin = 1.0, math.inf, 0, 0.0
+        self._mark = math.inf  # the best value when the margin last changed
 
     def __call__(self, solver: Stepper, cut: Cut, norm: float) -> float:
         if not self._margin:
-            self._margin = solver.first_step(cut) * norm
-        elif self._record - cut.value >= 0.5 * self._factor * self._margin:
-            self._margin *= 1.5
-        self._idle = 0 if cut.value < self._record else self._idle + 1
+            self._margin, self._mark = solver.first_step(cut) * norm, cut.value
+        elif self._mark - cut.value >= 0.5 * self._factor * self._margin:
+            self._margin, self._mark = 1.5 * self._margin, cut.value
+        crumb = 1e-3 * self._factor * self._margin if solver.target is None else 0.0  # too slight to be progress
+        self._idle = 0 if cut.value < self._record - crumb else self._idle + 1
         self._record = solver.value
         # A guessed margin starts far too wide more often than a target does, so it narrows sooner.
         if self._idle >= self.patience / (2 if solver.target is None else 1):
-            self._factor, self._idle = self._factor / 2, 0
+            self._factor, self._idle, self._mark = self._factor / 2, 0, solver.value
         if solver.target is not None and solver.target < solver.value:
             return self._factor * self.relaxation * (cut.value - solver.target) / norm
         return self.relaxation * (cut.value - solver.value + self._factor * self._margin) / norm

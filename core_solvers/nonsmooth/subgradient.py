@@ -38,21 +38,32 @@ class Subgradient(Stepper):
 
     def run(self, cut: Cut) -> Steps:
         direction, mass = np.zeros_like(cut.x), 0.0
+        mixture, share = cut, 1.0  # the direction is `share` times this mixture's slope
         while True:
             slope, last = self.tangent(cut.x, cut.slope), self.tangent(cut.x, direction)
-            direction = slope
-            if self.deflection and (clash := slope @ last) < 0:
-                deflected = slope - self.deflection * clash / (last @ last) * last
-                direction = deflected if deflected @ deflected > 1e-6 * (slope @ slope) else slope
+            kept = self._kept(slope, last)
+            if kept and (direction := slope + kept * last) @ direction > 1e-6 * (slope @ slope):
+                share = 1 + kept * share
+                mixture = mixture.blend(cut, 1 / share)
+            else:
+                direction, mixture, share = slope, cut, 1.0
             norm = float(np.linalg.norm(direction))
             length = self.rule(self, cut, norm)
             if not length > 1e-15 * np.abs(cut.x).max():
                 return
             # Weights that grow with the count let the average forget the first, long steps.
-            weight = length / norm * self.evaluations**3
+            weight = share * length / norm * self.evaluations**3
             mass += weight
-            self.certify(self.aggregate.blend(cut, weight / mass))
+            self.certify(self.aggregate.blend(mixture, weight / mass))
             cut = yield cut.x - length / norm * direction
+
+    def _kept(self, slope: Floats, last: Floats) -> float:
+        """How much of the last direction to add. Never so much that the new one leads uphill."""
+        if not self.deflection or (clash := float(slope @ last)) >= 0:
+            return 0.0
+        across = -clash / float(last @ last)  # this much makes the new direction orthogonal to the last
+        uphill = -self.deflection * across * clash >= slope @ slope
+        return across if uphill else self.deflection * across
 
 
 class Volume(Stepper):
@@ -75,7 +86,9 @@ class Volume(Stepper):
             if cut is self.best:
                 failures = 0
                 size *= 1.5 if cut.slope @ direction > 0 else 1.0
-            elif (failures := failures + 1) >= self.patience:
+            elif self.value - cut.at(self.x) > size * direction @ direction:  # else the direction is at fault
+                failures += 1
+            if failures >= self.patience:
                 size, failures = 0.66 * size, 0
             self.certify(self.aggregate.blend(cut, self._shortest(cut, most)))
             direction = self.tangent(self.x, self.aggregate.slope)

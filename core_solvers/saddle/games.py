@@ -92,7 +92,7 @@ def multiplicative(game: Game, grid: int) -> None:
 
     def loss(z: Floats) -> tuple[float, Floats]:
         replied[best := int((z @ table).argmax())] = True
-        return z @ table[:, best], table[:, best]
+        return float(z @ table[:, best]), table[:, best]
 
     limits: dict[str, Any] = {"max_iterations": budget.max_iterations, "time_limit": budget.deadline.remaining}
     step = 5 / (np.ptp(table) or 1.0)

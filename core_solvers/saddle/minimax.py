@@ -10,7 +10,7 @@ import numpy as np
 from core_solvers import checks
 from core_solvers.arrays import Floats, Ints
 from core_solvers.budget import Budget, check_options
-from core_solvers.constrained.feasibility import feasible_point, refuse
+from core_solvers.constrained.feasibility import feasible_point, refuse, solve_with_restarts
 from core_solvers.constrained.newton import sqp
 from core_solvers.functions import Function
 from core_solvers.hull import simplex_quadratic
@@ -139,11 +139,11 @@ def minimax(
     region = Program(pieces, box, read_constraints(constraints, x, box))
     run = Run(_epigraph(pieces, region), Budget(tol, max_iterations, time_limit, history))
 
-    def start() -> None:
-        checks.finite(pieces(x), pieces.shape, "one of the functions")
-        loop(run, pieces, x, **options or {})
+    def start(w: Floats) -> None:
+        checks.finite(pieces(w[:-1]), pieces.shape, "one of the functions")
+        loop(run, pieces, w[:-1], **options or {})
 
-    run.solve(start)
+    solve_with_restarts(run, start, np.append(x, 0.0))
     best, duals = x if run.x is None else run.x[:-1], run.program.user_multipliers(run.u)
     return dataclasses.replace(
         run.result(method),

@@ -8,7 +8,7 @@ from core_solvers import checks
 from core_solvers.arrays import Floats
 from core_solvers.budget import Budget, check_options
 from core_solvers.constrained import duality, linearisation, newton, penalties, projection
-from core_solvers.constrained.feasibility import feasible_point
+from core_solvers.constrained.feasibility import solve_with_restarts
 from core_solvers.errors import Unsupported
 from core_solvers.functions import Function
 from core_solvers.result import LocalResult
@@ -77,12 +77,7 @@ def solve_program(run: Run, x: Floats, method: str | None, options: dict[str, An
     check_options(loop, name, options or {})
     if constrained and name.lower() not in CONSTRAINED:
         raise Unsupported(f"{name} cannot handle bounds or constraints; sqp can")
-    loop = partial(loop, run, **options or {})
-    status = run.solve(lambda: loop(x))
-    for _ in range(3):  # stuck outside the constraints: get inside and go on, or learn that there is no inside
-        if status != "stalled" or run.violation <= run.budget.tol:
-            break
-        status = run.solve(lambda: loop(feasible_point(run, run.x if abs(run.x).max() < 1e12 else x)))
+    solve_with_restarts(run, partial(loop, run, **options or {}), x)
     if run.x is None:
         run.budget.last, run.violation = run.budget.last._replace(x=x), run.program.violation(x)
     return run.result(name)

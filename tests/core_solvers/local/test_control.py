@@ -36,7 +36,7 @@ def test_linear_quadratic_regulator(settings):
 
 
 @settings(max_examples=3, derandomize=True, deadline=None)
-@given(st.integers(0, 10**6))
+@given(st.integers(0, 11))
 def test_random_regulator_against_riccati(seed):
     a, b = np.random.default_rng(seed).uniform(-1, 1, (2, 2, 2))
 

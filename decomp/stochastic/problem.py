@@ -23,7 +23,7 @@ PROBABILITY_TOLERANCE = 1e-6
 
 @dataclass(frozen=True)
 class ScenarioResult:
-    """One scenario's part of a solution. `cost` is the objective if it happens, all stages and the constant included."""
+    """One scenario's part of a solution. `cost` is the whole objective, should it happen."""
 
     name: str
     probability: float

@@ -1,0 +1,162 @@
+"""The inverse of a sparse basis, in product form."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from core_solvers.arrays import Floats, Ints
+from core_solvers.jit import kernel
+
+_DROP = 1e-13
+_LEAST_PIVOT = 1e-7
+
+
+class Lines(NamedTuple):
+    """A matrix by rows or by columns. Indices are unsigned, which spares a test at each use."""
+
+    start: Ints
+    position: Ints
+    value: Floats
+
+
+class Etas(NamedTuple):
+    """Elementary matrices, each a column with its pivot's row and reciprocal. Their number is kept by the caller."""
+
+    start: Ints
+    position: Ints
+    value: Floats
+    row: Ints
+    reciprocal: Floats
+
+
+@kernel
+def forward(etas: Etas, first: int, count: int, vector: Floats) -> None:
+    """Multiply a column by the inverse, in place."""
+    start, position, value, row, reciprocal = etas
+    for k in range(first, count):
+        factor = vector[row[k]]
+        if factor != 0.0:
+            factor *= reciprocal[k]
+            vector[row[k]] = factor
+            for at in range(start[k], start[k + 1]):
+                vector[position[at]] -= value[at] * factor
+
+
+@kernel
+def backward(etas: Etas, count: int, vector: Floats) -> None:
+    """Multiply a row by the inverse, in place."""
+    start, position, value, row, reciprocal = etas
+    for k in range(count - 1, -1, -1):
+        total = vector[row[k]]
+        for at in range(start[k], start[k + 1]):
+            total -= value[at] * vector[position[at]]
+        vector[row[k]] = total * reciprocal[k]
+
+
+@kernel
+def append(etas: Etas, count: int, column: Floats, pivot: int) -> bool:
+    """Add the eta of a transformed column, and clear the column. False if there may be no room for another."""
+    start, position, value, row, reciprocal = etas
+    row[count], reciprocal[count], column[pivot] = pivot, 1.0 / column[pivot], 0.0
+    end = np.int64(start[count])
+    for i in range(len(column)):
+        if column[i] != 0.0:
+            if abs(column[i]) > _DROP:
+                position[end], value[end] = i, column[i]
+                end += 1
+            column[i] = 0.0
+    start[count + 1] = end
+    return count + 2 < len(row) and end + len(column) <= len(position)
+
+
+@kernel
+def _peel(these: Lines, those: Lines, left: Ints, partners: Ints, found: Ints, partner_of: Ints, count: int) -> int:
+    """Remove each line that crosses just one remaining line of the other kind, and that one with it.
+
+    `left` and `partners` hold 0 for a removed line; otherwise 1 more than its number of crossings.
+    """
+    first = end = count
+    for line in range(len(left)):
+        if left[line] == 2:
+            found[end] = line
+            end += 1
+    while first < end:
+        line = found[first]
+        first += 1
+        if left[line] != 2:
+            continue
+        for at in range(these.start[line], these.start[line + 1]):
+            partner = these.position[at]
+            if partners[partner] and abs(these.value[at]) > _LEAST_PIVOT:
+                found[count], partner_of[count], left[line], partners[partner] = line, partner, 0, 0
+                count += 1
+                for other in range(those.start[partner], those.start[partner + 1]):
+                    crossed = those.position[other]
+                    if left[crossed]:
+                        left[crossed] -= 1
+                        if left[crossed] == 2:
+                            found[end] = crossed
+                            end += 1
+                break
+    return count
+
+
+@kernel
+def factorise(columns: Lines, rows: Lines, etas: Etas, side: Ints, head: Ints, work: Floats, scratch: Ints) -> int:
+    """Invert the basis of the variables with `side` 0, and set `head`. Returns the number of etas, or -1.
+
+    Triangular parts need no arithmetic and cause no fill, so only the bump between them is eliminated.
+    `work` holds zeros, before and after.
+    """
+    m, n = len(head), len(side) - len(head)
+    row_left, column_left, pivot_rows, pivot_columns = scratch[0][:m], scratch[1][:n], scratch[2], scratch[3]
+    wanted = np.int64(0)  # for a literal, Numba would compile the callees once more
+    for i in range(m):
+        head[i], row_left[i] = n + i, side[n + i] != 0
+        wanted += row_left[i]
+    for j in range(n):
+        crossings = 0
+        if side[j] == 0:
+            crossings, wanted = 1, wanted - 1
+            for at in range(columns.start[j], columns.start[j + 1]):
+                if row_left[columns.position[at]]:
+                    row_left[columns.position[at]] += 1
+                    crossings += 1
+        column_left[j] = crossings
+    if wanted:
+        return -1
+    early = _peel(rows, columns, row_left, column_left, pivot_rows, pivot_columns, wanted)
+    late = _peel(columns, rows, column_left, row_left, pivot_columns, pivot_rows, early)
+
+    count = np.int64(0)
+    for k in range(late + 1):
+        if k == early:  # the bump, sparsest columns first
+            for crossings in range(1, 7):
+                for j in range(n):
+                    if column_left[j] == crossings or (crossings == 6 and column_left[j]):
+                        for at in range(columns.start[j], columns.start[j + 1]):
+                            work[columns.position[at]] = columns.value[at]
+                        forward(etas, early, count, work)
+                        pivot, largest = np.int64(0), 0.0
+                        for i in range(m):
+                            if row_left[i] and abs(work[i]) > largest * row_left[i]:
+                                pivot, largest = i, abs(work[i]) / row_left[i]
+                        head[pivot], row_left[pivot], column_left[j] = j, 0, 0
+                        if not append(etas, count, work, pivot) or largest < 1e-10:
+                            return -1
+                        count += 1
+        if k == late:
+            break
+        place = k if k < early else late - 1 - (k - early)
+        j, pivot, end = pivot_columns[place], pivot_rows[place], np.int64(etas.start[count])
+        if end + 2 * m > len(etas.position):
+            return -1
+        for at in range(columns.start[j], columns.start[j + 1]):
+            if columns.position[at] == pivot:
+                etas.reciprocal[count] = 1.0 / columns.value[at]
+            else:
+                etas.position[end], etas.value[end] = columns.position[at], columns.value[at]
+                end += 1
+        head[pivot], etas.row[count], etas.start[count + 1] = j, pivot, end
+        count += 1
+    return count

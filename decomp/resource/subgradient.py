@@ -7,8 +7,7 @@ import numpy as np
 
 from core_solvers.epigraph import Term
 from core_solvers.nonsmooth.subgradient import Subgradient
-from decomp.benders.master import Master
-from decomp.benders.relaxation import group_count
+from decomp.benders.master import Master, group_count
 from decomp.benders.rounds import Rounds
 from decomp.benders.subproblems import Ask
 from decomp.convex.benders import two_stage

@@ -3,10 +3,10 @@
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
-from core_solvers.jit import kernel
+from core_solvers.jit import bare_kernel
 
 
-@kernel
+@bare_kernel
 def fill_subsets(distances: Floats, table: Floats) -> None:
     """`table[S, k]`: the shortest path from city 0 through all of S that ends in k. Bit k stands for city k + 1."""
     others = table.shape[1]
@@ -24,7 +24,7 @@ def fill_subsets(distances: Floats, table: Floats) -> None:
                 table[subset, last] = best
 
 
-@kernel
+@bare_kernel
 def sweep_intervals(values: Floats, clear: Ints, best: Floats, x: Floats) -> None:
     """Set `x` to the most valuable packing. Column j is compatible with exactly the first `clear[j]` before it."""
     best[0] = 0.0

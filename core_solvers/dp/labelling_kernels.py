@@ -7,14 +7,14 @@ that the path may not enter next). The caller owns all arrays, so a search can p
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
-from core_solvers.jit import kernel
+from core_solvers.jit import bare_kernel, subroutine
 
 NODE, PARENT, ARC, OLDER, COMPARED = range(5)  # OLDER chains a node's settled labels; COMPARED is where checks stopped
 LABELS, QUEUED = range(2)  # entries of `counters`
 DONE, PAUSED, FULL = range(3)
 
 
-@kernel
+@bare_kernel
 def fill_completions(
     first: Ints, heads: Ints, cost: Floats, use: Floats, lower: Floats, upper: Floats, sink: int, width: float,
     table: Floats,
@@ -40,7 +40,7 @@ def fill_completions(
             table[level, node] = best
 
 
-@kernel
+@subroutine
 def _dominated(label: int, other: int, stop: int, real: Floats, links: Ints, memory: Ints, words: int) -> bool:
     """Whether a settled label, from `other` back to `stop`, is as good in cost, resources and memory."""
     while other != stop:
@@ -57,12 +57,12 @@ def _dominated(label: int, other: int, stop: int, real: Floats, links: Ints, mem
     return False
 
 
-@kernel
+@subroutine
 def _earlier(one: int, other: int, real: Floats) -> bool:
     return real[one, 1] < real[other, 1] or (real[one, 1] == real[other, 1] and real[one, 0] < real[other, 0])
 
 
-@kernel
+@subroutine
 def _push(queue: Ints, at: int, label: int, real: Floats) -> None:
     while at > 0 and _earlier(label, queue[(at - 1) // 2], real):
         queue[at] = queue[(at - 1) // 2]
@@ -70,7 +70,7 @@ def _push(queue: Ints, at: int, label: int, real: Floats) -> None:
     queue[at] = label
 
 
-@kernel
+@subroutine
 def _pop(queue: Ints, left: int, real: Floats) -> int:
     top, moved, at = queue[0], queue[left], 0
     while 2 * at + 1 < left:
@@ -85,7 +85,7 @@ def _pop(queue: Ints, left: int, real: Floats) -> int:
     return top
 
 
-@kernel
+@bare_kernel
 def extend_labels(graph: tuple, bounds: tuple, labels: tuple, found: tuple, words: int, budget: int) -> int:
     """Settle up to `budget` labels in order of the first resource. Dominance compares `words` words of memory.
 

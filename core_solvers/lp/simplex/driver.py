@@ -1,7 +1,5 @@
 """Running the methods until a verdict holds for the true costs and bounds."""
 
-import math
-
 import numpy as np
 
 from core_solvers.lp.engine import LpStatus
@@ -15,26 +13,30 @@ _ROUNDS_WITH_PERTURBATION = 3
 _CLEAR_INFEASIBILITY = 1e-5  # less may be the rounding of the data
 
 
-def optimise(state: State, cutoff: float = math.inf) -> LpStatus:
+def optimise(state: State, cutoff: float, most_iterations: float) -> LpStatus:
     """Removing a perturbation may leave small infeasibilities of one kind, which the other method then removes."""
     method = state.settings.method
+    state.iterations = 0
     state.restore()
     for done in range(_ROUNDS):
         state.may_perturb = done < _ROUNDS_WITH_PERTURBATION
+        # A far longer round than is usual means that rounding errors keep undoing the pivots.
+        state.most_iterations = min(most_iterations, state.iterations + 500 + 40 * len(state.z))
         status = _run(state, method, cutoff)
         state.restore()
-        if status in (LpStatus.LIMIT, LpStatus.CUTOFF):
+        out_of_budget = state.deadline.expired or state.iterations >= most_iterations
+        if status is LpStatus.CUTOFF or (status is LpStatus.LIMIT and out_of_budget):
             return status
         if not (np.isfinite(state.z).all() and np.isfinite(state.y).all()):
             break
-        if _confirmed(state, status):
+        if status is not LpStatus.LIMIT and _confirmed(state, status):
             return status
         if status is LpStatus.INFEASIBLE and state.loosened:
             state.widen_conflict(1e-12 * 10**done)
-        if status is LpStatus.INFEASIBLE or done >= _ROUNDS // 2:
+        if status in (LpStatus.INFEASIBLE, LpStatus.LIMIT) or done >= _ROUNDS // 2:
             state.loosen()
             state.restore()
-        method = "auto" if status is LpStatus.OPTIMAL or done % 2 else "primal"
+        method = "auto" if status is LpStatus.OPTIMAL else "dual" if method == "primal" else "primal"
     return LpStatus.FAILED
 
 

@@ -62,11 +62,10 @@ class SimplexLp:
         if (problem.lower > problem.upper + _CROSSED).any() or (problem.row_lower > problem.row_upper + _CROSSED).any():
             self._status = LpStatus.INFEASIBLE
             return self._status
-        lost = 10_000 + 500 * len(state.z)  # so many iterations mean that rounding has defeated the rules
-        state.iterations, state.most_iterations = 0, min(lost, lost if iterations is None else iterations)
         state.deadline, state.watch = deadline, None if watch is None else lambda: watch(self)
-        status = optimise(state, (cutoff - problem.offset) / state.cost_unit)
-        self._status, self._iterations = LpStatus.FAILED if state.iterations >= lost else status, state.iterations
+        most = math.inf if iterations is None else iterations
+        self._status = optimise(state, (cutoff - problem.offset) / state.cost_unit, most)
+        self._iterations = state.iterations
         return self._status
 
     def objective(self) -> float:

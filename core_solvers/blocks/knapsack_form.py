@@ -49,7 +49,7 @@ class KnapsackForm:
 def knapsack_form(block: Problem) -> KnapsackForm | None:
     """The block as a knapsack, or None if it is none or its table would be too large."""
     block = block.with_whole_bounds()
-    rows = _Rows(block)
+    rows = Rows(block)
     if (box := rows.tightened(block.lower, block.upper)) is None:
         return None
     lower, upper = box
@@ -71,7 +71,7 @@ def _put(values: Floats, at: int, value: float) -> Floats:
     return values
 
 
-class _Rows:
+class Rows:
     """A block's rows, each scaled to a largest entry of one."""
 
     def __init__(self, block: Problem) -> None:

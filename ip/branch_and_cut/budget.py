@@ -9,5 +9,5 @@ class Budget:
         self.due = 0.0  # the LP's work at which the next attempt is earned
 
     def charge(self, work: float, success: bool, now: float) -> None:
-        self._success += 0.2 * (success - self._success)
-        self.due = now + work / (self._least + (self._most - self._least) * self._success)
+        self._success += 0.25 * (success - self._success)
+        self.due = now + work / (self._least + (self._most - self._least) * self._success**2)

@@ -24,7 +24,7 @@ class Cutter:
         self._separator: Separator | None = None
         self._ages = np.zeros(0, dtype=int)  # of the LP's cuts
         self._nodes = 0
-        self._pooled, self._fresh = Budget(0.01, 0.3), Budget(0.005, 0.3)
+        self._pooled, self._fresh = Budget(0.01, 0.5), Budget(0.01, 0.5)
         self._tried: list[tuple[Budget, float]] = []  # in the last round, with the work
         self._bounds: list[float] = []  # before each round at this node
         self._stalls = 0

@@ -40,6 +40,7 @@ class _Hint(NamedTuple):
     direction: int
     distance: float
     parent_bound: float
+    bookmark: int = 0
     box: Floats | None = None  # the parent's, after fixing
     settled: Floats | None = None  # the parent's, before
     by_cost: bool = False  # the box has lost points that are feasible, but no better than the incumbent
@@ -70,6 +71,7 @@ class BranchAndCut(Relaxation):
         self._by_cost = hint.by_cost
         if (box := domain.at(node, hint.box, hint.settled)) is None:
             return self._closed(math.inf)
+        space.lp.return_to(hint.bookmark)
         solved = bounder.run(box, domain.box) if node.decisions else self._root(node, box)
         if hint.parent_bound > -math.inf and bounder.first_bound > -math.inf:
             space.record_gain(hint.column, hint.direction, hint.distance, hint.parent_bound, bounder.first_bound)
@@ -151,13 +153,11 @@ class BranchAndCut(Relaxation):
         down, up = split(self.space.reduction.columns.item(choice.column), choice.value)
         fraction, by_cost = choice.value - down.upper, self._by_cost
         most = self.space.context.incumbent.value if by_cost or self._domain.by_cost else math.inf
+        bookmark = self.space.lp.bookmark() if max(choice.bounds) < self.space.context.cutoff else 0
+        shared = bound, bookmark, box, settled, by_cost
         children = [
-            Child(
-                down, min(choice.bounds[DOWN], most), _Hint(choice.column, DOWN, fraction, bound, box, settled, by_cost)
-            ),
-            Child(
-                up, min(choice.bounds[UP], most), _Hint(choice.column, UP, 1 - fraction, bound, box, settled, by_cost)
-            ),
+            Child(down, min(choice.bounds[DOWN], most), _Hint(choice.column, DOWN, fraction, *shared)),
+            Child(up, min(choice.bounds[UP], most), _Hint(choice.column, UP, 1 - fraction, *shared)),
         ]
         return children[::-1] if choice.up_first else children
 
@@ -204,7 +204,7 @@ class BranchAndCut(Relaxation):
         self._domain.absorb(notes)
 
     def portable(self, hint: Any) -> Any:
-        return _Hint(*hint[:4])
+        return _Hint(*hint[:5])
 
 
 class _WorkLimit(Listener):

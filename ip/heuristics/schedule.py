@@ -20,7 +20,7 @@ class Heuristics:
         self._space, self._search_within = space, search_within
         self._locks = count_locks(space.problem)
         self._dives = itertools.cycle(DIVES)
-        self._diving, self._searching = Budget(0.02, 0.2), Budget(0.04, 0.4)
+        self._diving, self._searching = Budget(0.03, 0.3), Budget(0.06, 0.6)
         self._neighbourhoods = itertools.cycle((agreement, agreement, roundings))
 
     def before_cuts(self, node: Solved) -> None:

@@ -51,6 +51,9 @@ class Engine(ABC):
         """The basis, for `restore` before any row is added or deleted."""
 
     @abstractmethod
+    def saved_bytes(self) -> int: ...
+
+    @abstractmethod
     def restore(self, saved: Any) -> None: ...
 
 
@@ -98,6 +101,9 @@ class HighsEngine(Engine):
 
     def save(self) -> Any:
         return self._lp.basis()
+
+    def saved_bytes(self) -> int:
+        return self._columns + self._lp.highs.getNumRow() + 500
 
     def restore(self, saved: Any) -> None:
         if saved.valid:

@@ -1,6 +1,7 @@
 """A problem's rows and the cuts in use, held by whichever engine suits their size."""
 
 import math
+from collections import OrderedDict
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from ip.rows import Inequalities
 DENSE_CELLS = 250_000  # rows times columns up to which the dense tableau is the faster engine
 _CALL = 50  # ticks that the caller spends around a solve
 _MOST_TABLEAU_ROWS = 150
+_BOOKMARK_BYTES = 16 * 2**20
 
 
 class NodeLp:
@@ -31,6 +33,8 @@ class NodeLp:
         dense = (problem.num_rows + 20) * problem.num_columns <= dense_cells
         self._engine: Engine = Tableau(problem, seed) if dense else self._highs()
         self.answer = self._engine
+        self._bookmarks: OrderedDict[int, Any] = OrderedDict()
+        self._marked = self._here = 0  # the number of the last bookmark, and of the one at which the LP stands
 
     def solve(
         self, box: Floats, deadline: Deadline, cutoff: float = math.inf, iterations: int | None = None
@@ -62,7 +66,7 @@ class NodeLp:
         self, engine: Engine, box: Floats, deadline: Deadline, cutoff: float, limit: int | None
     ) -> LpStatus:
         status = engine.solve(box, deadline, cutoff, limit)
-        self.answer = engine
+        self.answer, self._here = engine, 0
         self.work += engine.ticks() + _CALL
         return status
 
@@ -74,6 +78,7 @@ class NodeLp:
 
     def add_cuts(self, cuts: Inequalities) -> None:
         self.cuts, self._backup = Inequalities.stack([self.cuts, cuts]), None
+        self._bookmarks.clear()
         cells = (self.problem.num_rows + len(self.cuts)) * self.problem.num_columns
         if isinstance(self._engine, Tableau) and cells > 2 * DENSE_CELLS:
             self._engine = self._highs()
@@ -91,6 +96,7 @@ class NodeLp:
         """They must be among `slack_cuts`."""
         self._engine.keep_rows(np.concatenate([np.ones(self.problem.num_rows, dtype=bool), ~dropped]))
         self.cuts, self._backup = self.cuts[~dropped], None
+        self._bookmarks.clear()
 
     def tableau_rows(self) -> TableauRows:
         """After an optimal solve: the rows of the most fractional integer variables."""
@@ -110,3 +116,16 @@ class NodeLp:
     def restore(self, saved: Any) -> None:
         if saved[0] is self._engine:
             self._engine.restore(saved[1])
+
+    def bookmark(self) -> int:
+        """Remember the basis for a node's second child, until newer ones crowd it out or the cuts change."""
+        self._marked = self._here = self._marked + 1
+        if len(self._bookmarks) * self._engine.saved_bytes() > _BOOKMARK_BYTES:
+            self._bookmarks.popitem(last=False)
+        self._bookmarks[self._marked] = self.save()
+        return self._marked
+
+    def return_to(self, bookmark: int) -> None:
+        """Any basis is a valid start, so a bookmark that is lost, or another worker's, costs only time."""
+        if bookmark != self._here and (saved := self._bookmarks.pop(bookmark, None)) is not None:
+            self.restore(saved)

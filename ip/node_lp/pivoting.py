@@ -30,7 +30,8 @@ def dual_simplex(
     `order` lists the nonbasic variables, then the basic ones. `ray` gets the multipliers that prove infeasibility.
     """
     n, m = table.shape
-    values, norms, column, slopes = work[0], work[1], work[2], work[3]
+    values, norms, column = work[0], work[1], work[2]
+    listed, rooms, slopes, ratios = work[3], work[4], work[5], work[6]
     for i in range(m):
         values[i], norms[i] = 0.0, 1.0
     objective = 0.0
@@ -71,35 +72,43 @@ def dual_simplex(
             break
         leaving, sign, gap = order[n + row], 1.0 if gap > 0 else -1.0, abs(gap)
 
-        for k in range(n):  # which nonbasic variables can close the gap
+        count = 0
+        for k in range(n):  # list the nonbasic variables that can close the gap
             j, slope = order[k], sign * table[k, row]
-            rises = slope > _LEAST_PIVOT and state[VALUE, j] < state[UPPER, j]
-            slopes[k] = slope if rises or (slope < -_LEAST_PIVOT and state[VALUE, j] > state[LOWER, j]) else 0.0
+            room = slope * (state[UPPER if slope > 0 else LOWER, j] - state[VALUE, j])
+            listed[count], rooms[count], slopes[count], ratios[count] = k, room, abs(slope), state[PRICE, j] / slope
+            count += room > 0 and abs(slope) > _LEAST_PIVOT
         entering = -1
         while True:  # Harris's test finds the next group of ties, which is flipped whole if a gap remains even then
             reach = math.inf
-            for k in range(n):
-                if slopes[k] != 0:
-                    ratio = state[PRICE, order[k]] / slopes[k] + _DUAL_SLACK / abs(slopes[k])
-                    reach = ratio if ratio < reach else reach
+            for at in range(count):
+                if ratios[at] < reach:
+                    loosened = ratios[at] + _DUAL_SLACK / slopes[at]
+                    reach = loosened if loosened < reach else reach
             entering, largest, closes = -1, 0.0, 0.0
-            for k in range(n):
-                j = order[k]
-                if slopes[k] != 0 and state[PRICE, j] / slopes[k] <= reach:
-                    closes += slopes[k] * (state[UPPER if slopes[k] > 0 else LOWER, j] - state[VALUE, j])
-                    if abs(slopes[k]) > largest:
-                        entering, largest = k, abs(slopes[k])
-            if entering < 0 or closes >= gap - FEASIBLE:
+            for at in range(count):
+                if ratios[at] <= reach:
+                    closes += rooms[at]
+                    if slopes[at] > largest:
+                        entering, largest = int(listed[at]), slopes[at]
+            if entering < 0 or not closes < gap - FEASIBLE:
                 break
             gap -= closes
-            for k in range(n):
-                j = order[k]
-                if slopes[k] != 0 and state[PRICE, j] / slopes[k] <= reach:
-                    target = state[UPPER if slopes[k] > 0 else LOWER, j]
-                    move, state[VALUE, j], slopes[k] = target - state[VALUE, j], target, 0.0
+            for at in range(count - 1, -1, -1):
+                if ratios[at] <= reach:
+                    k, count = int(listed[at]), count - 1
+                    j = order[k]
+                    target = state[UPPER if sign * table[k, row] > 0 else LOWER, j]
+                    move, state[VALUE, j] = target - state[VALUE, j], target
                     objective += state[PRICE, j] * move
                     for i in range(m):
                         values[i] += table[k, i] * move
+                    listed[at], rooms[at], slopes[at], ratios[at] = (
+                        listed[count],
+                        rooms[count],
+                        slopes[count],
+                        ratios[count],
+                    )
         if entering < 0:
             for k in range(n + m):
                 ray[order[k]] = -sign * table[k, row] if k < n else 0.0
@@ -107,7 +116,7 @@ def dual_simplex(
             break
 
         j, inverse = order[entering], 1 / table[entering, row]
-        price = state[PRICE, j] if state[PRICE, j] * slopes[entering] > 0 else 0.0
+        price = state[PRICE, j] if state[PRICE, j] * sign * inverse > 0 else 0.0
         move, movable = sign * gap * inverse, 1.0 if state[LOWER, leaving] < state[UPPER, leaving] else 0.0
         objective += price * move
         row_norm = 1.0 + movable * inverse * inverse

@@ -67,12 +67,15 @@ class Tableau(Engine):
         costs = np.concatenate([self._perturbed, np.zeros(len(basic))])
         self._prices[nonbasic] = costs[nonbasic] + costs[inner] @ rates
 
+    def saved_bytes(self) -> int:
+        return self._table.nbytes + 40 * len(self._order) + 500
+
     def ticks(self) -> float:
         return 30 + (self.iterations + 1) * (1 + self._n / 150 + self._table.size / 6000)
 
     def _resized(self) -> None:
         n, m = self._table.shape
-        self._work, self._ray, self._rows = np.zeros((4, max(n, m))), np.zeros(n + m), parts(self._matrix)
+        self._work, self._ray, self._rows = np.zeros((7, max(n, m))), np.zeros(n + m), parts(self._matrix)
         self._box, self._activities = self._state[:2, :n], self._state[:2, n:]
         self._prices, self._point = self._state[PRICE], self._state[VALUE, :n]
         self._patience = 1000 + 10 * (n + m)

@@ -8,7 +8,15 @@ from typing import Any
 
 _EXPORTS = {
     "answer": ["Answer"],
+    "ascent": ["DualBound"],
+    "assignment": ["Assignment", "assignment_bound", "assignment_model", "generalised_assignment"],
+    "cutting": ["CuttingPlan", "Packing", "bin_packing", "cutting_model", "cutting_stock"],
     "examples": ["example"],
+    "location": ["Location", "facility_location", "location_model", "p_median"],
+    "location_bounds": ["location_bound"],
+    "set_bounds": ["cover_bound", "partition_bound"],
+    "sets": ["Selection", "set_cover", "set_model", "set_packing", "set_partition"],
+    "splitting": ["intersection", "intersection_model"],
 }
 _HOMES = {name: f"{__name__}.{module}" for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOMES)

@@ -22,6 +22,7 @@ class Example:
     title: str
     solve: Callable[..., Answer]
     model: Callable[[], Any] | None = None
+    write_smps: Callable[[str], None] | None = None  # for a stochastic one
 
 
 class Entry(NamedTuple):
@@ -32,7 +33,19 @@ class Entry(NamedTuple):
     least: int = 1
 
 
-CATALOGUE: dict[str, Entry] = {}
+CATALOGUE = {
+    "assignment": Entry("assignment.example", "generalised assignment", 100, "jobs"),
+    "cutting-stock": Entry("cutting.cutting_example", "cutting stock", 20, "widths"),
+    "bin-packing": Entry("cutting.packing_example", "bin packing", 120, "items"),
+    "p-median": Entry("location.median_example", "p-median", 100, "points"),
+    "capacitated-p-median": Entry("location.capacitated_example", "p-median with capacities", 50, "points"),
+    "facility-location": Entry("location.facility_example", "capacitated facility location", 60, "customers"),
+    "set-cover": Entry("sets.cover_example", "set covering", 40, "elements"),
+    "set-packing": Entry("sets.packing_example", "set packing", 40, "elements"),
+    "set-partition": Entry("sets.partition_example", "set partitioning", 30, "elements"),
+    "splitting": Entry("splitting.example", "two knapsack rows, by variable splitting", 40, "items"),
+    "stochastic": Entry("capacity.example", "two-stage capacity planning, by Benders", 200, "scenarios"),
+}
 
 
 def example(name: str, size: int | None = None, seed: int = 0) -> Example:

@@ -1,0 +1,66 @@
+"""Maximising a Lagrangian dual that has a closed form, with a heuristic run on its costs at every step."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from core_solvers.arrays import Floats
+from core_solvers.errors import InputError
+from core_solvers.nonsmooth.api import nonsmooth_solver
+from decomp.problems.answer import Answer
+
+_MOST_BUNDLE_MULTIPLIERS = 300
+_CLOSED = 1e-6
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DualBound(Answer):
+    """A relaxation's bound, and the best `solution` that its costs led to, or None.
+
+    There is no branching, so the status is `unproven` unless the two meet or the bound proves infeasibility.
+    """
+
+    solution: Any
+    multipliers: Floats = field(repr=False)
+    steps: int
+
+
+class Probe(NamedTuple):
+    """The dual function at one point, and a solution of the problem itself with its cost."""
+
+    value: float
+    slope: Floats
+    cost: float = math.inf
+    solution: Any = None
+
+
+def ascend(
+    dual: Callable[[Floats], Probe], start: Floats, *, signed: bool, worst: float, steps: int, method: str
+) -> DualBound:
+    """The multipliers are at least zero if `signed`. No solution costs more than `worst`."""
+    if not isinstance(steps, Integral) or steps < 1:
+        raise InputError(f"steps must be a whole number, at least 1, not {steps!r}")
+    if method == "auto":
+        method = "bundle" if len(start) <= _MOST_BUNDLE_MULTIPLIERS else "volume"
+    solver = nonsmooth_solver(start, method=method, bounds=[(0, None)] * len(start) if signed else None)
+    cost, solution, status = math.inf, None, "unproven"
+    while status == "unproven" and solver.status is None and solver.evaluations < steps:
+        probe = dual(solver.ask())
+        if probe.cost < cost:
+            cost, solution = float(probe.cost), probe.solution
+        if probe.value > worst + _CLOSED * max(1.0, abs(worst)):
+            status = "infeasible"
+            break
+        solver.tell(-probe.value, -probe.slope)
+        if solution is not None and cost + solver.value <= _CLOSED * max(1.0, abs(cost)):
+            status = "optimal"
+    return DualBound(
+        status=status,
+        objective=None if solution is None else cost,
+        bound=None if status == "infeasible" else min(-solver.value, cost),
+        solution=solution,
+        multipliers=solver.x,
+        steps=solver.evaluations,
+    )

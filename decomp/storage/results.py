@@ -3,7 +3,7 @@
 import dataclasses
 import os
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 from core_solvers.arrays import Floats
 from core_solvers.errors import InputError
@@ -50,10 +50,8 @@ class Outline:
             raise InputError("only a stochastic model has a first stage")
         return dict(zip(self.column_names, x[: self.first_stage_size].tolist()))
 
-    def __getattr__(self, name: str) -> Any:
-        if name in ("scenario", "objective", "violation", "points"):
-            raise InputError("this needs the model, which was not saved: pass it to load_result as problem")
-        raise AttributeError(name)
+    def scenario(self, x: Floats, which: Any) -> NoReturn:
+        raise InputError("this needs the model, which was not saved: pass it to load_result as problem")
 
     def __repr__(self) -> str:
         return f"<outline of a model with {self.num_columns} columns>"

@@ -22,7 +22,7 @@ def lacking():
     """Why hosts cannot be made here, if so."""
     if missing := [tool for tool in ("unshare", "nsenter", "ip", "mount", "hostname") if not shutil.which(tool)]:
         return f"needs {', '.join(missing)}"
-    trial = "ip link add hub type bridge && ip link add a type veth peer name b"
+    trial = "ip link add lan0 type bridge && ip link add to2 type veth peer name to3"
     if subprocess.run([*UNSHARE, "sh", "-c", trial], capture_output=True).returncode:
         return "needs the right to make network namespaces, with bridges"
     return None
@@ -57,11 +57,11 @@ class Hosts:
         machine = self.machines[number] = subprocess.Popen(command, env=self.environment, cwd=self.folder, **pipes)
         assert machine.stdout.readline() == "up\n"
         if number == 1:
-            self.ip(1, "link add net type bridge")
+            self.ip(1, "link add lan0 type bridge")
         else:
-            self.ip(1, f"link add to{number} type veth peer name net netns {machine.pid}")
-            self.ip(1, f"link set to{number} master net up")
-        for words in f"address add {own}/24 dev net", "link set net up", "link set lo up":
+            self.ip(1, f"link add to{number} type veth peer name lan0 netns {machine.pid}")
+            self.ip(1, f"link set to{number} master lan0 up")
+        for words in f"address add {own}/24 dev lan0", "link set lan0 up", "link set lo up":
             self.ip(number, words)
         print(file=machine.stdin, flush=True)
 
@@ -74,7 +74,7 @@ class Hosts:
         subprocess.run(["nsenter", "--net", "-t", str(self.machines[number].pid), "ip", *words.split()], check=True)
 
     def plug(self, number, connected):
-        self.ip(1, f"link set to{number} {'master net' if connected else 'nomaster'}")
+        self.ip(1, f"link set to{number} {'master lan0' if connected else 'nomaster'}")
 
     def kill(self, number):
         """All its processes end with the first of their namespace."""

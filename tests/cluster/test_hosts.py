@@ -14,7 +14,7 @@ from tests.models import oracle
 
 pytestmark = pytest.mark.xdist_group("hosts")
 SOLVE = "-m", "decomp", "solve", "plan.mps", "--method", "direct", "--json", "--quiet"
-OPTIMUM = oracle(paced.written_out())[1]
+OPTIMUM = round(oracle(paced.written_out())[1])
 
 
 @pytest.fixture(scope="module")

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import atexit
 import queue
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -13,17 +15,34 @@ from cluster.pool import Pool
 from cluster.program import Coordinator, Program
 
 _STACK_BYTES = 64 * 2**20  # HiGHS recurses deeply, and some systems give threads only 512 kB
+_EXIT_SECONDS = 5.0
+_working: set[threading.Thread] = set()
 
 
-def _start_thread(target: Callable[..., None], *arguments: Any) -> threading.Thread:
-    """A daemon, so that a solver that overruns its limit cannot keep the process alive."""
+def start_thread(target: Callable[[], None]) -> threading.Thread:
+    """A daemon, so that a solver that overruns its limit cannot keep the process alive for long."""
+
+    def work() -> None:
+        try:
+            target()
+        finally:
+            _working.discard(thread)
+
     usual = threading.stack_size(_STACK_BYTES)
     try:
-        thread = threading.Thread(target=target, args=arguments, daemon=True, name="decomp")
+        _working.add(thread := threading.Thread(target=work, daemon=True, name="decomp"))
         thread.start()
     finally:
         threading.stack_size(usual)
     return thread
+
+
+@atexit.register
+def _await_threads() -> None:
+    """They have been cancelled, but one that is still inside HiGHS would abort the interpreter's shutdown."""
+    patience = time.monotonic() + _EXIT_SECONDS
+    while any(thread.is_alive() for thread in list(_working)) and time.monotonic() < patience:
+        time.sleep(0.01)
 
 
 class ThreadLink(Link):
@@ -43,7 +62,7 @@ class ThreadLink(Link):
             done(self.run(kit, method, arguments))
             return
         with self._lock:
-            self.thread = self.thread or _start_thread(self._serve)
+            self.thread = self.thread or start_thread(self._serve)
         self._inbox.put(lambda: done(self.run(kit, method, arguments)))
 
     def run(self, kit: Kit, method: str, arguments: tuple[Any, ...]) -> Outcome:
@@ -67,8 +86,11 @@ class ThreadLink(Link):
         self._inbox.put(None)
 
     def _serve(self) -> None:
+        _working.discard(thread := threading.current_thread())
         while (job := self._inbox.get()) is not None:
+            _working.add(thread)
             job()
+            _working.discard(thread)
 
     @staticmethod
     def raising(error: BaseException) -> Outcome:
@@ -94,7 +116,7 @@ class LocalCoordinator(Coordinator):
         self._program, self._pool = program, pool
         self._error: BaseException | None = None
         self._finished = threading.Event()
-        _start_thread(self._run)
+        start_thread(self._run)
 
     def _run(self) -> None:
         try:

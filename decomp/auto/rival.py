@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from cluster.local import _start_thread as start_thread
+from cluster.local import start_thread
 from core_solvers.errors import SolverError, Unsupported
 from core_solvers.problem import Problem
 from decomp import direct

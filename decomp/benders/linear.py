@@ -176,7 +176,7 @@ class _WarmLp:
             elif status is LpStatus.INFEASIBLE and (proof := lp.dual_ray()) is not None:
                 value, cost, duals[self.rows] = math.inf, np.zeros(n), proof
             else:
-                return np.full(2 + len(x), -math.inf if status is LpStatus.UNBOUNDED else math.nan)
+                return np.concatenate([[-math.inf if status is LpStatus.UNBOUNDED else math.nan, 0.0], 0 * x])
             duals = signed_for_rows(duals, lower[n:], upper[n:])
             reduced = cost - (self.transposed @ duals)[:n]
             raising, lowering = np.maximum(reduced, 0.0), np.maximum(-reduced, 0.0)

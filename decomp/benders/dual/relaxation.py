@@ -212,6 +212,6 @@ class DualRelaxation(Relaxation):
         self.tried.add(key)
         for x in solve_mixed(problem.replace(lower=lower, upper=upper), context.deadline).points[:1]:
             relaxed = self.rounds.relaxed(x, Ask.CUTS, context.deadline)
-            if math.isfinite(relaxed.value) and (room := context.cutoff - problem.objective(x) - relaxed.value) > 0:
-                if (points := self.rounds.integer(x, relaxed, room, context.deadline).points) is not None:
-                    context.incumbent.offer(self.form.solution(x, points), "dual decomposition")
+            room = context.cutoff - problem.objective(x) - relaxed.value if math.isfinite(relaxed.value) else 0.0
+            if room > 0 and (points := self.rounds.integer(x, relaxed, room, context.deadline).points) is not None:
+                context.incumbent.offer(self.form.solution(x, points), "dual decomposition")

@@ -3,14 +3,14 @@
 import math
 
 from core_solvers.arrays import Bools, Floats
-from core_solvers.jit import kernel
+from core_solvers.jit import bare_kernel
 from decomp.benders.kernels.factor import Lines
 from decomp.benders.kernels.simplex import LOWER, REDUCED, UPPER, Lp, X, optimise
 
 _PASSES = 5
 
 
-@kernel
+@bare_kernel
 def propagate(rows: Lines, integer: Bools, lower: Floats, upper: Floats) -> bool:
     """Tighten the bounds of integer variables by what each row leaves them. False if a row cannot hold."""
     n = len(integer)
@@ -44,7 +44,7 @@ def propagate(rows: Lines, integer: Bools, lower: Floats, upper: Floats) -> bool
     return True
 
 
-@kernel
+@bare_kernel
 def search(
     lp: Lp, integer: Bools, cutoff: float, step: float, nodes: int, best: Floats, stack: Floats, gains: Floats
 ) -> tuple[float, bool, int]:
@@ -88,7 +88,7 @@ def search(
             elif lower[j] < upper[j] and abs(reduced[j]) > 1e-7:  # its reduced cost limits how far it can move
                 reach = (cutoff - bound) / abs(reduced[j]) + 1e-7
                 if reach < upper[j] - lower[j] and reach < 1e9:
-                    reach = float(int(reach)) if whole else reach
+                    reach = float(int(reach)) if whole else 1.01 * reach + 1e-3  # clear of the tolerances
                     if reduced[j] > 0 and lower[j] > -math.inf:
                         upper[j] = lower[j] + reach
                     elif reduced[j] < 0 and upper[j] < math.inf:

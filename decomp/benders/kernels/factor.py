@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
-from core_solvers.jit import kernel
+from core_solvers.jit import subroutine
 
 _DROP = 1e-13
 _LEAST_PIVOT = 1e-7
@@ -29,7 +29,7 @@ class Etas(NamedTuple):
     reciprocal: Floats
 
 
-@kernel
+@subroutine
 def forward(etas: Etas, first: int, count: int, vector: Floats) -> None:
     """Multiply a column by the inverse, in place."""
     start, position, value, row, reciprocal = etas
@@ -42,7 +42,7 @@ def forward(etas: Etas, first: int, count: int, vector: Floats) -> None:
                 vector[position[at]] -= value[at] * factor
 
 
-@kernel
+@subroutine
 def backward(etas: Etas, count: int, vector: Floats) -> None:
     """Multiply a row by the inverse, in place."""
     start, position, value, row, reciprocal = etas
@@ -53,7 +53,7 @@ def backward(etas: Etas, count: int, vector: Floats) -> None:
         vector[row[k]] = total * reciprocal[k]
 
 
-@kernel
+@subroutine
 def append(etas: Etas, count: int, column: Floats, pivot: int) -> bool:
     """Add the eta of a transformed column, and clear the column. False if there may be no room for another."""
     start, position, value, row, reciprocal = etas
@@ -69,7 +69,7 @@ def append(etas: Etas, count: int, column: Floats, pivot: int) -> bool:
     return count + 2 < len(row) and end + len(column) <= len(position)
 
 
-@kernel
+@subroutine
 def _peel(these: Lines, those: Lines, left: Ints, partners: Ints, found: Ints, partner_of: Ints, count: int) -> int:
     """Remove each line that crosses just one remaining line of the other kind, and that one with it.
 
@@ -101,7 +101,7 @@ def _peel(these: Lines, those: Lines, left: Ints, partners: Ints, found: Ints, p
     return count
 
 
-@kernel
+@subroutine
 def factorise(columns: Lines, rows: Lines, etas: Etas, side: Ints, head: Ints, work: Floats, scratch: Ints) -> int:
     """Invert the basis of the variables with `side` 0, and set `head`. Returns the number of etas, or -1.
 

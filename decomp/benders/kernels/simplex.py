@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
-from core_solvers.jit import kernel
+from core_solvers.jit import bare_kernel, subroutine
 from decomp.benders.kernels.factor import Etas, Lines, append, backward, factorise, forward
 
 BASIC, AT_LOWER, AT_UPPER, FREE = 0, 1, -1, 2
@@ -35,7 +35,7 @@ COST, LOWER, UPPER, X, REDUCED, DUALS, _ALPHA, _COLUMN, _WEIGHT, _VALUE, _FLOOR,
 NUMBER_ROWS = 12
 
 
-@kernel
+@subroutine
 def _price(columns: Lines, duals: Floats, cost: Floats, scale: float, reduced: Floats) -> None:
     n = len(reduced) - len(duals)
     for j in range(n):
@@ -47,7 +47,7 @@ def _price(columns: Lines, duals: Floats, cost: Floats, scale: float, reduced: F
         reduced[n + i] = -duals[i]
 
 
-@kernel
+@subroutine
 def _pivot(lp: Lp, count: int, tolerance: float) -> int:
     """Pivot until the basis is feasible (-1), must be factorised again (-2), or has a row that cannot be mended."""
     columns, rows, etas, side, head, numbers, scratch, counts = lp
@@ -129,7 +129,7 @@ def _pivot(lp: Lp, count: int, tolerance: float) -> int:
     return -2
 
 
-@kernel
+@subroutine
 def optimise(lp: Lp) -> tuple[float, float]:
     """Solve from the basis in `side`. Returns the value, and the bound that the row `DUALS` proves.
 
@@ -197,9 +197,9 @@ def optimise(lp: Lp) -> tuple[float, float]:
             end = lower[j] if reduced[j] > 0 else upper[j]
             if abs(end) < math.inf or abs(reduced[j]) > (100 * tolerance if feasible else 1e-11):
                 bound += reduced[j] * end
+                size += abs(reduced[j] * end) if abs(end) < math.inf else 0.0
             if x[j] != 0.0:
                 objective += cost[j] * x[j]
-                size += abs(cost[j] * x[j])
                 if abs(x[j]) == _FAR and lower[j] < x[j] < upper[j] and feasible:
                     bound = -math.inf
                 if j >= n:
@@ -213,7 +213,7 @@ def optimise(lp: Lp) -> tuple[float, float]:
             work[i] = 0.0
         if feasible and residual <= 10 * _PRIMAL and abs(objective - bound) <= 1e-10 * size + 100 * tolerance:
             return objective, bound
-        if not feasible and bound > 100 * _PRIMAL:
+        if not feasible and bound > 100 * _PRIMAL + 1e-11 * size:
             return math.inf, bound
         failures += 1
         if failures > 2:
@@ -234,7 +234,7 @@ class Members(NamedTuple):
     link_columns: Ints
 
 
-@kernel
+@bare_kernel
 def solve_members(lp: Lp, members: Members, first: int, x: Floats, bases: Ints, cuts: Floats, points: Floats) -> None:
     """Solve a member for each row of `bases`. A row of `cuts` gets its value, bound and slope by the links.
 

@@ -3,11 +3,11 @@
 import math
 
 from core_solvers.arrays import Floats, Ints
-from core_solvers.jit import kernel
+from core_solvers.jit import bare_kernel
 from decomp.benders.tenders.catalogue import Options
 
 
-@kernel
+@bare_kernel
 def cheapest(options: Options, tenders: Floats, chosen: Ints) -> float:
     """Move each part on to its first option that the tenders allow, and return the total cost.
 
@@ -29,7 +29,7 @@ def cheapest(options: Options, tenders: Floats, chosen: Ints) -> float:
     return total
 
 
-@kernel
+@bare_kernel
 def losses(options: Options, lower: Floats, upper: Floats, chosen: Ints, bins: Floats, work: Floats) -> None:
     """What the parts lose, against their choice at `upper`, as each tender alone falls to `lower`.
 
@@ -77,7 +77,7 @@ def losses(options: Options, lower: Floats, upper: Floats, chosen: Ints, bins: F
                 break
 
 
-@kernel
+@bare_kernel
 def hull(lower: Floats, upper: Floats, bins: Floats, widths: Floats, slopes: Floats, work: Floats) -> None:
     """The convex envelope of each tender's loss, as segments that lead down from `upper` to `lower`.
 

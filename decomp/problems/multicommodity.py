@@ -1,0 +1,115 @@
+"""Several commodities that share the capacities of one network."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from core_solvers.errors import InputError
+from core_solvers.problem import FEASIBILITY
+from decomp.api import solve
+from decomp.problems.answer import Answer
+from decomp.problems.examples import Example
+from decomp.problems.graphs import Labelled, random_graph
+from decomp.problems.multicommodity_model import Commodities, FlowModel
+
+Edge = tuple[Hashable, ...]
+Demands = dict[tuple[Hashable, Hashable], float]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Flows(Answer):
+    """`paths[source, target]` lists pairs of a path's nodes and its amount. `loads` and `prices` leave out zeros.
+
+    `prices` are the tolls behind the bound. If the demands do not fit, they prove it: routing every demand the
+    cheapest way would cost more in tolls than all the capacities are worth.
+    """
+
+    paths: dict[tuple[Hashable, Hashable], list[tuple[list[Hashable], float]]]
+    loads: dict[Edge, float]
+    prices: dict[Edge, float]
+    feasible: bool | None  # whether the demands fit the capacities; None if a limit came first
+
+    def describe(self) -> str:
+        count = sum(map(len, self.paths.values()))
+        return f"{len(self.paths)} commodities on {count} paths over {len(self.loads)} edges"
+
+
+def multicommodity_flow(
+    graph: Any, demands: Any, *, capacity: str = "capacity", weight: str = "weight", **options: Any
+) -> Flows:
+    """Route all demands at least cost. They map `(source, target)` to an amount, which may split over several paths.
+
+    An edge without a capacity has no limit, and one without a weight costs 1. Both directions of an undirected edge
+    share its capacity. The default is to price the capacities; `method="resource"` shares them out instead.
+    """
+    network = Labelled(graph)
+    return _solve(network, flow_model(network, demands, capacity, weight), options)
+
+
+def multicommodity_feasibility(graph: Any, demands: Any, *, capacity: str = "capacity", **options: Any) -> Flows:
+    """Whether the demands fit. The objective is the least amount by which all capacities must grow so that they do."""
+    network = Labelled(graph)
+    return _solve(network, flow_model(network, demands, capacity, None), options)
+
+
+def flow_model(network: Labelled, demands: Any, capacity: str = "capacity", weight: str | None = "weight") -> FlowModel:
+    network.require(capacity)
+    if not len(commodities := Commodities.of(network, demands)):
+        raise InputError("there is nothing to route: no demand is positive and between two different nodes")
+    return FlowModel(
+        commodities, network.values(capacity, np.inf), None if weight is None else network.values(weight, 1)
+    )
+
+
+def _solve(network: Labelled, model: FlowModel, options: dict[str, Any]) -> Flows:
+    result, goods = solve(model, **options), model.commodities
+    paths: dict[tuple[Hashable, Hashable], list[tuple[list[Hashable], float]]] = {}
+    loads = np.zeros(len(network.edges))
+    for _, arcs, amount in () if result.x is None else goods.paths(result.x[:-1]):
+        nodes = network.walk(arcs)
+        paths.setdefault((nodes[0], nodes[-1]), []).append((nodes, amount))
+        loads[goods.arcs.edge[arcs]] += amount
+    fits = result.x is not None and result.x[-1] <= FEASIBILITY
+    too_much = result.status == "infeasible" or (model.cost is None and (result.bound or 0.0) > 1e-9)
+    tolls = result.details.get("prices", 0 * loads)
+    return Flows.of(
+        result,
+        paths=paths,
+        loads={edge: load for edge, load in zip(network.edges, loads.tolist()) if load},
+        prices={edge: toll for edge, toll in zip(network.edges, tolls.tolist()) if toll > 1e-10 * tolls.max()},
+        feasible=True if fits else False if too_much else None,
+    )
+
+
+def random_demands(nodes: int, count: int, rng: np.random.Generator) -> Demands:
+    pairs = rng.choice(nodes * (nodes - 1), min(count, nodes * (nodes - 1)), replace=False).tolist()
+    return {(pair % nodes, (pair % nodes + 1 + pair // nodes) % nodes): float(rng.integers(1, 21)) for pair in pairs}
+
+
+def random_flow_problem(
+    nodes: int, edges: int, commodities: int, seed: int = 0, *, directed: bool = True
+) -> tuple[Any, Demands]:
+    """A graph and demands that just fit: the capacities are near the loads of a routing that ignores the weights."""
+    rng = np.random.default_rng(seed)
+    graph, demands = random_graph(nodes, edges, rng, directed=directed), random_demands(nodes, commodities, rng)
+    network = Labelled(graph)
+    goods, arcs, loads = Commodities.of(network, demands), network.arcs, np.zeros(len(network.edges))
+    last = arcs.trees(rng.uniform(1, 2, len(arcs)), goods.sources)[1]
+    for origin, target, amount in zip(goods.origin, goods.targets, goods.amounts):
+        loads[arcs.edge[arcs.path_to(target, last[origin])]] += amount
+    for edge, load in zip(network.edges, loads):
+        graph.edges[edge]["capacity"] = float(np.ceil(1.2 * max(load, 2 * loads.mean())))
+    return graph, demands
+
+
+def example(size: int, seed: int) -> Example:
+    graph, demands = random_flow_problem(size, 6 * size, 2 * size, seed)
+    title = f"{len(demands)} commodities in a network of {size} nodes and {graph.number_of_edges()} arcs"
+    return Example(
+        title, partial(multicommodity_flow, graph, demands), lambda: flow_model(Labelled(graph), demands).linear
+    )

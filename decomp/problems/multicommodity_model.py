@@ -1,0 +1,150 @@
+"""Multicommodity flow on arcs. Commodities with the same source share one flow, which loses nothing."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from core_solvers.arrays import Floats, Ints, Sparse
+from core_solvers.errors import InputError
+from core_solvers.model import ProblemView
+from core_solvers.problem import Problem
+from decomp import methods
+from decomp.options import Options
+from decomp.problems.graphs import Arcs, Labelled, as_number, ones_in_rows
+from decomp.structure.decomposition import MASTER, Decomposition
+from ip.run import Run
+
+
+@dataclass(frozen=True, eq=False)
+class Commodities:
+    """Commodity k sends `amounts[k]` from `sources[origin[k]]` to `targets[k]`. They are sorted by source."""
+
+    arcs: Arcs
+    sources: Ints
+    origin: Ints
+    targets: Ints
+    amounts: Floats
+
+    @classmethod
+    def of(cls, graph: Labelled, demands: Any) -> Commodities:
+        """From `{(source, target): amount}` or a list of such triples. Empty demands are left out."""
+        wanted: dict[tuple[int, int], float] = {}
+        for source, target, amount in _triples(demands):
+            ends = graph.number(source, "source"), graph.number(target, "target")
+            if not 0 <= as_number(amount) < math.inf:
+                raise InputError(f"the demand from {source!r} to {target!r} must be at least 0, not {amount!r}")
+            if ends[0] != ends[1] and float(amount):
+                wanted[ends] = wanted.get(ends, 0.0) + float(amount)
+        pairs = sorted(wanted)
+        starts, targets = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+        sources, origin = np.unique(starts, return_inverse=True)
+        distance = graph.arcs.trees(np.ones(len(graph.arcs)), sources)[0][origin, targets] if pairs else np.zeros(0)
+        for k in np.flatnonzero(np.isinf(distance)):
+            raise InputError(f"no path leads from {graph.nodes[starts[k]]!r} to {graph.nodes[targets[k]]!r}")
+        return cls(graph.arcs, sources, origin, targets, np.array([wanted[pair] for pair in pairs]))
+
+    def __len__(self) -> int:
+        return len(self.amounts)
+
+    def conservation(self) -> tuple[Sparse, Floats]:
+        """Equations over the flows, a source at a time. A source's own row is implied, and is left out."""
+        count, size = len(self.sources), self.arcs.size
+        arriving = np.zeros(count * size)
+        arriving[self.origin * size + self.targets] = self.amounts
+        rows = np.delete(np.arange(count * size), np.arange(count) * size + self.sources)
+        return sp.kron(sp.eye_array(count), self.arcs.incidence(), format="csr")[rows], arriving[rows]
+
+    def loads(self) -> Sparse:
+        """Times the flows, this gives each edge's load. Both directions of an undirected edge count."""
+        return ones_in_rows(np.tile(self.arcs.edge, len(self.sources)), self.arcs.edge.max() + 1)
+
+    def paths(self, flows: Floats) -> Iterator[tuple[int, list[int], float]]:
+        """Take the flows apart into paths: the commodity, the arcs and the amount of each."""
+        tails, heads = self.arcs.tails.tolist(), self.arcs.heads.tolist()
+        for origin, flow in enumerate(flows.reshape(len(self.sources), len(tails))):
+            left = {arc: float(flow[arc]) for arc in np.flatnonzero(flow > 0).tolist()}
+            into: dict[int, list[int]] = {}
+            for arc in left:
+                into.setdefault(heads[arc], []).append(arc)
+            for k in np.flatnonzero(self.origin == origin).tolist():
+                due, noise = float(self.amounts[k]), 1e-10 * self.amounts[k]
+                while due > noise:
+                    onward, queue = {int(self.targets[k]): -1}, deque([int(self.targets[k])])
+                    while queue:
+                        for arc in into.get(queue.popleft(), ()):
+                            if left[arc] > noise and tails[arc] not in onward:
+                                onward[tails[arc]] = arc
+                                queue.append(tails[arc])
+                    path, node = [], int(self.sources[origin])
+                    while onward.get(node, -1) >= 0:
+                        path.append(onward[node])
+                        node = heads[path[-1]]
+                    if not path:  # what is still due lies within the tolerance of the rows
+                        break
+                    amount = min(due, *(left[arc] for arc in path))
+                    left.update({arc: left[arc] - amount for arc in path})
+                    due -= amount
+                    yield k, path, amount
+
+
+def _triples(demands: Any) -> list[tuple[Any, Any, Any]]:
+    try:
+        listed = [(*pair, amount) for pair, amount in demands.items()] if isinstance(demands, Mapping) else demands
+        return [(source, target, amount) for source, target, amount in listed]
+    except (TypeError, ValueError):
+        raise InputError("demands must map (source, target) to an amount, or list such triples") from None
+
+
+@dataclass(eq=False)
+class FlowModel(ProblemView):
+    """The flows, then an excess that every edge may carry beyond its capacity.
+
+    With `cost`, the excess is 0 and the flows' cost is minimised. Without, the excess is.
+    """
+
+    commodities: Commodities
+    capacity: Floats
+    cost: Floats | None
+
+    @cached_property
+    def linear(self) -> Problem:  # type: ignore[override]
+        goods, limited = self.commodities, np.isfinite(self.capacity)
+        balance, arriving = goods.conservation()
+        matrix = sp.block_array([[balance, None], [goods.loads()[limited], sp.csr_array(-np.ones((limited.sum(), 1)))]])
+        cost = np.zeros(matrix.shape[1])
+        upper = np.full(len(cost), np.inf)
+        if self.cost is None:
+            cost[-1] = 1.0
+        else:
+            cost[:-1], upper[-1] = np.tile(self.cost[goods.arcs.edge], len(goods.sources)), 0.0
+        sides = np.r_[arriving, np.full(limited.sum(), -np.inf)], np.r_[arriving, self.capacity[limited]]
+        return Problem(cost, matrix, *sides, np.zeros(len(cost)), upper, np.zeros(len(cost), dtype=bool))
+
+    def violation(self, x: Floats) -> str | None:
+        return self.linear.violation(x)
+
+    def without_objective(self) -> FlowModel:
+        return replace(self, cost=np.zeros(len(self.capacity)))
+
+    def blocks(self) -> Decomposition:
+        row_block = np.full(self.linear.num_rows, MASTER)
+        own = np.repeat(np.arange(len(self.commodities.sources)), self.commodities.arcs.size - 1)
+        row_block[: len(own)] = own
+        return Decomposition.from_rows(self.linear, row_block)
+
+    def solve_by(self, method: str, options: Options, run: Run) -> None:
+        if method in ("auto", "dantzig-wolfe"):
+            from decomp.problems.multicommodity_paths import generate_paths
+
+            generate_paths(self, run)
+        else:
+            blocks = options.blocks or (self.blocks() if method in ("resource", "lagrangian") else None)
+            methods.apply(method, self.linear, options.replace(blocks=blocks), run)

@@ -149,10 +149,8 @@ def random_assignment(jobs: int, agents: int | None = None, seed: int = 0) -> tu
     random, agents = np.random.default_rng(seed), agents or max(2, min(10, jobs // 5))
     weights = np.floor(1 - 10 * np.log(1 - random.random((agents, jobs))))
     costs = np.maximum(1, np.floor(1000 / weights - 10 * random.random((agents, jobs))))
-    planted = weights * (np.arange(jobs) % agents == np.arange(agents)[:, None])
-    capacities = np.maximum(np.floor(0.8 * weights.sum(axis=1) / agents), weights.max(axis=1))
-    # With few jobs to an agent, those capacities may hold no solution.
-    return costs, weights, np.maximum(capacities, planted.sum(axis=1)) if jobs < 5 * agents else capacities
+    lightest = np.bincount(weights.argmin(axis=0), weights.min(axis=0), agents)  # so that there is a solution
+    return costs, weights, np.max([0.8 * weights.sum(axis=1) // agents, weights.max(axis=1), lightest], axis=0)
 
 
 def example(size: int, seed: int) -> Example:

@@ -18,7 +18,7 @@ _BY_ROWS = ("auto", "dantzig-wolfe", "lagrangian", "resource")  # the methods wh
 def amounts(values: Any, what: str, shape: tuple[int | None, ...]) -> Floats:
     """Finite numbers that are not negative. One number stands for all, if the shape is known."""
     if np.isscalar(values) and None not in shape:
-        values = np.full(shape, values)  # type: ignore[type-var]
+        values = np.full(shape, values)
     array = numbers(values, what, shape)
     if (array < 0).any():
         raise InputError(f"{what} must not be negative, but one is {array.min():g}")

@@ -138,7 +138,7 @@ class Sites:
         shares = result.x[:-sites].reshape(sites, customers)
         return Location.of(
             result,
-            sites=[self.sites[i] for i in np.flatnonzero(result.x[-sites:] > 0.5)],
+            sites=[self.sites[i] for i in np.flatnonzero(result.x[-sites:] > 0.5).tolist()],
             served_by={customer: self.sites[i] for customer, i in zip(self.customers, shares.argmax(axis=0))},
             shares=shares,
         )
@@ -172,7 +172,7 @@ def random_sites(sites: int, customers: int | None = None, seed: int = 0) -> tup
 
 
 def median_example(size: int, seed: int) -> Example:
-    data = {"costs": random_sites(size, seed=seed)[0], "p": max(1, size // 10)}
+    data: dict[str, Any] = {"costs": random_sites(size, seed=seed)[0], "p": max(1, size // 10)}
     return Example(
         f"{data['p']} medians among {size} points", partial(p_median, **data), partial(location_model, **data)
     )

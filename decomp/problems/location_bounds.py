@@ -60,4 +60,4 @@ def _cheapest(scores: Floats, p: int | None) -> Bools:
 
 def _serve(data: Sites, opened: Bools) -> tuple[float, list[Any]]:
     cost = data.opening[opened].sum() + data.costs[opened].min(axis=0).sum()
-    return cost, [data.sites[i] for i in np.flatnonzero(opened)]
+    return cost, [data.sites[i] for i in np.flatnonzero(opened).tolist()]

@@ -25,7 +25,7 @@ def cover_bound(
         chosen = _greedy_cover(family, prices[:count])
         slope = _padded(1 - family.matrix @ (reduced < 0))
         value = prices[:count].sum() + reduced[reduced < 0].sum()
-        return Probe(value, slope, family.costs @ chosen, family.named(chosen))
+        return Probe(value, slope, float(family.costs @ chosen), family.named(chosen))
 
     worst = family.costs.clip(min=0).sum()
     return ascend(dual, _padded(np.zeros(count)), signed=True, worst=worst, steps=steps, method=method)

@@ -127,7 +127,7 @@ def random_sets(elements: int, sets: int | None = None, seed: int = 0) -> tuple[
     """Sets of two to six elements with costs near their size, and a few more that are sure to form a partition."""
     random = np.random.default_rng(seed)
     sizes = random.integers(2, 7, 5 * elements if sets is None else sets).clip(max=elements)
-    members = [random.choice(elements, size, replace=False) for size in sizes]
+    members: list[Any] = [random.choice(elements, size, replace=False) for size in sizes]
     members += np.array_split(random.permutation(elements), -(-elements // 3))
     costs = np.array([10.0 * len(each) for each in members]) + random.integers(0, 30, len(members))
     return [sorted(each.tolist()) for each in members], costs

@@ -116,7 +116,7 @@ class Cutter:
         if space.settings.cuts and (root or space.lp.work >= self._fresh.due):
             self._tried += [] if root else [(self._fresh, _ROUND_TICKS + 3 * space.problem.matrix.nnz)]
             self._separator = self._separator or Separator(space.problem, space.settings.seed, space.context.deadline)
-            found.append(self._separator.candidates(node.x, box, space.lp.tableau_rows()))
+            found.append(self._separator.candidates(node.x, box, space.lp.tableau_rows(node.x)))
         return found
 
     def finish_root(self) -> None:

@@ -53,15 +53,35 @@ class Reliability:
     def choose(self, node: Solved) -> Choice:
         space = self._space
         rated = space.pseudocosts.rate(node.fractional, node.x)
-        best = (-rated[0]).argsort(kind="stable")
-        affordable = len(best) > 1 and self._work < _FREE_WORK + space.lp.work / 3
-        if affordable and min(rated[3].take(best[:_LOOKAHEAD]).tolist()) < self._reliable:
-            before, choice = space.lp.work, self._probe(node, rated, best)
-            self._work += space.lp.work - before
-            return choice
-        at = best.item(0)
+        engine, room = space.lp.answer, space.context.cutoff - node.bound
+        if (penalties := engine.penalties(node.fractional)) is not None:
+            # History tells what a variable is usually worth, the tableau what it is worth at least, here and now.
+            rated[1:3] = gains = 0.5 * rated[1:3] + np.where(penalties < room, penalties, 100 * room)
+            rated[0] = gains[DOWN] * gains[UP]
+        ranking = (-rated[0]).argsort(kind="stable")
+        at = ranking.item(0)
         column = node.fractional.item(at)
-        return Choice(column, node.x.item(column), rated.item(2, at) <= rated.item(1, at))
+        choice = Choice(column, node.x.item(column), rated.item(2, at) <= rated.item(1, at))
+        if penalties is not None and max(penalties.item(DOWN, at), penalties.item(UP, at)) >= room:
+            down, up = (self._prove(node, column, way, penalties.item(way, at), room) for way in (DOWN, UP))
+            return Choice(*choice[:3], (down, up))
+        affordable = len(ranking) > 1 and self._work < _FREE_WORK + space.lp.work / 3
+        if affordable and min(rated[3].take(ranking[:_LOOKAHEAD]).tolist()) < self._reliable:
+            before, choice = space.lp.work, self._probe(node, rated, ranking)
+            self._work += space.lp.work - before
+        return choice
+
+    def _prove(self, node: Solved, column: int, direction: int, penalty: float, room: float) -> float:
+        """The bound of a child that its penalty promises to close, which saves solving its LP."""
+        if penalty < room:
+            return -math.inf
+        space, box, value = self._space, node.box.copy(), node.x.item(column)
+        box[1 - direction, column] = whole = math.floor(value) + direction
+        gain = min(penalty, 2 * (space.limit - node.bound) + 1)  # larger multipliers only add rounding errors
+        bound = space.lp.answer.prove(box, column, gain / (whole - value))
+        if bound >= space.context.cutoff:
+            space.record_gain(column, direction, abs(whole - value), node.bound, bound)
+        return bound
 
     def _probe(self, node: Solved, rated: Floats, ranking: Ints) -> Choice:
         space, basis = self._space, None

@@ -27,6 +27,17 @@ class Engine(ABC):
     @abstractmethod
     def solve(self, box: Floats, deadline: Deadline, cutoff: float, iterations: int | None) -> LpStatus: ...
 
+    def penalties(self, columns: Ints) -> Floats | None:
+        """At an optimum, if they are cheap to find: the least gains of rounding each column down, and up.
+
+        They are estimates. See Driebeek, "An algorithm for the solution of mixed integer programming problems".
+        """
+        return None
+
+    def prove(self, child: Floats, column: int, price: float) -> float:
+        """A proven bound on a child's box, from the multipliers under which `column` has the reduced cost `price`."""
+        return -math.inf
+
     @abstractmethod
     def ticks(self) -> float:
         """The work of the last solve. A tick is meant to be about a microsecond."""

@@ -98,9 +98,9 @@ class NodeLp:
         self.cuts, self._backup = self.cuts[~dropped], None
         self._bookmarks.clear()
 
-    def tableau_rows(self) -> TableauRows:
-        """After an optimal solve: the rows of the most fractional integer variables."""
-        problem, x, basic = self.problem, self.answer.x, self.answer.basic()
+    def tableau_rows(self, x: Floats) -> TableauRows:
+        """The rows of the basic integer variables that are most fractional in `x`."""
+        problem, basic = self.problem, self.answer.basic()
         matrix = sp.vstack([problem.matrix, self.cuts.matrix], format="csr")
         sides = np.hstack([[problem.row_lower, problem.row_upper], [self.cuts.lower, self.cuts.upper]])
         distance = np.concatenate([np.abs(x - np.rint(x)) * problem.integer, np.zeros(matrix.shape[0])])[basic]

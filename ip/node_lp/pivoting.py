@@ -190,3 +190,22 @@ def certify(
             bound, side, reduced[j] = bound + reduced[j] * state[VALUE, j], 0.0, 0.0
         bound, size = bound + reduced[j] * side, size + abs(reduced[j] * side)
     return bound - 1e-15 * size, error
+
+
+@kernel
+def first_pivots(table: Floats, order: Ints, state: Floats, columns: Ints, unit: float, found: Floats) -> None:
+    """What the first dual pivot adds to the objective if each basic one of `columns` is rounded down, or up."""
+    n, m = table.shape
+    for i in range(m):
+        for at in range(len(columns)):
+            if order[n + i] == columns[at]:
+                down = up = 1e12
+                for k in range(n):
+                    j, rate = order[k], table[k, i]
+                    if abs(rate) > _LEAST_PIVOT and state[LOWER, j] < state[UPPER, j]:
+                        ratio = abs(state[PRICE, j] / rate)
+                        raises = (rate > 0) == (state[VALUE, j] < state[UPPER, j])
+                        up = ratio if raises and ratio < up else up
+                        down = ratio if not raises and ratio < down else down
+                fraction = state[VALUE, columns[at]] - np.floor(state[VALUE, columns[at]])
+                found[0, at], found[1, at] = unit * down * fraction, unit * up * (1 - fraction)

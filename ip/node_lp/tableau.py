@@ -12,7 +12,7 @@ from core_solvers.lp.engine import LpStatus
 from core_solvers.problem import Problem
 from ip.node_lp import pivoting
 from ip.node_lp.engine import Engine
-from ip.node_lp.pivoting import PRICE, VALUE, certify, dual_simplex
+from ip.node_lp.pivoting import PRICE, VALUE, certify, dual_simplex, first_pivots
 from ip.rows import Inequalities, entry_rows, parts, row_lengths, row_sums, with_entries
 
 _PERTURBATION = 2e-7  # of the costs, relative; without it degenerate models stall
@@ -111,6 +111,17 @@ class Tableau(Engine):
         if code == pivoting.LIMIT:
             return LpStatus.FAILED if iterations is None else LpStatus.LIMIT
         return LpStatus.OPTIMAL if code == pivoting.OPTIMAL else LpStatus.CUTOFF
+
+    def penalties(self, columns: Ints) -> Floats:
+        found = np.zeros((2, len(columns)))
+        first_pivots(self._table, self._order, self._state, columns, self._unit, found)
+        return found
+
+    def prove(self, child: Floats, column: int, price: float) -> float:
+        n, multipliers = self._n, self._prices.copy()
+        multipliers[self._order[:n]] -= self._table[:, (self._order[n:] == column).argmax()] * (price / self._unit)
+        bound, _ = certify(*self._rows, self._cost, child, self._state, self._sides, multipliers, np.empty(n), False)
+        return bound * self._unit + self._offset
 
     def add_rows(self, rows: Inequalities) -> None:
         n, count, size = self._n, len(rows), len(self._order)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from core_solvers.deadline import NEVER
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
+from ip.node_lp.engine import HighsEngine
 from ip.node_lp.lp import NodeLp
 from ip.node_lp.tableau import Tableau
 from ip.propagation import box_of
@@ -45,6 +46,21 @@ def test_every_answer_is_that_of_a_fresh_solve(cells, seed):
             lp.drop_cuts(lp.slack_cuts())
             row = rng.integers(-3, 4, (1, size)).astype(float)
             lp.add_cuts(Inequalities(sp.csr_array(row), row @ x - 0.3))
+
+
+@given(st.integers(0, 10**6))
+def test_a_penalty_is_proven_and_at_most_the_childs_gain(seed):
+    problem = knapsacks(seed, size=8, rows=3)
+    box, parent, child = box_of(problem), Tableau(problem), HighsEngine(problem)
+    assert parent.solve(box, NEVER, math.inf, None) is LpStatus.OPTIMAL
+    fractional = np.flatnonzero(np.abs(parent.x - np.rint(parent.x)) > 1e-6)
+    for (value, at), penalty in np.ndenumerate(parent.penalties(fractional)):
+        smaller, column = box.copy(), fractional[at]
+        smaller[:, column] = value
+        child.solve(smaller, NEVER, math.inf, None)
+        proven = parent.prove(smaller, column, penalty / (value - parent.x[column]))
+        assert proven <= child.bound + 1e-7
+        assert proven == pytest.approx(parent.bound + penalty, rel=1e-5) or child.bound == math.inf
 
 
 def test_a_tableau_spoilt_by_rounding_errors_is_not_believed():

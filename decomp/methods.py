@@ -18,14 +18,23 @@ _MODULES = {
     "simplex": "decomp.simplex",
     "direct": "decomp.direct",
 }
-_CONVEX = {"benders": "decomp.convex.benders", "branch-and-cut": "decomp.convex.outer"}  # for models with convex terms
+# Where a kind of model, known by an attribute, has its own form of a method.
+_SPECIAL = {
+    ("epigraph", "benders"): "decomp.convex.benders:solve",
+    ("epigraph", "branch-and-cut"): "decomp.convex.outer:solve",
+    ("num_scenarios", "lagrangian"): "decomp.benders.method:dual_decomposition",
+}
 
 
 def apply(method: str, model: Any, options: Options, run: Run) -> None:
     """Run a method until it has a proof or `run` is over. It raises `Unsupported` if the model does not suit it."""
-    modules = _MODULES | _CONVEX if hasattr(model, "epigraph") else _MODULES
     with suppress(Cancelled):
-        importlib.import_module(modules[method]).solve(model, options, run)
+        if hasattr(model, "solve_by"):  # a ready-made problem that knows its own structure
+            model.solve_by(method, options, run)
+            return
+        special = (home for (mark, name), home in _SPECIAL.items() if name == method and hasattr(model, mark))
+        module, function = next(special, f"{_MODULES[method]}:solve").split(":")
+        getattr(importlib.import_module(module), function)(model, options, run)
 
 
 def settle_unbounded(model: Any, options: Options, run: Run) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from core_solvers.arrays import Floats
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
 from decomp.dantzig_wolfe import heuristics
-from decomp.dantzig_wolfe.branching import Branching, Choice
+from decomp.dantzig_wolfe.branching import Branching
 from decomp.dantzig_wolfe.cutting import Cutting
 from decomp.dantzig_wolfe.filling import Filling
+from decomp.dantzig_wolfe.fixing import Fixing
 from decomp.dantzig_wolfe.generation import ColumnGeneration, Generated
 from decomp.dantzig_wolfe.heuristics import mixture_of
 from decomp.dantzig_wolfe.master import MasterSolution
@@ -31,6 +32,7 @@ _HEURISTIC_SHARE = 0.25  # of all pricing rounds
 
 class _Hint(NamedTuple):
     duals: Floats | None
+    fixed: Any  # for `Fixing.recall`
     place: int  # the variable branched on, or -1
     value: float  # which it had in the parent
     objective: float  # of the parent's master
@@ -43,6 +45,7 @@ class BranchAndPrice(Relaxation):
         if options.heuristics and self.room and self.generation.pricing.is_cheap and (model.copies > 2).any():
             self.generation.more_columns = Filling(self.generation, self.room)
         self.cutting = Cutting(model, options.seed)
+        self.fixing = Fixing.of(model) if options.presolve and self.generation.pricing.is_cheap else None
         self._new_cuts: list[tuple[Terms, tuple[float, float]]] = []
         self.root_duals: Floats | None = None
         self._heuristic_rounds = self._nodes = 0
@@ -52,30 +55,43 @@ class BranchAndPrice(Relaxation):
     def evaluate(self, node: Node, context: Context) -> Outcome:
         self.generation.pricing.use(context.pool)
         self._nodes += 1
-        region, hint = Region.at(self.model, node), node.hint
+        region, hint, fixing = Region.at(self.model, node), node.hint, self.fixing
+        if fixing and hint:
+            fixing.recall(region, hint.fixed)
         if (region.lower > region.upper).any():
             return Outcome(math.inf, exhaustive=True)
-        centre = hint.duals if hint else self._first_duals(context)
-        result = self._bound(region, node, centre, context)
+        result = self._bound(region, node, hint.duals if hint else self._warm_start(context), context)
         if hint and hint.place >= 0:
             self._learn(hint, node, result, context)
         cuts = 0
         if node.depth == 0:
             self.root_duals = result.duals
             result, cuts = self._cut(region, node, result, context)
+        outcome = Outcome(result.bound, (), cuts, result.unbounded, exhaustive=True)
         if result.solution is None or result.bound >= context.cutoff:
-            return Outcome(result.bound, cuts=cuts, unbounded=result.unbounded, exhaustive=True)
+            return outcome
         self._unshared.update(result.solution.columns.tolist())
-        choice = self.branching.choose(mixture_of(self.generation, result.solution, region), region)
-        if choice is None:
-            return Outcome(result.bound, cuts=cuts, exhaustive=True)
+        if (choice := self.branching.choose(mixture_of(self.generation, result.solution, region), region)) is None:
+            return outcome
         context.progress(result.bound)
         if self.options.heuristics:
             self._look_for_solutions(region, node, result, context)
-        return Outcome(result.bound, self._children(choice, result, result.solution), cuts, exhaustive=True)
+        if fixing and result.duals is not None and result.bound < context.cutoff < math.inf:
+            outcome.exhaustive = False
+            if not fixing.tighten(region, result.duals, context.cutoff):
+                return Outcome(context.cutoff, cuts=cuts)
+        # Other workers number cuts and branching rows differently, so only the duals of the model's rows are passed on.
+        duals = None if result.duals is None else result.duals[: len(self.model.row_lower)]
+        hint = _Hint(duals, fixing and fixing.remember(region), choice.place, choice.value, result.solution.value)
+        outcome.children = [Child(decision, hint=hint) for decision in choice.decisions]
+        return outcome
 
-    def _first_duals(self, context: Context) -> Floats | None:
-        """The duals of the compact LP give a bound at least as good as its own, and a centre to smooth towards."""
+    def _warm_start(self, context: Context) -> Floats | None:
+        """Duals to smooth towards: the compiled Lagrangian's, or else those of the compact LP."""
+        if self.fixing:
+            duals, columns = self.fixing.warm_start(self.generation.pool, context.deadline)
+            self.generation.master.add(columns)
+            return duals
         if self.model.split.given or not self.model.integer.any():
             return None
         lp = HighsLp(self.model.compact, presolve="on")
@@ -160,14 +176,6 @@ class BranchAndPrice(Relaxation):
     def _restricted_master(self, region: Region, context: Context) -> None:
         self.generation.master.enter(region)
         heuristics.restricted_master(self.generation, context)
-
-    def _children(self, choice: Choice, result: Generated, solution: MasterSolution) -> list[Child]:
-        # Other workers number cuts and branching rows differently, so only the model's rows are passed on.
-        duals = None if result.duals is None else result.duals[: len(self.model.row_lower)]
-        return [
-            Child(decision, hint=_Hint(duals, choice.place, choice.value, solution.value))
-            for decision in choice.decisions
-        ]
 
     def export(self) -> list[Note]:
         """The columns that were used in a node's solution, the cuts and the pseudo-costs."""

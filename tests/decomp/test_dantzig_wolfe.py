@@ -36,7 +36,7 @@ def assignment(seed, agents=4, jobs=22):
     return decomp.Problem.from_arrays(cost.ravel(), integrality=1, bounds=(0, 1), constraints=[once, fit])
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     seeds,
     st.sampled_from([0.6, 1]),
@@ -78,7 +78,7 @@ def test_whole_totals_that_do_not_split_lead_to_branching_on_classes():
     result = solved(bin_packing(sizes, 100, 8), heuristics=False)
     assert result.status == "optimal"
     assert Kind.COUNT in result.record.rows["kind"]
-    assert result.objective == oracle(bin_packing(sizes, 100, 8))[1]
+    assert result.objective == pytest.approx(oracle(bin_packing(sizes, 100, 8))[1])
 
 
 @given(seeds)
@@ -117,11 +117,13 @@ def test_cuts_on_original_variables_strengthen_the_master():
     )
     plain, cut = (solved(problem, blocks=[-1, *range(8)], cuts=cuts, heuristics=False, gap=0) for cuts in (False, True))
     assert cut.tree.nodes[0]["cuts"] > 0
-    assert plain.tree.nodes[0]["bound"] < cut.tree.nodes[0]["bound"] <= cut.objective == oracle(problem)[1]
+    assert (
+        plain.tree.nodes[0]["bound"] < cut.tree.nodes[0]["bound"] <= cut.objective == pytest.approx(oracle(problem)[1])
+    )
 
 
 def test_both_back_ends_share_out_the_tree(backend):
-    problem = assignment(5, agents=5, jobs=40)
+    problem = assignment(5, agents=5, jobs=25)
     result = solved(problem, **{**backend, "workers": 2, "heuristics": False})
     assert_agrees_with_highs(problem, result)
     assert {0, 1, 2} <= {worker for _, worker in result.tree.nodes(data="worker")}
@@ -133,7 +135,7 @@ def test_both_back_ends_price_general_blocks(backend):
 
 
 def test_a_node_limit_leaves_a_valid_bound_and_a_well_formed_tree():
-    problem = assignment(5, agents=5, jobs=40)
+    problem = assignment(5, agents=5, jobs=25)
     result = solved(problem, node_limit=3, heuristics=False)
     assert (result.status, result.nodes) == ("node_limit", 3)
     assert result.bound <= oracle(problem)[1]

@@ -14,9 +14,15 @@ _EXPORTS = {
     "examples": ["example"],
     "location": ["Location", "facility_location", "location_model", "p_median"],
     "location_bounds": ["location_bound"],
+    "multicommodity": ["Flows", "multicommodity_feasibility", "multicommodity_flow"],
+    "network_design": ["Design", "design_network"],
+    "paths": ["ConstrainedPath", "constrained_path"],
+    "routing": ["Routing", "vehicle_routing"],
     "set_bounds": ["cover_bound", "partition_bound"],
     "sets": ["Selection", "set_cover", "set_model", "set_packing", "set_partition"],
     "splitting": ["intersection", "intersection_model"],
+    "steiner": ["SteinerTree", "steiner_tree"],
+    "tsp": ["Tour", "travelling_salesman"],
 }
 _HOMES = {name: f"{__name__}.{module}" for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOMES)

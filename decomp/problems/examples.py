@@ -45,6 +45,21 @@ CATALOGUE = {
     "set-partition": Entry("sets.partition_example", "set partitioning", 30, "elements"),
     "splitting": Entry("splitting.example", "two knapsack rows, by variable splitting", 40, "items"),
     "stochastic": Entry("capacity.example", "two-stage capacity planning, by Benders", 200, "scenarios"),
+    "tsp": Entry("tsp.example", "the shortest tour, by 1-trees and branch-and-cut", 80, "cities", 3),
+    "directed-tsp": Entry(
+        "tsp.directed_example", "the shortest tour when each way has its own length", 40, "cities", 3
+    ),
+    "multicommodity": Entry(
+        "multicommodity.example", "flows that share capacities, by generating paths", 100, "nodes", 3
+    ),
+    "network-design": Entry(
+        "network_design.example", "capacities for demands that take turns, by Benders", 8, "sets of demands", 1
+    ),
+    "vehicle-routing": Entry("routing.example", "routes with time windows, by branch-and-price", 25, "customers", 1),
+    "steiner-tree": Entry("steiner.example", "the cheapest tree through given nodes", 200, "nodes", 3),
+    "constrained-path": Entry(
+        "paths.example", "the shortest path under limits, by its Lagrangian dual", 20, "nodes on a side of the grid", 2
+    ),
 }
 
 

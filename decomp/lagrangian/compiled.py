@@ -14,7 +14,6 @@ from decomp.options import Options
 from ip.search.node import Kind, Node
 from ip.search.relaxation import Child, Context, Note, Outcome, Relaxation
 
-_HEURISTIC_SHARE = 0.15  # of all nodes
 _FIRST_ATTEMPTS = 6
 
 
@@ -44,7 +43,7 @@ class PackingRelaxation(Relaxation):
         if ascent is None:
             return Outcome(context.cutoff)
         start, values = nodes.split(state, u, ascent)
-        if self.options.heuristics and self.repair.count < _HEURISTIC_SHARE * nodes.count:
+        if self.options.heuristics:
             self.repair.attempt(state, u, ascent, context)
         return Outcome(ascent.bound, [Child(packing.decision(start.item, value), hint=start) for value in values])
 
@@ -68,11 +67,11 @@ class PackingRelaxation(Relaxation):
             incumbent.offer(packing.split.restore(core.point(ascent)), "Lagrangian")
         if ascent.bound >= min(incumbent.cutoff, cutoff) or context.deadline.expired:
             return Outcome(ascent.bound if ascent.bound < packing.worst else math.inf, exhaustive=True)
-        self._root, self.nodes.root_bound = u, ascent.bound
         self._notes = [Note("root multipliers", np.r_[ascent.bound, u])]
+        self.absorb(self._notes)
         for _ in range(_FIRST_ATTEMPTS * self.options.heuristics):
             if incumbent.x is None:
-                self.repair.attempt(state, u, ascent, context)
+                self.repair.attempt(state, u, ascent, context, urgent=True)
         return None
 
     def export(self) -> list[Note]:
@@ -83,4 +82,5 @@ class PackingRelaxation(Relaxation):
         self.nodes.pseudocosts.absorb(notes)
         for kind, data, _ in notes:
             if kind == "root multipliers":
-                self.nodes.root_bound, self._root = float(data[0]), np.array(data[1:])
+                self._root = np.array(data[1:])
+                self.nodes.begin(float(data[0]))

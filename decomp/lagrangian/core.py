@@ -9,7 +9,8 @@ import numpy as np
 from core_solvers.arrays import Floats, Ints
 from core_solvers.deadline import Deadline
 from decomp.lagrangian import core_kernels
-from decomp.lagrangian.packing import FREE, Packing
+from decomp.lagrangian.items import FREE
+from decomp.lagrangian.packing import Packing
 
 _ROUND = 40  # steps towards one target at the root
 _MOST_ROUNDS = 80
@@ -30,7 +31,7 @@ class Core:
 
     def __init__(self, packing: Packing) -> None:
         self.packing, self._items = packing, packing.items
-        count, blocks, rows = len(packing.column), len(self._items.switch), len(self._items.row_lower)
+        count, blocks, rows = len(packing.items.cost), len(self._items.switch), len(self._items.row_lower)
 
         def ints(size: int, copies: int) -> Ints:
             return np.zeros((copies, size), dtype=np.int64)

@@ -12,7 +12,7 @@ import numpy as np
 from core_solvers.arrays import Floats, Ints
 from core_solvers.blocks.knapsack_kernels import add_item, pack
 from core_solvers.jit import kernel
-from decomp.lagrangian.packing import FREE, Items
+from decomp.lagrangian.items import FREE, Items
 
 _NOISE = 1e-9
 _DEFLECTION = 0.85  # the share of the last direction in the next

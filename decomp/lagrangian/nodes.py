@@ -7,7 +7,9 @@ import numpy as np
 
 from core_solvers.arrays import Floats, Ints
 from decomp.lagrangian.core import Ascent, Core
-from decomp.lagrangian.packing import FREE, Packing
+from decomp.lagrangian.items import FREE
+from decomp.lagrangian.packing import Packing
+from decomp.lagrangian.ridge import ItemLp, ridge_lp
 from ip.branching.pseudocosts import PseudoCosts
 from ip.incumbent import Incumbent
 
@@ -31,16 +33,23 @@ class Nodes:
         self.packing, self.core = packing, Core(packing)
         self.root_bound = -math.inf
         self.count = 0
+        self.lp: ItemLp | None = None  # if set, it stands in for the subgradient steps
         items = packing.items
-        self.is_switch = np.isin(np.arange(len(packing.column)), items.switch)
+        number = np.arange(len(items.cost))
+        is_switch = np.isin(number, items.switch)
+        self._weighty = is_switch | (number >= len(packing.layout.column))
         # An item is seldom branched on twice, so those of one master row share their record.
         rows, in_a_row = len(items.row_lower), np.diff(items.entry_start) > 0
         self._record = rows + items.block
-        plain = in_a_row & ~self.is_switch
+        plain = in_a_row & ~is_switch
         self._record[plain] = items.entry_row[items.entry_start[:-1][plain]]
         self._records = np.arange(rows + len(items.switch))
         self._halves = np.full(len(self._records), 0.5)
         self.pseudocosts = PseudoCosts(len(self._records), "item gains")
+
+    def begin(self, root_bound: float) -> None:
+        self.root_bound = root_bound
+        self.lp = ridge_lp(self.packing, root_bound)
 
     def bound(self, state: Ints, u: Floats, start: Start, ceiling: float, incumbent: Incumbent) -> Ascent | None:
         """Ascend and fix, changing `state` and `u`. None if no point below the ceiling and the incumbent is left."""
@@ -56,8 +65,7 @@ class Nodes:
     def _tighten(self, u: Floats, bound: float, cutoff: float, incumbent: Incumbent) -> Ascent | None:
         core, rounds = self.core, 0
         while True:
-            target = cutoff + 0.1 * abs(cutoff - self.root_bound) + 0.15 * abs(cutoff - bound)
-            ascent = core.ascend(u, cutoff, target, _STEPS)
+            ascent = self._ascend(u, bound, cutoff)
             if ascent.solved:
                 incumbent.offer(self.packing.split.restore(core.point(ascent)), "Lagrangian")
                 cutoff = min(cutoff, incumbent.cutoff)
@@ -68,16 +76,31 @@ class Nodes:
             if left and (rounds >= _ROUNDS or left > (1 - _WORTH_ANOTHER) * len(ascent.items)):
                 return ascent
 
+    def _ascend(self, u: Floats, bound: float, cutoff: float) -> Ascent:
+        core, root = self.core, self.root_bound
+        if self.lp is not None and len(items := core.free_items.copy()):
+            value, z = self.lp.solve(core.state, u)
+            if value == math.inf:
+                return Ascent(value, items, np.zeros(len(items)), False)
+            if z is not None:
+                z = z[items]
+                whole = bool((np.abs(z - np.rint(z)) < 1e-9).all())
+                return Ascent(value, items, z, whole)
+        target = cutoff + 0.1 * abs(cutoff - root) + 0.15 * abs(cutoff - bound)
+        # Long steps towards a far cutoff would find nothing.
+        return core.ascend(u, cutoff, min(target, bound + 4 * abs(bound - root) + self.packing.cost_scale), _STEPS)
+
     def split(self, state: Ints, u: Floats, ascent: Ascent) -> tuple[Start, tuple[int, int]]:
         """The item to branch on, and its two values with the more promising first.
 
-        On/off items come before others, and heavy items before light ones, which rarely keep anything out.
+        Whether a block is on, or an optional row is served, comes before where its item goes. Heavy items come before
+        light ones, which rarely keep anything out.
         """
         still = state[ascent.items] == FREE
         items, share = ascent.items[still], ascent.average[still]
         doubt = share * (1 - share)
-        if (open_switches := self.is_switch[items] & (doubt > 0.04)).any():
-            items, share, doubt = items[open_switches], share[open_switches], doubt[open_switches]
+        if (first := self._weighty[items] & (doubt > (1e-6 if self.lp else 0.04))).any():
+            items, share, doubt = items[first], share[first], doubt[first]
         gains = self.pseudocosts.rate(self._records, self._halves)[0]
         at = ((doubt + 1e-9) * gains[self._record[items]] * (self.packing.items.weight[items] + 1)).argmax()
         return Start(state, u, ascent.bound, int(items[at]), float(share[at])), (1, 0) if share[at] > 0.3 else (0, 1)

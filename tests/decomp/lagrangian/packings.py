@@ -32,6 +32,16 @@ def assignment(seed, agents=4, jobs=14, *, optional=False, whole_costs=True):
     return _model(cost.ravel(), master, blocks, seed=seed, maximize=optional, offset=float(rng.choice([0, -300.5])))
 
 
+def multiple_knapsack(seed, bins=3, things=13):
+    rng = np.random.default_rng(seed)
+    weight, profit = rng.integers(10, 200, (2, things))
+    capacity = weight.sum() * rng.uniform(0.4, 0.6, bins) // bins
+    blocks = [(np.kron(np.eye(bins)[k], weight), -np.inf, capacity[k]) for k in range(bins)]
+    return _model(
+        np.tile(profit, bins), [(np.tile(np.eye(things), bins), -np.inf, 1)], blocks, seed=seed, maximize=True
+    )
+
+
 def location(seed, sites=6, clients=10, *, open_sites=None):
     """Single-source facility location; `open_sites` is a range for their number."""
     rng = np.random.default_rng(seed)

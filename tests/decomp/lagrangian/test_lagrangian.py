@@ -16,6 +16,7 @@ PACKINGS = {
     "optional jobs": lambda seed: packings.assignment(seed, 3, 12, optional=True),
     "broken costs": lambda seed: packings.assignment(seed, whole_costs=False),
     "location": packings.location,
+    "multiple knapsack": packings.multiple_knapsack,
     "median": lambda seed: packings.location(seed, open_sites=[(3, 3), (-np.inf, 2), (4, np.inf), (2, 4)][seed % 4]),
     "arbitrary": packings.arbitrary,
 }

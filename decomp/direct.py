@@ -84,8 +84,8 @@ def _solve_mip(problem: Problem, options: Options, run: Run) -> None:
         )
         for x in answer.points:
             run.incumbent.offer(x, "HiGHS")
-        run.nodes = before = before + max(answer.nodes, answer.status is not LpStatus.LIMIT)
-        run.relaxation_unbounded = answer.status is LpStatus.UNBOUNDED
         run.raise_bound(answer.bound)
+        run.nodes = before = before + max(answer.nodes, run.proven or answer.status is not LpStatus.LIMIT)
+        run.relaxation_unbounded = answer.status is LpStatus.UNBOUNDED
         if run.over:
             break

@@ -1,18 +1,26 @@
 """Choosing a method from the model's structure alone."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from core_solvers.problem import Problem
 from decomp.options import Options
 from decomp.structure.decomposition import Decomposition
 
-_SMALL_LP = 300_000  # nonzeros; HiGHS needs a few seconds at most
+if TYPE_CHECKING:
+    from decomp.structure.detect import Candidate
+
+_TINY = 5_000  # nonzeros; HiGHS may be done before a decomposition has loaded its kernels
+_LARGE = 300_000  # nonzeros; below this HiGHS solves an LP in a few seconds at most
+_FLAT_COLUMNS = 50_000  # of an extensive form that HiGHS has a chance on
+_GLANCE, _TRY, _WAIT = -0.15, -0.5, 5.0  # head starts
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`head_start` is the seconds before HiGHS begins to compete; negative if HiGHS goes first, None if it never does."""
+    """HiGHS joins a race after `head_start` seconds. If that is negative it goes first, and if None never."""
 
     method: str
     reason: str
@@ -23,53 +31,51 @@ class Plan:
 def plan_for(model: Any, options: Options, distributed: bool) -> Plan:
     """`distributed` says that the user wants what HiGHS cannot give: a cluster's workers, or a tree to resume."""
     if hasattr(model, "num_scenarios"):
-        return Plan("benders", f"the model has {model.num_scenarios} scenarios")
+        races = model.num_columns <= _FLAT_COLUMNS and model.integer.any()
+        return Plan("benders", f"the model has {model.num_scenarios} scenarios", None, _WAIT if races else None)
     if hasattr(model, "epigraph") and options.blocks is None and not model.has_blocks():
         return Plan("branch-and-cut", "the convex terms form no blocks, so they are approximated in one tree")
     if not isinstance(model, Problem):
         return Plan("dantzig-wolfe", "the blocks have their own solvers", options.blocks)
     is_lp = not model.integer.any()
-    if is_lp and options.blocks is None and model.matrix.nnz < _SMALL_LP and not distributed:
+    if is_lp and options.blocks is None and model.matrix.nnz < _LARGE and not distributed:
         return Plan("direct", "the LP is too small to gain from decomposition")
-    return _by_structure(model, options.blocks) or _unstructured(is_lp, distributed)
+    if (best := _best_blocks(model, options.blocks)) is not None:
+        return _for_blocks(model, best, trusted=options.blocks is not None)
+    if distributed and not is_lp:
+        return Plan("branch-and-cut", "there are no useful blocks, and its tree can be shared and saved", None, _TRY)
+    return Plan("direct", "there are no useful blocks")
 
 
-def _by_structure(problem: Problem, given: Decomposition | None) -> Plan | None:
+def _best_blocks(problem: Problem, given: Decomposition | None) -> Candidate | None:
     from decomp.structure.detect import GOOD, candidates, rated
 
     if given is not None:
-        best = rated(problem, given)
-    else:
-        best = next(iter(candidates(problem, "dantzig-wolfe")), None)  # type: ignore[assignment]
-        if best is None or not (best.score >= GOOD and best.kind == "knapsack" and best.assignment_master):
-            by_columns = [c for c in candidates(problem, "benders")[:1] if c.score >= GOOD]
-            # A flattened stochastic program can look good both ways; its scenarios are the better blocks.
-            if by_columns and (
-                best is None or by_columns[0].score >= best.score or by_columns[0].blocks.num_blocks >= 10
-            ):
-                best = by_columns[0]
-        if best is None or best.score < GOOD:
-            return None
-    blocks, count = best.blocks, best.blocks.num_blocks
-    large = problem.matrix.nnz >= _SMALL_LP
-    head_start = 5.0 if large or given is not None else -0.5
+        return rated(problem, given)
+    by_rows = next((c for c in candidates(problem, "dantzig-wolfe")[:1] if c.score >= GOOD), None)
+    if by_rows is not None and _is_assignment(by_rows):
+        return by_rows
+    by_columns = next((c for c in candidates(problem, "benders")[:1] if c.score >= GOOD), None)
+    if by_rows is None or by_columns is None:
+        return by_rows or by_columns
+    # A flattened stochastic program can look good both ways; its scenarios are the better blocks.
+    return by_columns if by_columns.score >= by_rows.score or by_columns.blocks.num_blocks >= 10 else by_rows
+
+
+def _is_assignment(candidate: Candidate) -> bool:
+    return candidate.kind == "knapsack" and candidate.assignment_master
+
+
+def _for_blocks(problem: Problem, best: Candidate, trusted: bool) -> Plan:
+    blocks, count, size = best.blocks, best.blocks.num_blocks, problem.matrix.nnz
+    wait = _WAIT if trusted or size >= _LARGE else _TRY
     if best.method == "benders":
-        return Plan(
-            "benders", f"fixing {len(blocks.linking_columns)} variables leaves {count} blocks", blocks, head_start
-        )
-    if best.kind != "knapsack" or not best.assignment_master:
-        return Plan("dantzig-wolfe", f"{len(blocks.master_rows)} rows couple {count} blocks", blocks, head_start)
+        return Plan("benders", f"fixing {len(blocks.linking_columns)} variables leaves {count} blocks", blocks, wait)
+    if not _is_assignment(best):
+        return Plan("dantzig-wolfe", f"{len(blocks.master_rows)} rows couple {count} blocks", blocks, wait)
+    wait = _WAIT if trusted or size >= _TINY else _GLANCE
     if len(best.identical) <= 0.8 * count:
-        return Plan("dantzig-wolfe", f"{count} knapsack blocks merge into {len(best.identical)}", blocks, 10.0)
-    return Plan("lagrangian", f"assignment rows couple {count} different knapsack blocks", blocks, 10.0)
-
-
-def _unstructured(is_lp: bool, distributed: bool) -> Plan:
-    if distributed and not is_lp:
-        return Plan(
-            "branch-and-cut",
-            "no useful blocks were found, and only our own tree can be shared out or saved",
-            None,
-            -0.5,
-        )
-    return Plan("direct", "no useful blocks were found")
+        return Plan("dantzig-wolfe", f"{count} knapsack blocks merge into {len(best.identical)}", blocks, wait)
+    if problem.integer.all() and (problem.upper - problem.lower).max() <= 1:
+        return Plan("lagrangian", f"assignment rows couple {count} different 0-1 knapsacks", blocks, wait)
+    return Plan("dantzig-wolfe", f"assignment rows couple {count} different knapsacks", blocks, _TRY)

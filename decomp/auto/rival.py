@@ -7,15 +7,16 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 from cluster.local import start_thread
 from core_solvers.errors import SolverError, Unsupported
-from core_solvers.problem import Problem
 from decomp import direct
 from decomp.options import Options
 from ip.run import Listener, Run
 
 _PERIOD = 1.0  # seconds in which each side has one turn
+_ALONE = 0.1  # seconds for which HiGHS goes first when there are cores for both
 _TRIAL = 2.0  # seconds that each side gets before its bound is judged
 _LEADER_SHARE = 0.9
 
@@ -34,7 +35,7 @@ class Rival:
     A side waits for its turn whenever it ticks. The one whose bound is better gets most of the time.
     """
 
-    def __init__(self, problem: Problem, options: Options, run: Run, head_start: float) -> None:
+    def __init__(self, problem: Any, options: Options, run: Run, head_start: float) -> None:
         self._run = run
         self._whole_deadline, self._own_deadline = run.deadline, run.deadline.within()
         self.side = Run(problem, run.pool, run.deadline.within(), node_limit=run.node_limit)
@@ -45,10 +46,10 @@ class Rival:
         self._changed = threading.Condition()
         self._highs_turn = head_start < 0
         self._turn_began = time.monotonic()
-        self._turn_ends = self._turn_began + abs(head_start)
+        self._together = run.pool.size > 1  # then both run at once for as long as neither leads
+        self._turn_ends = self._turn_began + abs(max(head_start, -_ALONE) if self._together else head_start)
         self._used = {False: 0.0, True: 0.0}  # seconds, by whether HiGHS had the turn
         self._leader: str | None = None
-        self._together = run.pool.size > 1  # then both run at once for as long as neither leads
 
     def race(self, method: Callable[[], None]) -> None:
         """Run `method` against HiGHS until one has a proof or a limit is reached. If one fails, the other goes on."""

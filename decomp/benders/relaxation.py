@@ -41,7 +41,7 @@ class BendersRelaxation(Relaxation):
         binary = form.master.integer & (form.master.upper - form.master.lower <= 1)
         self.tiny = len(binary) <= _TINY_MASTER and binary.all()
         self._rounds: Rounds | None = None
-        self.nodes = 0
+        self.nodes, self.seconds = 0, math.inf  # evaluated so far, and left at the first
 
     def export(self) -> list[Note]:
         return self.master.export()
@@ -55,6 +55,7 @@ class BendersRelaxation(Relaxation):
 
     def evaluate(self, node: Node, context: Context) -> Outcome:
         self.rounds = self._rounds = self._rounds or Rounds(self.form, self.master.groups, context.pool)
+        self.seconds = self.seconds if self.nodes else context.deadline.remaining
         self.context, self.bound, self.cuts, self.nodes = context, node.bound, 0, self.nodes + 1
         local = [d._replace(column=int(np.searchsorted(self.form.columns, d.column))) for d in node.decisions]
         self.box = Node(decisions=tuple(local)).box(self.problem.lower, self.problem.upper)
@@ -195,7 +196,8 @@ class BendersRelaxation(Relaxation):
         can_cut = (at_lower | at_upper).all()
         # The MIPs are dear, so a point waits in the queue until no other has a better bound.
         waits = self.bound > node.bound + 1e-9 * abs(self.bound)
-        waits &= context.incumbent.x is not None or self.nodes < _NODES_WITHOUT_SOLUTION
+        if context.incumbent.x is None:  # but a limit should not find us empty-handed
+            waits &= self.nodes < _NODES_WITHOUT_SOLUTION and context.deadline.remaining >= self.seconds / 2
         if free.size and (waits or not can_cut):
             return self.isolate(x, int(free[0]))
         if waits and node.depth:

@@ -1,6 +1,6 @@
 """The workers' side: subproblems in which the first-stage variables are free, at a price."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -56,6 +56,19 @@ class Copies:
                 answer = solver.solve_integer(s, np.zeros(0), np.inf, deadline)
                 answers.append(MipAnswer(answer.status, answer.bound * norm, answer.points, answer.ray))
         return answers
+
+
+def with_whole_copies(form: TwoStage) -> TwoStage:
+    """The form with every master variable among the links, where that is not many more.
+
+    A copy of the whole first stage brings its rows and integrality along, and so gives a stronger bound.
+    """
+    batches, everything = list(form.batches), np.arange(form.master.num_columns)
+    for b, batch in enumerate(batches):
+        if isinstance(batch, LinearBatch) and len(everything) <= 3 * len(batch.links):
+            links = np.concatenate([batch.links, np.setdiff1d(everything, batch.links)])
+            batches[b] = replace(batch, family=batch.family.replace(links=links))
+    return replace(form, batches=batches)
 
 
 def _with_copy(family: Family, master: Problem) -> Family:

@@ -16,7 +16,7 @@ from core_solvers.errors import SolverError
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs_mip import MipAnswer
 from core_solvers.problem import INTEGRALITY
-from decomp.benders.dual.copies import Copies, Limits
+from decomp.benders.dual.copies import Copies, Limits, with_whole_copies
 from decomp.benders.dual.master import Column, PriceMaster
 from decomp.benders.form import TwoStage
 from decomp.benders.linear import solve_mixed
@@ -32,6 +32,7 @@ _ENOUGH = 0.2  # branch once the bound could rise by no more than this share of 
 
 class DualRelaxation(Relaxation):
     def __init__(self, form: TwoStage) -> None:
+        form = with_whole_copies(form)
         self.form, self.problem, self.master = form, form.master, PriceMaster(form)
         master, cost = self.master, form.master.cost
         weights = np.repeat(np.concatenate([batch.weights for batch in form.batches]), np.diff(master.edges)) + 1e-12
@@ -96,6 +97,9 @@ class DualRelaxation(Relaxation):
             self.bound = math.inf
             return True
         master.add([Column(s, answer.points[0], False) for s, answer in enumerate(answers)])
+        if context.incumbent.x is None:  # the prices can take long to settle
+            copies = np.concatenate([master.copy_of(column) for column in master.columns[-len(answers) :]])
+            self.try_first_stage(np.bincount(master.original, self.shares * copies, self.problem.num_columns))
         best, widenings = -math.inf, 0
         while self.bound < context.cutoff and widenings < 30:
             master.set_price_box(centre, radius)
@@ -110,6 +114,8 @@ class DualRelaxation(Relaxation):
             value, agreed = master.lp.objective() + self.problem.offset, self.mix[master.slacks].sum() <= _AGREED
             prices, bound, added = self.generate(1.0)
             if bound > best:
+                if not agreed and bound - best > 0.5 * (value - best):  # the box holds the prices back
+                    radius = 2 * radius
                 centre, best, self.bound = prices, bound, max(self.bound, bound)
                 context.progress(self.bound)
             gap = min(context.cutoff - bound, 0.02 * abs(value))

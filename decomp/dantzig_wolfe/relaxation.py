@@ -133,7 +133,7 @@ class BranchAndPrice(Relaxation):
         for _ in range(_CUT_ROUNDS if self.options.cuts else 0):
             if (solution := result.solution) is None or result.bound >= context.cutoff:
                 break
-            if not (cuts := self.cutting.violated(mixture_of(self.generation, solution, region))):
+            if not (cuts := self.cutting.violated(mixture_of(self.generation, solution, region), context.deadline)):
                 break
             master.cuts |= cuts
             result = self._bound(region, Node(result.bound, node.decisions), result.duals, context)

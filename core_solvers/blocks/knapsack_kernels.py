@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
-from core_solvers.jit import kernel
+from core_solvers.jit import bare_kernel, subroutine
 
 _OPEN = 2  # an item that the dynamic program decides
 _FEW = 16
 _SMALL_TABLE = 3000  # cells; below this, reducing the problem costs more than it saves
 
 
-@kernel
+@subroutine
 def add_item(table: Floats, source: int, target: int, shift: int, count: int, cost: float) -> None:
     """One stretch of a stage. Unsigned indices spare the test for negative ones, so that the loop is vectorised."""
     without, within, out = np.uint64(source), np.uint64(source + shift), np.uint64(target)
@@ -21,7 +21,7 @@ def add_item(table: Floats, source: int, target: int, shift: int, count: int, co
         table[out + t] = take if take < keep else keep
 
 
-@kernel
+@subroutine
 def pack(count: int, weight: Ints, cost: Floats, least: int, most: int, table: Floats, taken: Ints) -> float:
     """The least cost of a choice among the first `count` items with `least <= weight <= most`; `inf` if none.
 
@@ -95,7 +95,7 @@ def pack(count: int, weight: Ints, cost: Floats, least: int, most: int, table: F
     return value
 
 
-@kernel
+@bare_kernel
 def solve_all(
     start: Ints,
     column: Ints,

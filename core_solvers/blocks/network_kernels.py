@@ -3,7 +3,7 @@
 import math
 
 from core_solvers.arrays import Floats, Ints
-from core_solvers.jit import kernel
+from core_solvers.jit import bare_kernel
 
 SOLVED, INFEASIBLE, GAVE_UP = 0, 1, 2
 _PASSES = 50  # of Bellman and Ford, in the hope that no cycle is negative
@@ -11,7 +11,7 @@ _NOISE = 1e-9
 _UNSEEN, _SETTLED = -1, -2
 
 
-@kernel
+@bare_kernel
 def cheapest_flow(
     ends: Ints, start: Ints, moves: Ints, arcs: Floats, floats: Floats, ints: Ints, most_paths: int
 ) -> int:

@@ -8,8 +8,11 @@ import numpy as np
 
 from core_solvers.arrays import Floats, Ints
 from core_solvers.deadline import Deadline
-from decomp.lagrangian import core_kernels
 from decomp.lagrangian.items import FREE
+from decomp.lagrangian.kernels.ascent import ascend
+from decomp.lagrangian.kernels.forcing import force
+from decomp.lagrangian.kernels.propagation import propagate
+from decomp.lagrangian.kernels.space import Free, Scratch
 from decomp.lagrangian.packing import Packing
 
 _ROUND = 40  # steps towards one target at the root
@@ -36,10 +39,10 @@ class Core:
         def ints(size: int, copies: int) -> Ints:
             return np.zeros((copies, size), dtype=np.int64)
 
-        self._free = core_kernels.Free(*ints(count, 1), *ints(blocks + 1, 4), *np.zeros((2, rows)))
+        self._free = Free(*ints(count, 1), *ints(blocks + 1, 4), *np.zeros((2, rows)))
         by_block = np.zeros(blocks), *ints(blocks, 2)
         by_item = *np.zeros((2, count + 1)), *ints(count + 1, 3), np.zeros(count), *ints(count, 1)
-        self._work = core_kernels.Scratch(*np.zeros((3, rows)), *by_block, *by_item, np.empty(packing.cells))
+        self._work = Scratch(*np.zeros((3, rows)), *by_block, *by_item, np.empty(packing.cells))
         self._reach, self._rise = np.zeros((2, rows)), np.zeros((2, count))
         self.state, self._live, self._count = packing.all_free(), np.arange(count), 0
         self.constant = 0.0  # the cost of the fixed items
@@ -57,7 +60,7 @@ class Core:
 
     def _propagate(self) -> bool:
         arguments = self._items, self._free, self.state, self._live, self._count, self._reach
-        self._count, cost = core_kernels.propagate(*arguments)
+        self._count, cost = propagate(*arguments)
         self.constant = self.packing.offset + cost
         return self._count >= 0
 
@@ -69,7 +72,7 @@ class Core:
         items, sums = self.free_items.copy(), self._work.average
         sums[: len(items)] = 0.0
         limits = cutoff - self.constant, target - self.constant, steps, patience
-        best, made = core_kernels.ascend(self._items, self._free, self._work, u, *limits)
+        best, made = ascend(self._items, self._free, self._work, u, *limits)
         self.steps += abs(made)
         if made < -1:
             return self.ascend(u, cutoff, target, 1)
@@ -92,9 +95,7 @@ class Core:
 
     def fix(self, u: Floats, cutoff: float) -> bool:
         """Fix the items whose other value takes the bound at `u` to a finite cutoff. False if no point is left."""
-        value = self.constant + core_kernels.force(
-            self._items, self._free, self._work, u, cutoff - self.constant, self._rise
-        )
+        value = self.constant + force(self._items, self._free, self._work, u, cutoff - self.constant, self._rise)
         if value >= cutoff:
             return False
         items = self.free_items

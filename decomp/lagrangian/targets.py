@@ -27,8 +27,6 @@ def target_children(
     beyond = target
     if step and (above := incumbent.round_up(incumbent.just_above(target))) > incumbent.just_above(target):
         target, beyond = above - step, above
-    if cutoff <= max(
-        root + math.sqrt(growth) * (target - root), incumbent.just_above(beyond - step if step else target)
-    ):
+    if cutoff <= max(root + math.sqrt(growth) * (target - root), incumbent.just_above(target)):
         return []
     return [Child(Decision(Kind.OBJECTIVE, 0, *sides)) for sides in ((-math.inf, target), (beyond, math.inf))]

@@ -1,0 +1,36 @@
+"""The arrays that the kernels work in."""
+
+from typing import NamedTuple
+
+from core_solvers.arrays import Floats, Ints
+
+NOISE = 1e-9  # in a scaled row
+
+
+class Free(NamedTuple):
+    """The problem that the fixed items leave. Arrays over items are indexed by position among the free ones."""
+
+    item: Ints
+    start: Ints  # of each block
+    switched: Ints  # 1 for a block that starts with its free on/off item
+    least: Ints
+    most: Ints
+    row_lower: Floats
+    row_upper: Floats
+
+
+class Scratch(NamedTuple):
+    trial: Floats  # by row
+    activity: Floats
+    direction: Floats
+    value: Floats  # by block
+    end: Ints  # of its part of `chosen`
+    ranking: Ints
+    reduced: Floats  # by position
+    average: Floats  # sums of weights; the last entry is their total
+    chosen: Ints  # the positions in the blocks' answers, from each block's start on
+    position: Ints  # of the items that enter one dynamic program
+    weight: Ints
+    cost: Floats
+    taken: Ints
+    table: Floats

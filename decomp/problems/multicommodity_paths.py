@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import enum
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -81,7 +82,7 @@ class Master:
         upper = np.r_[np.inf if by_excess else 0.0, np.full(count, 0.0 if by_excess else np.inf)]
         matrix = sp.eye_array(count, count + 1, k=1)
         problem = Problem(cost, matrix, goods.amounts, goods.amounts, 0 * cost, upper, cost < 0)
-        self._lp = HighsLp(problem, dual_feasibility_tolerance=_ZERO)
+        self._lp = HighsLp(problem, dual_feasibility_tolerance=_ZERO, simplex_scale_strategy=0)  # all entries are 1
         self.x = np.zeros(count + 1)
 
     @property
@@ -110,6 +111,7 @@ class Master:
     def solve(self, deadline: Deadline) -> bool:
         """Solve until no capacity is exceeded. False if the LP gave no answer."""
         capacity = self._model.capacity
+        self._lp.prefer_primal(True)
         while self._lp.solve(deadline) is LpStatus.OPTIMAL:
             self.x = self._lp.x().clip(min=0.0)
             over = self.x[1 + self._count :] @ self._paths @ self._edges > capacity + self.x[0] + _ZERO
@@ -120,6 +122,7 @@ class Master:
             lead = sp.csr_array(-np.ones((len(edges), 1))), sp.csr_array((len(edges), self._count))
             rows = sp.hstack([*lead, (self._paths @ self._edges[:, edges]).T], format="csr")
             self._lp.add_rows(rows, np.full(len(edges), -np.inf), capacity[edges])
+            self._lp.prefer_primal(False)
             self.watched = np.r_[self.watched, edges]
         return False
 
@@ -162,7 +165,7 @@ class _Generation:
         routes = self._route(lengths, np.full(len(model.commodities), np.inf))
         master = Master(model, _PENALTY * routes.distances.max() or 1.0)
         master.add(routes)
-        run.raise_bound(0.0 if model.cost is None else routes.distances @ model.commodities.amounts)
+        run.raise_bound(0.0 if model.cost is None else float(routes.distances @ model.commodities.amounts))
         rounds, penalised = 0, model.cost is not None
         while not run.over and master.solve(run.deadline):
             rounds += 1
@@ -190,7 +193,7 @@ class _Generation:
         if goal is Goal.UNMET:
             bound = math.inf if bound > 100 * _ZERO + 1e-12 * worth else -math.inf
         elif goal is Goal.EXCESS and priced.any():
-            bound, tolls = bound / tolls.sum(), tolls / tolls.sum()
+            bound, tolls = bound / float(tolls.sum()), tolls / tolls.sum()
         if bound >= run.bound or (goal is Goal.COST and "prices" not in run.details):
             run.details["prices"] = tolls
         run.raise_bound(bound)
@@ -200,6 +203,6 @@ class _Generation:
         count = len(goods.sources)
         batches = min(len(self._crew.workers), count, 1 + count * len(goods.arcs) // _LEAST_BATCH)
         cuts = np.linspace(0, count, batches + 1).astype(int).tolist()
-        tasks = [(first, stop, lengths, below) for first, stop in zip(cuts, cuts[1:])]
+        tasks = [(first, stop, lengths, below) for first, stop in pairwise(cuts)]
         distances, owners, paths = zip(*self._crew.map("route", tasks, lambda: self._run.deadline.expired))
         return Routes(np.concatenate(distances), np.concatenate(owners), sp.vstack(paths, format="csr"))

@@ -149,9 +149,9 @@ def random_path_problem(side: int, resources: int = 1, seed: int = 0) -> tuple[A
 
 
 def example(size: int, seed: int) -> Example:
-    graph, *rest = random_path_problem(size, 2, seed)
+    graph, source, target, limits = random_path_problem(size, 2, seed)
     return Example(
         f"a path across a grid of {size} by {size} nodes, under two limits",
-        partial(constrained_path, graph, *rest),
-        lambda: path_model(Labelled(graph), *rest).linear,
+        partial(constrained_path, graph, source, target, limits),
+        lambda: path_model(Labelled(graph), source, target, limits).linear,
     )

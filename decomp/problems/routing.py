@@ -15,18 +15,20 @@ import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.arrays import Floats
-from core_solvers.deadline import Deadline
 from core_solvers.dp.inputs import numbers, square
 from core_solvers.dp.network import Network, vehicle_network
 from core_solvers.errors import InputError
 from core_solvers.problem import Problem
+from decomp import methods
 from decomp.api import solve
 from decomp.blocks.user import Block, BlockModel
+from decomp.dantzig_wolfe import method as branch_and_price
 from decomp.options import Options
 from decomp.problems.answer import Answer
 from decomp.problems.examples import Example
 from decomp.problems.graphs import as_number, ones_in_rows
 from decomp.problems.routing_pricing import Vehicle
+from ip.run import Run
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,8 +79,7 @@ def vehicle_routing(
     arc_cost = cost[network.tails, network.heads % len(travel)] + float(vehicle_cost) * (network.tails == 0)
 
     vehicle, settings = Vehicle(network), Options.from_keywords(options)
-    vehicle.deadline = Deadline(settings.seconds)
-    model = BlockModel(_master(network, arc_cost, fleet), [Block(range(len(arc_cost)), vehicle, copies=fleet)])
+    model = _Fleet(_master(network, arc_cost, fleet), vehicle, fleet)
     if settings.start is None and settings.heuristics and 0 < len(first := _savings(vehicle, arc_cost)) <= fleet:
         options["start"] = _solution(first, len(arc_cost), fleet)
     result = solve(model, **options)
@@ -88,6 +89,21 @@ def vehicle_routing(
         routes=[network.heads[arcs[:-1]].tolist() for arcs in routes],
         times=[vehicle.levels(arcs)[:-1, 0].tolist() for arcs in routes],
     )
+
+
+class _Fleet(BlockModel):
+    """A plain `BlockModel`, but that a time limit or Ctrl-C also ends a long labelling."""
+
+    def __init__(self, master: Problem, vehicle: Vehicle, count: int) -> None:
+        super().__init__(master, [Block(range(len(vehicle.network.tails)), vehicle, copies=count)])
+        self._vehicle = vehicle
+
+    def solve_by(self, method: str, options: Options, run: Run) -> None:
+        self._vehicle.deadline = run.deadline
+        if method in ("auto", "dantzig-wolfe"):
+            branch_and_price.solve(self, options, run)
+        else:
+            methods.apply(method, BlockModel(self.master, self.blocks), options, run)
 
 
 def _master(network: Network, arc_cost: Floats, fleet: int) -> Problem:
@@ -126,10 +142,10 @@ def _savings(vehicle: Vehicle, arc_cost: Floats) -> list[list[int]]:
     saving = arc_cost[arc[network.tails[inner], sink]] + arc_cost[arc[0, network.heads[inner]]] - arc_cost[inner]
     for link in inner[np.argsort(-saving, kind="stable")[: np.count_nonzero(saving >= 0)]].tolist():
         i, j = int(network.tails[link]), int(network.heads[link])
-        if i in ending and j in starting and ending[i] is not starting[j]:
-            if vehicle.fits(joined := [*ending[i][:-1], link, *starting[j][1:]]):
-                del ending[i], starting[j]
-                starting[int(network.heads[joined[0]])] = ending[int(network.tails[joined[-1]])] = joined
+        apart = i in ending and j in starting and ending[i] is not starting[j]
+        if apart and vehicle.fits(joined := [*ending[i][:-1], link, *starting[j][1:]]):
+            del ending[i], starting[j]
+            starting[int(network.heads[joined[0]])] = ending[int(network.tails[joined[-1]])] = joined
     return list(starting.values())
 
 

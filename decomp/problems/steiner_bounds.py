@@ -53,7 +53,7 @@ class Arborescence:
             if not (inside := arcs.reverse.reached(leaf, reduced <= 0))[self.root]:
                 cut = self._entering(inside)
                 if not queue or len(cut) <= 1.25 * queue[0][0]:
-                    bound += (step := reduced[cut].min())
+                    bound += (step := float(reduced[cut].min()))
                     reduced[cut] -= step
                     cuts.append(cut)
                 heapq.heappush(queue, (len(cut), leaf))

@@ -88,7 +88,7 @@ class TourModel(ProblemView):
 
     def _refuse_dead_ends(self, allowed: Bools) -> None:
         for axis, what in (1, "out of"), (0, "into"):
-            for city in np.flatnonzero(allowed.sum(axis=axis) < 1 + self.symmetric):
+            for city in np.flatnonzero(allowed.sum(axis=axis) < 1 + self.symmetric).tolist():
                 lack = "fewer than two roads meet at" if self.symmetric else f"no road leads {what}"
                 raise InputError(f"there is no tour: {lack} the city {self.cities[city]!r}")
 
@@ -126,7 +126,7 @@ class TourModel(ProblemView):
         run.begin(method)
         kept = np.ones(self.num_columns, dtype=bool)
         if self.size >= _LEAST_BOUNDED and options.heuristics:
-            kept &= self._promising(options.seed, run) | (options.presolve is False)
+            kept = self._promising(options.seed, run) | (not options.presolve)
         cuts = self._cuts(kept)
         hooks = Hooks(lazy=cuts.subtours, separator=cuts.separate if self.size >= _LEAST_BOUNDED else None)
         search_with_hooks(self.linear.replace(upper=kept), hooks, options, run)
@@ -147,9 +147,7 @@ class TourModel(ProblemView):
         if incumbent.x is None:
             return np.ones(self.num_columns, dtype=bool)
         bounds = salesman.bounds_with_arc(multipliers)[self.tails, self.heads]
-        kept = (bounds <= min(incumbent.value, incumbent.just_above(incumbent.value - self.objective_step))) | (
-            incumbent.x > 0.5
-        )
+        kept = (bounds <= incumbent.just_above(incumbent.value - self.objective_step)) | (incumbent.x > 0.5)
         run.say(f"1-trees give the bound {bound:.8g}, and leave {kept.sum()} of {len(kept)} edges")
         return kept
 

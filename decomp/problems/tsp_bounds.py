@@ -26,7 +26,10 @@ class Salesman:
         self.noise = 1e-13 * self.size * (longest + 1)
 
     def tours(self, seed: int) -> Iterator[Ints]:
-        """Ever shorter tours (Martin, Otto and Felten, "Large-step Markov chains for the traveling salesman problem")."""
+        """Ever shorter tours, by iterated local search.
+
+        Martin, Otto and Felten, "Large-step Markov chains for the traveling salesman problem".
+        """
         size, rng = self.size, np.random.default_rng(seed)
         others = np.where(np.eye(size, dtype=bool), np.inf, self.d)
         near = np.ascontiguousarray(np.argsort(others, axis=1, kind="stable")[:, : min(_NEIGHBOURS, size - 1)])
@@ -45,7 +48,7 @@ class Salesman:
         return float(self.d[tour, np.roll(tour, -1)].sum())
 
     def ascend(self, tour_length: float, enough: float, deadline: Deadline = NEVER) -> tuple[float, Floats]:
-        """The best bound found, and its multipliers: one for each city, or, if directed, to leave it and to enter it."""
+        """The best bound found, and its multipliers: one for each city, or two if directed: to leave, to enter."""
         leave = self.d.min(axis=1)
         start = 0 * leave if self.symmetric else -np.r_[leave, (self.d - leave[:, None]).min(axis=0)]
         solver = Subgradient(start, rule=Polyak(1.5, patience=10), deflection=1.0, target=-tour_length)

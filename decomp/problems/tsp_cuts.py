@@ -54,7 +54,7 @@ class TourCuts:
             teeth = whole & (at_tail != at_head)
             count = len(np.unique(np.sort([self.tails[teeth], self.heads[teeth]], axis=0), axis=1).T)
             if count % 2:
-                yield Cut(self.columns[(at_tail & at_head) | teeth], upper=np.count_nonzero(part == k) + count // 2)
+                yield Cut(self.columns[(at_tail & at_head) | teeth], upper=int((part == k).sum()) + count // 2)
 
     def _parts(self, used: Bools) -> tuple[int, Ints]:
         return connected_components(adjacency(self.tails[used], self.heads[used], self.size), directed=False)

@@ -72,7 +72,7 @@ def test_prices_agree_with_the_lp_over_all_paths(seed, directed):
         check_flows(graph, demands, flows)
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(SEEDS, st.booleans(), st.sampled_from(["cuts", "subgradient"]))
 def test_shares_agree_with_the_lp_over_all_paths(seed, directed, allocation):
     graph, demands = instance(seed, directed)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from core_solvers.errors import InputError
 from decomp.problems.routing import random_routing_problem, vehicle_routing
+from decomp.problems.routing_pricing import Vehicle
 
 
 def route_cost(data, route):
@@ -58,6 +59,19 @@ def test_both_back_ends(backend):
     data = random_routing_problem(9, 2, window=300) | {"capacity": 45}
     routing = vehicle_routing(**data, heuristics=False, **backend)
     assert routing.objective == by_enumeration(data)
+    check(data, routing)
+
+
+def test_pricing_that_is_cut_short_ends_the_solve_with_its_routes(monkeypatch):
+    def cut_short(self, *question):
+        self.deadline.cancel()
+        return exact(self, *question)
+
+    exact, data = Vehicle.solve, random_routing_problem(12, window=300)
+    monkeypatch.setattr(Vehicle, "guess", cut_short)
+    monkeypatch.setattr(Vehicle, "solve", cut_short)
+    routing = vehicle_routing(**data, workers=1)
+    assert routing.status == "time_limit"
     check(data, routing)
 
 

@@ -37,6 +37,7 @@ class SimulatedPool(ElasticPool):
         self.network = network or Network()
         self.calls = self.bytes = 0
         self.working = self.waiting = 0.0  # the workers' seconds on tasks, and the coordinator's without anything to do
+        self.messaging = 0.0  # the coordinator's seconds on calls
         self._processor = time.thread_time if count_processor else float
         self._now, self._mark = 0.0, self._processor()
         self._agenda: list[tuple[float, int, Callable[[], Any]]] = []
@@ -50,7 +51,7 @@ class SimulatedPool(ElasticPool):
     def perform(self, link: "SimulatedLink", kit: Kit, method: str, arguments: bytes) -> tuple[bytes, float]:
         """A task's packed reply, and how long it takes."""
         began = time.thread_time()
-        reply = link.worker.run(kit.number, link.new_kit(kit), method, arguments)
+        reply = link.worker.run(kit.number, method, arguments, link.new_kit(kit))
         return reply, time.thread_time() - began
 
     def deliver(self, link: "SimulatedLink", due: float, done: Callable[[Outcome], None], outcome: Outcome) -> None:
@@ -95,12 +96,13 @@ class SimulatedLink(Link):
         return kit.shipped
 
     def post(self, kit: Kit, method: str, arguments: tuple[Any, ...], done: Callable[[Outcome], None]) -> None:
-        pool, packed = self.pool, wire.pack(arguments)
+        pool, packed = self.pool, wire.pack_quickly(arguments)
         with pool.stopped() as now:
             reply, seconds = pool.perform(self, kit, method, packed)
             pool.calls, pool.bytes = pool.calls + 1, pool.bytes + len(packed) + len(reply)
             pool.working += seconds
             cost = pool.network.per_call + pool.network.per_byte * (len(packed) + len(reply))
+            pool.messaging += cost
             self.free = max(self.free, now + cost + pool.network.latency) + seconds
             pool.deliver(self, self.free, done, partial(wire.outcome, reply))
         pool.spend(cost)

@@ -164,7 +164,12 @@ class _RelayedLink(ThreadLink):
             return lambda: None
         try:
             kit.shipped = kit.shipped or wire.pack((kit.factory, kit.arguments))
-            message = kit.number, None if kit.number in self._crews else kit.shipped, method, wire.pack(arguments)
+            message = (
+                kit.number,
+                method,
+                wire.pack_quickly(arguments),
+                None if kit.number in self._crews else kit.shipped,
+            )
         except Exception as error:
             return self.raising(error)
         self._crews.add(kit.number)

@@ -6,8 +6,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-import cloudpickle
-
 from cluster.errors import Unavailable
 
 
@@ -16,16 +14,26 @@ class RemoteTraceback(Exception):
 
 
 def pack(value: Any) -> bytes:
+    import cloudpickle
+
     try:
         return cloudpickle.dumps(value)
     except (pickle.PicklingError, TypeError) as error:
         raise Unavailable(f"the model or a hook cannot be sent to another process: {error}") from error
 
 
+def pack_quickly(value: Any) -> bytes:
+    """For the many messages between actors. A client's `__main__` would pass as importable, so not for its code."""
+    try:
+        return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return pack(value)
+
+
 def attempt(function: Callable[[], Any]) -> bytes:
     """The function's value or its exception, for `outcome`."""
     try:
-        return pack((function(), None))
+        return pack_quickly((function(), None))
     except BaseException as error:
         return pack((_sendable(error), "".join(traceback.format_exception(error)).rstrip()))
 
@@ -41,7 +49,7 @@ def outcome(packed: bytes) -> Any:
 def _sendable(error: BaseException) -> Any:
     for form in error, _Parts(type(error), error.args, vars(error)), _Parts(type(error), (str(error),), {}):
         with suppress(Exception):
-            if str(pickle.loads(cloudpickle.dumps(form))) == str(error):
+            if str(pickle.loads(pack(form))) == str(error):
                 return form
     return RuntimeError(f"{type(error).__name__}: {error}")
 

@@ -1,6 +1,7 @@
 """The coordinator's worker actors: as many as it may have, replaced when they die."""
 
 import math
+import pickle
 import secrets
 import threading
 import time
@@ -31,9 +32,10 @@ class ActorLink(Link):
     def post(self, kit: Kit, method: str, arguments: tuple[Any, ...], done: Callable[[Outcome], None]) -> None:
         if kit.shipped is None:
             kit.shipped = ray.put(wire.pack((kit.factory, kit.arguments)))
-        message = kit.number, None if kit.number in self._crews else kit.shipped, method, wire.pack(arguments)
+        message = pickle.dumps((kit.number, method, wire.pack_quickly(arguments)))
+        first = () if kit.number in self._crews else (kit.shipped,)
         self._crews.add(kit.number)
-        self._actor.call.remote("run", *message).future().add_done_callback(partial(self._ended, done))
+        self._actor.run.remote(message, *first).future().add_done_callback(partial(self._ended, done))
 
     @staticmethod
     def _ended(done: Callable[[Outcome], None], future: Future[bytes]) -> None:

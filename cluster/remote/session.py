@@ -17,7 +17,7 @@ _MOST_RESTARTS = 5
 @cache
 def shell_class() -> Any:
     ray.cloudpickle.register_pickle_by_value(shell)
-    return ray.remote(shell.Shell)
+    return ray.remote(enable_task_events=False)(shell.Shell)
 
 
 def names() -> list[str]:

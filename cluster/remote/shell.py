@@ -48,6 +48,10 @@ class Shell:
     def call(self, method: str, *arguments: Any) -> Any:
         return getattr(self.inner, method)(*arguments)
 
+    def run(self, message: bytes, *more: Any) -> Any:
+        """The same for `run`, whose calls are many: Ray sends one string of bytes much faster than several values."""
+        return self.inner.run(*pickle.loads(message), *more)
+
 
 def cannot_start(error: Exception) -> str:
     advice = "; install decomp-solver on every node" if isinstance(error, ImportError) else ""

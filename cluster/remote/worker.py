@@ -18,7 +18,7 @@ class Worker:
         self._kits: dict[int, bytes] = {}
         self._copies: dict[int, Any] = {}
 
-    def run(self, crew: int, kit: bytes | None, method: str, arguments: bytes) -> bytes:
+    def run(self, crew: int, method: str, arguments: bytes, kit: bytes | None = None) -> bytes:
         """The kit comes with a crew's first call only."""
         if kit is not None:
             self._kits[crew] = kit

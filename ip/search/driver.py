@@ -3,21 +3,26 @@
 import math
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from cluster.pool import POLL_SECONDS, Crew
+from core_solvers.arrays import Ints
 from core_solvers.errors import SolverError
 from ip.run import Run
+from ip.search.errand import Errand, Notes, Outpost, Paths
 from ip.search.explorer import Explorer, Report, Task
 from ip.search.frontier import Frontier
-from ip.search.node import Node, Status
+from ip.search.node import Status
 from ip.search.relaxation import Context, Relaxation
 
 COORDINATOR = 0  # its number in the tree record
 _TASK_SECONDS = {"local": 0.03, "ray": 0.1}  # long enough to hide the cost of a message
-_SECONDS_PER_WORKER = 0.002  # of the coordinator's attention; with many workers, tasks grow to match
+_SECONDS_PER_WORKER = 0.006  # a few times what a task costs the coordinator; with many workers, tasks grow to match
+_FEW_WORKERS = 8  # up to so many hear of all notes; passing all notes to all workers grows with the square
+_NOTES_PER_TASK = 32  # otherwise, each way
 
 
 def search(run: Run, make: Callable[[], Relaxation], *, farm_nodes: bool = True) -> None:
@@ -34,7 +39,7 @@ def search(run: Run, make: Callable[[], Relaxation], *, farm_nodes: bool = True)
             while state.unfinished and (alone or len(run.tree) == 1):
                 state.explore_here(explorer)
     if state.unfinished:
-        with run.pool.hire(Explorer.build, make, run.model, run.incumbent.gap) as crew:
+        with run.pool.hire(Outpost, make, run.model, run.incumbent.gap, Notes(run.ledger.briefing())) as crew:
             state.farm_out(crew)
 
 
@@ -50,7 +55,6 @@ class _Assignment:
 class _WorkerState:
     batch: int = 1  # nodes in its next task
     value: float = math.inf  # of the incumbent that it was last sent
-    plunge: list[tuple[int, Node]] = field(default_factory=list)  # the node with which its plunge goes on
 
 
 class _Search:
@@ -62,16 +66,16 @@ class _Search:
         self.frontier = Frontier(run.tree, run.node_order)
         self.workers: dict[int, _WorkerState] = {}
         self.assigned: dict[int, _Assignment] = {}
+        self.plunges: dict[int, tuple[int, Any]] = {}  # the node, with its hint, at which a worker's plunge goes on
+        self.promised = 0  # the most nodes that the assigned tasks may evaluate
 
     @property
     def unfinished(self) -> bool:
-        waiting = self.frontier or self.assigned or any(state.plunge for state in self.workers.values())
-        return bool(waiting) and not self.run.over
+        return bool(self.frontier or self.assigned or self.plunges) and not self.run.over
 
     def explore_here(self, explorer: Explorer) -> None:
         run = self.run
-        task, assignment = self.next_task(COORDINATOR, 1)
-        self.assigned[-1] = assignment
+        errand, assignment = self.next_errand(COORDINATOR, 1)
 
         def progress(bound: float) -> None:
             with run.lock:
@@ -81,20 +85,19 @@ class _Search:
                     run.tree.rows["bound"][0] = run.bound
             run.tick()
 
-        report = explorer.explore(task, Context(run.incumbent, run.deadline, run.pool, progress, run.say))
-        self.merge(self.assigned.pop(-1), COORDINATOR, report)
+        report = explorer.explore(errand.opened(), Context(run.incumbent, run.deadline, run.pool, progress, run.say))
+        self.settle([self.merge(assignment, COORDINATOR, report)])
 
     def farm_out(self, crew: Crew) -> None:
         """There is no barrier: a worker gets its next task as soon as it has reported."""
         while self.unfinished:
             workers = crew.workers
-            self.release_plunges(set(self.workers) - set(workers))
-            busy = {assignment.worker for assignment in self.assigned.values()}
-            for worker in workers:
-                has_work = self.frontier or (worker in self.workers and self.workers[worker].plunge)
-                if worker not in busy and has_work and self.nodes_left() > 0:
-                    task, assignment = self.next_task(worker, len(workers))
-                    self.assigned[crew.submit(worker, "explore", task)] = assignment
+            idle = set(workers).difference(assignment.worker for assignment in self.assigned.values())
+            self.release_plunges(self.plunges.keys() - idle)
+            for worker in sorted(idle):
+                if (self.frontier or worker in self.plunges) and self.nodes_left() > 0:
+                    errand, assignment = self.next_errand(worker, len(workers))
+                    self.assigned[crew.submit(worker, "explore", errand)] = assignment
             self.receive(crew)
         # Workers stop at the same deadline; wait a moment for what they have found.
         patience = self.run.pool.clock() + 0.5
@@ -102,42 +105,53 @@ class _Search:
             self.receive(crew)
 
     def receive(self, crew: Crew) -> None:
-        for reply in crew.collect(POLL_SECONDS):
-            self.merge(self.assigned.pop(reply.ticket), reply.worker, reply.value)
-        self.run.tick()
+        replies = crew.collect(POLL_SECONDS)
+        self.settle([self.merge(self.assigned.pop(reply.ticket), reply.worker, reply.value) for reply in replies])
 
     def nodes_left(self) -> float:
-        if self.run.node_limit is None:
-            return math.inf
-        return self.run.node_limit - self.run.nodes - sum(task.most_nodes for task in self.assigned.values())
+        return math.inf if self.run.node_limit is None else self.run.node_limit - self.run.nodes - self.promised
 
-    def next_task(self, worker: int, workers: int) -> tuple[Task, _Assignment]:
+    def next_errand(self, worker: int, workers: int) -> tuple[Errand, _Assignment]:
         run, state = self.run, self.workers.setdefault(worker, _WorkerState())
-        taken, state.plunge = state.plunge, []
+        taken = [self.plunges.pop(worker)] if worker in self.plunges else []
         share = min(state.batch, 1 + len(self.frontier) // (2 * workers))
         while self.frontier and len(taken) < share:
             taken.append(self.frontier.pop())
-        if workers == 1:  # a budget in nodes, not seconds, keeps the tree reproducible
-            most, seconds = min(1 + run.nodes // 20, 200), math.inf
-        elif len(self.frontier) + len(self.assigned) + 1 < workers:  # others are waiting for children
-            most, seconds = 1, math.inf
-        else:
-            most, seconds = 10**6, max(_TASK_SECONDS.get(run.pool.backend, 0.1), _SECONDS_PER_WORKER * workers)
-        if run.node_order == "best-first" and workers == 1:
-            most = 1
-        most = int(max(1, min(most, self.nodes_left() / workers)))
+        most, seconds = self.budget(workers)
+        self.promised += most
         with run.lock:
             value, x = run.incumbent.value, run.incumbent.x
-        nodes = [node for _, node in taken]
-        news = run.ledger.news(worker)
         x, state.value = x if value < state.value else None, value
-        task = Task(nodes, most, seconds, run.node_order, run.bound, value, x, news, run.deadline, run.seconds)
-        return task, _Assignment(worker, [number for number, _ in taken], min(node.bound for node in nodes), most)
+        ration, best = None, run.bound
+        if workers > _FEW_WORKERS:
+            ration = _NOTES_PER_TASK
+            if self.frontier and run.node_order != "depth-first":
+                best = (
+                    self.frontier.bound
+                )  # some slow task always holds the bound back, and no node would look promising
+        news = Notes(run.ledger.news(worker, ration))
+        task = Task([], most, seconds, run.node_order, best, value, x, news, run.deadline, run.seconds)
+        numbers, hints = map(list, zip(*taken))
+        errand = Errand(task, Paths.to(numbers, run.tree), hints, ration, seal=run.pool.backend != "local")
+        return errand, _Assignment(worker, numbers, min(errand.paths.bounds), most)
 
-    def merge(self, assignment: _Assignment, worker: int, report: Report) -> None:
+    def budget(self, workers: int) -> tuple[int, float]:
+        """The most nodes and seconds for the next task."""
+        run, supply = self.run, len(self.frontier) + len(self.assigned) + 1
+        if workers == 1:  # a budget in nodes, not seconds, keeps the tree reproducible
+            most, seconds = 1 if run.node_order == "best-first" else min(1 + run.nodes // 20, 200), math.inf
+        elif supply < workers:  # others are waiting for children
+            most, seconds = 1, math.inf
+        else:  # long tasks spare the coordinator, but must not hold back nodes once the queue runs low
+            plenty = min(1.0, supply / (4 * workers))
+            most, seconds = 10**6, max(_TASK_SECONDS.get(run.pool.backend, 0.1), _SECONDS_PER_WORKER * workers * plenty)
+        return int(max(1, min(most, self.nodes_left() / workers))), seconds
+
+    def merge(self, assignment: _Assignment, worker: int, report: Report) -> Ints:
+        """Take in a report, and return the nodes that it has settled."""
         run, state = self.run, self.workers[assignment.worker]
         rows = report.rows.copy()
-        evaluated = rows["worker"] >= 0
+        evaluated, still_open = rows["worker"] >= 0, rows["status"] == Status.OPEN.value
         rows["worker"][evaluated] = worker
         if report.solution is not None:
             self.accept(*report.solution[:2])
@@ -145,20 +159,28 @@ class _Search:
             nodes = run.tree.graft(assignment.nodes, rows, report.extras)
             if report.solution is not None and run.model.objective(report.solution[0]) <= run.incumbent.value:
                 run.incumbent_node = int(nodes[report.solution[2]])
-            for row in np.flatnonzero(rows["status"] == Status.OPEN).tolist():
-                number, hint = int(nodes[row]), report.hints.get(row)
-                if row == report.plunge:
-                    state.plunge = [(number, self.frontier.node(number, hint))]
-                else:
-                    self.frontier.push(number, float(rows["bound"][row]), int(rows["depth"][row]), hint)
             run.ledger.merge(worker, report.notes)
             run.nodes += report.evaluated
             run.floor = min(run.floor, report.floor)
             run.relaxation_unbounded |= report.unbounded
-            run.open_nodes = len(self.frontier) + sum(len(task.nodes) for task in self.assigned.values())
-            run.raise_bound(self.bound())
+        numbers, bounds, depths = nodes.tolist(), rows["bound"].tolist(), rows["depth"].tolist()
+        for row in np.flatnonzero(still_open).tolist():
+            if row == report.plunge:
+                self.plunges[assignment.worker] = numbers[row], report.hints.get(row)
+            else:
+                self.frontier.push(numbers[row], bounds[row], depths[row], report.hints.get(row))
+        self.promised -= assignment.most_nodes
         state.batch = min(2 * state.batch, 64) if report.exhausted else max(1, state.batch - 1)
-        run.nodes_settled(nodes[evaluated & (rows["status"] != Status.OPEN)])
+        return nodes[evaluated & ~still_open]
+
+    def settle(self, settled: list[Ints]) -> None:
+        """Once for all reports that came together, since the bound takes a look at every worker."""
+        run = self.run
+        if settled:
+            at_work = sum(len(task.nodes) for task in self.assigned.values())
+            run.open_nodes = len(self.frontier) + len(self.plunges) + at_work
+            run.raise_bound(self.bound())
+            run.nodes_settled(np.concatenate(settled))
         run.tick()
 
     def accept(self, x: np.ndarray, source: str) -> None:
@@ -170,11 +192,12 @@ class _Search:
 
     def release_plunges(self, lost: set[int]) -> None:
         for worker in lost:
-            for number, node in self.workers[worker].plunge:
-                self.frontier.push(number, node.bound, node.depth, node.hint)
-            self.workers[worker].plunge = []
+            number, hint = self.plunges.pop(worker)
+            row = self.run.tree.rows[number]
+            self.frontier.push(number, float(row["bound"]), int(row["depth"]), hint)
 
     def bound(self) -> float:
         """The least bound of all that is queued, being worked on, or was discarded."""
-        plunges = (node.bound for state in self.workers.values() for _, node in state.plunge)
+        bounds = self.run.tree.rows["bound"]
+        plunges = (bounds.item(number) for number, _ in self.plunges.values())
         return min(self.run.floor, self.frontier.bound, *(task.bound for task in self.assigned.values()), *plunges)

@@ -5,7 +5,7 @@ import math
 from typing import Any
 
 from ip.search.explorer import priority
-from ip.search.node import Node, Status
+from ip.search.node import Status
 from ip.search.tree import Tree
 
 _HINT_BYTES = 64 * 2**20  # past this, nodes are queued bare, so a queued node costs about 200 bytes
@@ -37,16 +37,16 @@ class Frontier:
             self._hints[node] = hint, (size := _size(hint))
             self._hint_bytes += size
 
-    def pop(self) -> tuple[int, Node]:
+    def pop(self) -> tuple[int, Any]:
+        """The next node's number and hint."""
         number = heapq.heappop(self._heap)[2]
         hint, size = self._hints.pop(number, (None, 0))
         self._hint_bytes -= size
-        return number, self.node(number, hint)
-
-    def node(self, number: int, hint: Any) -> Node:
-        return Node(float(self._tree.rows["bound"][number]), self._tree.decisions(number), hint)
+        return number, hint
 
 
 def _size(hint: Any) -> int:
-    """Roughly the bytes of a hint: an array, or a tuple of them."""
+    """Roughly the bytes of a hint: an array, a tuple of them, or a sealed hint."""
+    if isinstance(hint, bytes):
+        return len(hint) + 64
     return sum(map(_size, hint)) + 64 if isinstance(hint, tuple) else getattr(hint, "nbytes", 0) + 128

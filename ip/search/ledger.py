@@ -16,6 +16,7 @@ class Ledger:
         self._seen: set[bytes] = set()
         self._totals: dict[str, Floats] = {}
         self._read: dict[int, int] = {}
+        self._common = 0  # how much of the log a new reader has heard already
         self._numbers = 0
 
     def merge(self, author: int, notes: list[Note]) -> None:
@@ -29,18 +30,27 @@ class Ledger:
         if self._numbers > 2 * _MOST_NUMBERS:
             self._forget_oldest()
 
-    def news(self, reader: int) -> list[Note]:
-        start, self._read[reader] = self._read.get(reader, 0), len(self._log)
+    def news(self, reader: int, most: int | None = None) -> list[Note]:
+        """With `most`, the reader gets only the latest, and misses the others for good."""
+        start, self._read[reader] = self._read.get(reader, self._common), len(self._log)
+        if most is not None:
+            start = max(start, len(self._log) - most)
         return [note for author, note in self._log[start:] if author != reader] + self._sums()
 
     def notes(self) -> list[Note]:
         """Everything; merging it into an empty ledger restores this one."""
         return [note for _, note in self._log] + self._sums()
 
+    def briefing(self) -> list[Note]:
+        """The notes so far, for all new readers to get by another way than `news`."""
+        self._common = len(self._log)
+        return [note for _, note in self._log]
+
     def new_readers(self) -> None:
         """The workers have lost their caches, so all is news again."""
         self._log = [(-1, note) for _, note in self._log]
         self._read.clear()
+        self._common = 0
 
     def _sums(self) -> list[Note]:
         return [Note(kind, total, True) for kind, total in self._totals.items()]
@@ -53,6 +63,7 @@ class Ledger:
             self._numbers -= note.data.size
             count += 1
         del self._log[:count]
+        self._common = max(0, self._common - count)
         self._read = {reader: max(0, read - count) for reader, read in self._read.items()}
 
 

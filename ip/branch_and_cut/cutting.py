@@ -15,7 +15,8 @@ _STALL = 0.003  # a round has stalled if it adds less than this share to what th
 _MOST_STALLS = 3
 _AGE_EVERY = 10  # nodes
 _OLD = 10  # a cut leaves the LP when it has been found slack so many times in a row
-_POOL_TICKS, _CHANGE_TICKS, _ROUND_TICKS = 50, 2000, 10_000  # to search the pool, add rows, run the separators
+_POOL_TICKS, _CHANGE_TICKS = 50, 2000  # to search the pool, and to add rows
+_ROOT_TICKS = 1_000_000  # for the separators at the root, on top of as many as the LPs have used
 
 
 class Cutter:
@@ -93,7 +94,8 @@ class Cutter:
 
     def _root_goes_on(self) -> bool:
         rounds = _NESTED_ROUNDS if self._space.settings.nested else _ROOT_ROUNDS
-        return self._stalls < _MOST_STALLS and len(self._bounds) <= rounds
+        affordable = self._separator is None or self._separator.work < _ROOT_TICKS + self._space.lp.work
+        return affordable and self._stalls < _MOST_STALLS and len(self._bounds) <= rounds
 
     def _from_user(self, node: Solved, root: bool) -> list[Inequalities]:
         """A model that is not written out in full depends on these rows, so every node asks for them."""
@@ -114,16 +116,17 @@ class Cutter:
                 found.append(pooled)
             self._tried += [] if root else [(self._pooled, _POOL_TICKS + len(space.pool) + _CHANGE_TICKS * len(found))]
         if space.settings.cuts and (root or space.lp.work >= self._fresh.due):
-            self._tried += [] if root else [(self._fresh, _ROUND_TICKS + 3 * space.problem.matrix.nnz)]
             self._separator = self._separator or Separator(space.problem, space.settings.seed, space.context.deadline)
+            before = self._separator.work
             found.append(self._separator.candidates(node.x, box, space.lp.tableau_rows(node.x)))
+            self._tried += [] if root else [(self._fresh, self._separator.work - before + _CHANGE_TICKS)]
         return found
 
     def finish_root(self) -> None:
         """Keep the cuts that bind. Every worker starts with those in its LP."""
         space = self._space
         self._age(1)
-        self._fresh.due = space.lp.work + 5 * _ROUND_TICKS
+        self._fresh.due = space.lp.work + 25 * _CHANGE_TICKS
         space.outbox += [Note("root cut" + space.tag, flat) for flat in space.pool.pack(space.lp.cuts)]
 
     def absorb(self, notes: list[Note]) -> None:

@@ -52,6 +52,8 @@ _NO_HINT = _Hint(0, 0, 0.0, -math.inf)
 class BranchAndCut(Relaxation):
     """Decisions name the original variables; all else here is in the presolved ones."""
 
+    stays_close = True
+
     def __init__(self, reduction: Reduction, settings: Settings) -> None:
         self.space = space = Workspace(reduction, settings)
         self._domain, self._cutter, self._rule = Domain(space), Cutter(space), RULES[settings.branching](space)
@@ -87,7 +89,7 @@ class BranchAndCut(Relaxation):
 
         def each_round(solved: Solved) -> None:
             space.context.progress(min(solved.bound, space.context.incumbent.value))
-            if heuristics is not None and not self._cutter.added:
+            if heuristics is not None and not heuristics.started:
                 heuristics.before_cuts(solved)
 
         solved = self._bounder.run(box, domain.box, each_round)

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.arrays import Floats, Ints, Sparse
-from core_solvers.jit import kernel
+from core_solvers.jit import bare_kernel
 from ip.rows import parts
 
 _MOST_ROWS = 6
@@ -30,7 +30,7 @@ class Aggregator:
         return sp.csr_array((weights[path][member], rows[path][member], starts), shape=(len(path), height))
 
 
-@kernel
+@bare_kernel
 def _grow(
     starts: Ints,
     columns: Ints,

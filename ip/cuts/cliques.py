@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.arrays import Floats, Ints
-from core_solvers.jit import kernel
+from core_solvers.jit import bare_kernel
 from ip.rows import Inequalities, entry_rows, parts, row_lengths, row_maxima, with_entries
 
 _MOST_SEEDS = 200
@@ -43,7 +43,7 @@ class Cliques:
         return Inequalities(matrix, np.ones(count))
 
 
-@kernel
+@bare_kernel
 def _grow(
     clique_starts: Ints,
     clique_members: Ints,

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.arrays import Bools, Floats, Ints
-from core_solvers.jit import kernel
+from core_solvers.jit import bare_kernel
 from ip.rows import Inequalities, entry_rows, parts, row_lengths, row_maxima, row_sums, with_entries
 
 
@@ -65,7 +65,7 @@ class Covers:
         return found
 
 
-@kernel
+@bare_kernel
 def _lift(
     starts: Ints, weights: Floats, capacity: Floats, order: Ints, cut: Floats, upper: Floats, sums: Floats
 ) -> None:

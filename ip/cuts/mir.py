@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from core_solvers.arrays import Bools, Floats, Ints, Sparse
-from core_solvers.jit import kernel
+from core_solvers.jit import bare_kernel
 from ip.cuts.distances import Distances
 from ip.rows import Inequalities, parts, row_maxima, row_sums, with_entries
 
@@ -30,7 +30,7 @@ def rounding_cuts(equations: Sparse, distances: Distances, divisors: int) -> Ine
     return distances.in_variables(Inequalities(with_entries(rows, cut), upper)[upper < np.inf])
 
 
-@kernel
+@bare_kernel
 def _round(
     starts: Ints,
     terms: Floats,

@@ -18,7 +18,7 @@ from ip.propagation import box_of
 from ip.rows import Inequalities, row_lengths, row_norms, row_sums
 
 _MOST_SEEDS = 500  # rows from which sums are grown in one round
-_MOST_SEED_ENTRIES = 100_000
+_MOST_ENTRIES = 60_000  # in the equations of one kind that are rounded in one round
 _DIVISORS = 6
 
 
@@ -48,7 +48,8 @@ class Separator:
         self._covers, self._cliques = Covers(knapsacks), Cliques(knapsacks)
         self._aggregator, self._norms = Aggregator(matrix), row_norms(matrix)
         self._is_bound = (row_lengths(matrix) == 2) & (row_sums(matrix, integer[matrix.indices]) == 1)
-        self._longest = 100 + problem.num_columns // 5  # of a cut from the tableau
+        self._longest = min(100 + problem.num_columns // 5, 1000)  # of a cut from the tableau
+        self.work = 0.0  # roughly in microseconds
 
     def separate(self, x: Floats, most: int = 100) -> Inequalities:
         """A choice of violated cuts, from the point alone."""
@@ -73,21 +74,31 @@ class Separator:
         views = [Distances(space, self._bounds, 1e-7, self._rng)]
         if len(self._bounds.column):  # where a simple bound and a variable one are as near, either may be better
             views.append(Distances(space, self._bounds, -1e-7, self._rng))
-        sums = space.equations(self._paths(views[0], matrix.shape[0]))
+        self.work += 8000 + 0.3 * matrix.nnz + len(x)
+        sums = self._equations(space, self._paths(views[0], matrix.shape[0]))
         found = [rounding_cuts(sums, view, _DIVISORS) for view in views]
         if tableau is not None and tableau.multipliers.shape[0]:
-            rows = space.equations(tableau.multipliers)
+            rows = self._equations(space, tableau.multipliers)
             simple = Distances(space, None, 0.0, self._rng) if len(views) > 1 else views[0]
             for cuts in rounding_cuts(rows, simple, 0), rounding_cuts(rows, views[0], _DIVISORS):
-                cuts = made_safe(cuts, box, self.problem.integer)
+                cuts = made_safe(cuts[row_lengths(cuts.matrix) <= 4 * self._longest], box, self.problem.integer)
                 found.append(cuts[row_lengths(cuts.matrix) <= self._longest])
         return found
+
+    def _equations(self, space: Extended, multipliers: Sparse) -> Sparse:
+        """As many of the first sums as a round can afford."""
+        lengths = row_sums(multipliers, row_lengths(space.matrix)[multipliers.indices] + 1)
+        totals = np.cumsum(np.minimum(lengths, len(space.z)))
+        count = min(len(totals), 5 + int(np.searchsorted(totals, _MOST_ENTRIES)))
+        equations = space.equations(multipliers if count == len(totals) else multipliers[:count])
+        self.work += 0.3 * equations.nnz
+        return equations
 
     def _paths(self, view: Distances, height: int) -> Sparse:
         problem, size = self.problem, self.problem.num_columns
         slack = view.t[size : size + problem.num_rows] / self._norms
         cost = np.where(self._is_bound, np.inf, slack + 1e-4 * self._rng.random(len(slack)))
         seeds = np.argsort(cost)[:_MOST_SEEDS]
-        seeds = seeds[(cost[seeds] < 1.0) & (np.cumsum(row_lengths(problem.matrix)[seeds]) < _MOST_SEED_ENTRIES)]
+        seeds = seeds[(cost[seeds] < 1.0) & (np.cumsum(row_lengths(problem.matrix)[seeds]) < _MOST_ENTRIES)]
         distance = np.where(problem.integer | (view.t[:size] < 1e-6), 0.0, view.t[:size])
         return self._aggregator.paths(seeds, distance, cost, height)

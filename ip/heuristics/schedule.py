@@ -19,12 +19,20 @@ class Heuristics:
     def __init__(self, space: Workspace, search_within: Callable[[Floats], float]) -> None:
         self._space, self._search_within = space, search_within
         self._locks = count_locks(space.problem)
+        self._dive_work = 50_000 + 20 * space.problem.matrix.nnz
+        self.started = False
         self._dives = itertools.cycle(DIVES)
         self._diving, self._searching = Budget(0.03, 0.3), Budget(0.06, 0.6)
         self._neighbourhoods = itertools.cycle((agreement, agreement, roundings))
 
     def before_cuts(self, node: Solved) -> None:
         """An early solution matters under a time limit, and lets reduced costs fix variables."""
+        self.started = True
+        self._round(node)
+        if self._space.context.incumbent.x is None and not self._space.settings.nested:
+            self._dive(node)
+
+    def _round(self, node: Solved) -> None:
         space = self._space
         basis = space.lp.save()
         round_unlocked(space, node, self._locks)
@@ -34,9 +42,11 @@ class Heuristics:
 
     def at_root(self, node: Solved, box: Floats) -> None:
         space = self._space
-        self.before_cuts(node)
+        self._round(node)
+        enough = 2 * space.lp.work + self._dive_work
         for _ in DIVES[: 1 if space.settings.nested else None]:
-            self._dive(node)
+            if space.lp.work < enough or space.context.incumbent.x is None:
+                self._dive(node)
         self._search(node, box, roundings)
         self._search(node, box, agreement)
 
@@ -52,7 +62,7 @@ class Heuristics:
         space, incumbent = self._space, self._space.context.incumbent
         if node.bound < incumbent.cutoff:
             known, before, basis = incumbent.value, space.lp.work, space.lp.save()
-            dive(space, node, next(self._dives), self._locks, 50_000 + before / 4)
+            dive(space, node, next(self._dives), self._locks, self._dive_work + before / 4)
             space.lp.restore(basis)
             work = space.lp.work - before + 200
             self._diving.charge(work, incumbent.value < known or incumbent.x is None, space.lp.work)

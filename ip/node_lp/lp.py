@@ -104,7 +104,7 @@ class NodeLp:
         matrix = sp.vstack([problem.matrix, self.cuts.matrix], format="csr")
         sides = np.hstack([[problem.row_lower, problem.row_upper], [self.cuts.lower, self.cuts.upper]])
         distance = np.concatenate([np.abs(x - np.rint(x)) * problem.integer, np.zeros(matrix.shape[0])])[basic]
-        most = min(_MOST_TABLEAU_ROWS, 10 + 2_000_000 // sum(matrix.shape))
+        most = min(_MOST_TABLEAU_ROWS, 10 + 200_000 // sum(matrix.shape))
         positions = np.argsort(-distance, kind="stable")[: min(most, np.count_nonzero(distance > 0.01))]
         rows = self.answer.inverse_rows(positions).reshape(len(positions), matrix.shape[0])
         return TableauRows(matrix, sides, sp.csr_array(np.where(np.abs(rows) > 1e-11, rows, 0.0)))

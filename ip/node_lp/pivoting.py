@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
-from core_solvers.jit import kernel
+from core_solvers.jit import bare_kernel
 
 OPTIMAL, INFEASIBLE, CUTOFF, LIMIT = range(4)
 LOWER, UPPER, VALUE, PRICE = range(4)  # the rows of `state`, which has a column for each variable
@@ -21,7 +21,7 @@ _LEAST_PIVOT = 1e-8
 _DUAL_SLACK = 1e-10
 
 
-@kernel
+@bare_kernel
 def dual_simplex(
     table: Floats, order: Ints, state: Floats, work: Floats, ray: Floats, cutoff: float, limit: int
 ) -> tuple[int, int, float]:
@@ -151,7 +151,7 @@ def dual_simplex(
     return status, iterations, objective
 
 
-@kernel
+@bare_kernel
 def certify(
     starts: Ints,
     columns: Ints,
@@ -192,7 +192,7 @@ def certify(
     return bound - 1e-15 * size, error
 
 
-@kernel
+@bare_kernel
 def first_pivots(table: Floats, order: Ints, state: Floats, columns: Ints, unit: float, found: Floats) -> None:
     """What the first dual pivot adds to the objective if each basic one of `columns` is rounded down, or up."""
     n, m = table.shape

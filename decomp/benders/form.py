@@ -143,7 +143,19 @@ def _merged(singles: list[Family]) -> Family:
 def _batches(families: list[Family]) -> list[Batch]:
     integers = sum(len(family) * int(family.integer.sum()) for family in families)
     worthwhile = sum(map(len, families)) >= _LEAST_COMPILED or integers >= _LEAST_COMPILED_INTEGERS
-    return [LinearBatch(_with_whole_bounds(f), worthwhile and f.num_rows <= _MOST_COMPILED_ROWS) for f in families]
+    return [
+        LinearBatch(_with_whole_bounds(_without_idle_costs(f)), worthwhile and f.num_rows <= _MOST_COMPILED_ROWS)
+        for f in families
+    ]
+
+
+def _without_idle_costs(family: Family) -> Family:
+    """A scenario of probability zero must be feasible, but cannot make the model unbounded."""
+    if family.weights.all():
+        return family
+    rest = family.slots >= family.cost.stop
+    values = np.hstack([family.table(family.cost) * (family.weights[:, None] > 0), family.values[:, rest]])
+    return family.replace(slots=np.append(np.arange(family.num_columns), family.slots[rest]), values=values)
 
 
 def _with_whole_bounds(family: Family) -> Family:

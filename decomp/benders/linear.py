@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -117,6 +117,8 @@ class _WarmLp:
     Rows with one own variable, such as `flow <= open`, become bounds; there can be far more of them than of others.
     """
 
+    lp: HighsLp
+
     def __init__(self, family: Family) -> None:
         self.family = family
         own = family.indices < family.num_columns
@@ -128,7 +130,7 @@ class _WarmLp:
         self.factors = family.data[family.entries][single]
         self.rows = np.setdiff1d(np.arange(family.num_rows), self.bound_rows)
         self.columns = np.arange(family.num_columns, dtype=np.int32)
-        self.bases: dict[int, object] = {}
+        self.bases: dict[int, Any] = {}
         self.loaded = -1
 
     def load(self, member: int) -> None:
@@ -145,7 +147,7 @@ class _WarmLp:
             self.lp = HighsLp(Problem(self.data[family.cost], body, rows, rows, columns, columns, columns))
         elif len(family.varied(family.cost)[0]):
             self.lp.set_costs(self.columns, self.data[family.cost])
-        if (basis := self.bases.get(member)) is not None and basis.valid:  # type: ignore[attr-defined]
+        if (basis := self.bases.get(member)) is not None and basis.valid:
             self.lp.set_basis(basis)
 
     def solve(self, member: int, x: Floats, ray: bool, deadline: Deadline) -> Floats:

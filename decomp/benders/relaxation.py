@@ -26,7 +26,8 @@ _TINY_MASTER = 20  # binary variables; with so few, branching is cheaper than cu
 _ROOT_GAP, _TINY_ROOT_GAP = 1e-4, 0.2  # at which a root that will be branched on is solved well enough
 _SMALL_LP = 30_000  # variables; such a model is solved to the last digits, as the rounds cost next to nothing
 _FRACTIONAL_ROUNDS = 3  # in a node
-_BOUND_EVERY, _SOLUTION_EVERY = 5, 10  # rounds
+_BOUND_EVERY = 5  # rounds
+_FIRST_SOLUTION = 15  # rounds; putting a whole solution together and checking it costs several
 _NODES_WITHOUT_SOLUTION = 1000
 
 
@@ -71,7 +72,7 @@ class BendersRelaxation(Relaxation):
     def approach_optimum(self) -> None:
         """Solve the root's LP by steps within a trust region, which takes far fewer rounds than free steps."""
         master, context, region = self.master, self.context, TrustRegion()
-        gap, offered, stalled = self.root_gap(), math.inf, False
+        gap, offered, due, stalled = self.root_gap(), math.inf, _FIRST_SOLUTION, False
         for count in itertools.count():
             tolerance = 0.9 * gap * abs(region.value) + 5e-7 if region.centre is not None else 0.0
             if region.centre is None or stalled or count % _BOUND_EVERY == 0:
@@ -91,12 +92,17 @@ class BendersRelaxation(Relaxation):
             if not self.added and value >= region.value:  # only rounding errors are left
                 break
             region.update(x, value, predicted)
-            if self.is_lp and region.value < offered and (offered == math.inf or count % _SOLUTION_EVERY == 0):
-                offered = self.offer_centre(region)  # in case time runs out
+            if self.is_lp and region.value < offered and (count >= due or (self.late and count % 3 == 0)):
+                offered, due = self.offer_centre(region), 2 * count
         if self.is_lp and region.value < offered:
             self.offer_centre(region)
         elif region.centre is not None and not self.is_lp and not self.form.integer_recourse:
             self.try_roundings(region.centre)
+
+    @property
+    def late(self) -> bool:
+        """Whether half the time is gone, so that a solution matters more than the quickest proof."""
+        return self.context.deadline.remaining < self.seconds / 2
 
     def root_gap(self) -> float:
         if not self.is_lp:
@@ -196,8 +202,7 @@ class BendersRelaxation(Relaxation):
         can_cut = (at_lower | at_upper).all()
         # The MIPs are dear, so a point waits in the queue until no other has a better bound.
         waits = self.bound > node.bound + 1e-9 * abs(self.bound)
-        if context.incumbent.x is None:  # but a limit should not find us empty-handed
-            waits &= self.nodes < _NODES_WITHOUT_SOLUTION and context.deadline.remaining >= self.seconds / 2
+        waits &= context.incumbent.x is not None or (self.nodes < _NODES_WITHOUT_SOLUTION and not self.late)
         if free.size and (waits or not can_cut):
             return self.isolate(x, int(free[0]))
         if waits and node.depth:
@@ -209,8 +214,8 @@ class BendersRelaxation(Relaxation):
             self.offer(x, relaxed.value + exact.excess, exact.points)
         elif context.deadline.expired:
             raise Cancelled
-        if not free.size:
-            return Outcome(self.bound + exact.excess, cuts=self.cuts, exhaustive=True)
+        if not can_cut:  # all are fixed, so the excess is the same throughout the node
+            return Outcome(self.master.bound + exact.excess, cuts=self.cuts, exhaustive=True)
 
         # Laporte and Louveaux's cut, set on top of the LP cut instead of a constant: `1 - distance` is at most 0 at
         # every other integer point.
@@ -222,7 +227,7 @@ class BendersRelaxation(Relaxation):
         else:
             cut = np.append(TOTAL_CUT, relaxed.cuts.sum(axis=0) + exact.excess * nearness)
         if not self.master.add(cut[None]):
-            return None if self.bound >= context.cutoff else self.isolate(x, int(free[0]))
+            return self.isolate(x, int(free[0])) if free.size else Outcome(self.bound, exhaustive=True)
         self.cuts += 1
         return None
 

@@ -143,7 +143,7 @@ class StochasticProblem:
                 lower, upper = family.table(family.lower, nodes), family.table(family.upper, nodes)
                 excess = np.maximum(lower - values, values - upper) / np.maximum(1.0, np.abs(values))
                 if excess.size and excess.max() > FEASIBILITY:
-                    node, j = at = np.unravel_index(excess.argmax(), excess.shape)
+                    node, j = at = divmod(int(excess.argmax()), excess.shape[1])
                     name = (
                         self.core.column_name(stage.columns[j]) if j < own else self.core.row_name(stage.rows[j - own])
                     )
@@ -211,7 +211,7 @@ class StochasticProblem:
             column_names=_Copies(self, "column"),
             row_names=_Copies(self, "row"),
             name=self.name,
-            **{key: np.concatenate([part.ravel() for part in parts]) for key, parts in fields.items()},  # type: ignore[arg-type]
+            **{key: np.concatenate([part.ravel() for part in parts]) for key, parts in fields.items()},
         )
 
     def __repr__(self) -> str:

@@ -30,7 +30,7 @@ def build_stages(core: Problem, row_stage: Ints, column_stage: Ints, table: Tabl
         weights = np.bincount(node, table.probabilities) * (table.scales[t] if table.scales else 1) if t else np.ones(1)
         chosen = [k for k in np.flatnonzero(entry_stage == t).tolist() if table.entries[k].part != "offset"]
         entries = [table.entries[k] for k in chosen]
-        at_nodes = values[np.ix_(scenario, chosen)]
+        at_nodes = values[:, chosen][scenario]
         for k, entry in enumerate(entries if len(scenario) < len(node) else ()):
             if not np.array_equal(at_nodes[node, k], column := values[:, chosen[k]]):
                 if entry.part != "cost":

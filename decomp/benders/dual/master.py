@@ -1,11 +1,11 @@
 """The LP that sets the prices: it mixes each subproblem's known points so that their copies agree on average."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from core_solvers.arrays import Floats, Ints
+from core_solvers.arrays import Bools, Floats, Ints
 from core_solvers.lp.highs import HighsLp
 from decomp.benders.dual.copies import Limits
 from decomp.benders.form import TwoStage
@@ -38,7 +38,9 @@ class PriceMaster:
         self.lp.prefer_primal(True)
         self.num_rows, self.ties = m + len(sides), slice(m, m + copies)
         slack = sp.eye_array(self.num_rows, copies, k=-m)
-        self.lp.add_columns(sp.hstack([slack, -slack]), *np.zeros((2, 2 * copies)), np.full(2 * copies, np.inf))
+        self.lp.add_columns(
+            sp.hstack([slack, -slack]), np.zeros(2 * copies), np.zeros(2 * copies), np.full(2 * copies, np.inf)
+        )
         self.slacks = n + np.arange(2 * copies)
         self.first, self.scale = n + 2 * copies, 1.0
         self.columns: list[Column] = []
@@ -83,14 +85,14 @@ class PriceMaster:
 
     def set_limits(self, limits: Limits) -> None:
         self.lp.set_bounds(np.arange(self.problem.num_columns), limits.lower, limits.upper)
-        own: dict[int, list[tuple[int, float, float]]] = {}
+        own: dict[int, list[tuple[int, tuple[float, float]]]] = {}
         for subproblem, j, at_least, at_most in limits.own:
-            own.setdefault(subproblem, []).append((j, at_least, at_most))
+            own.setdefault(subproblem, []).append((j, (at_least, at_most)))
         boxes = [(limits.lower[family.links], limits.upper[family.links]) for family in self.families]
-        usable = np.array(
+        usable: Bools = np.array(
             [
-                _within(self.copy_of(c), *boxes[self.batch[c.subproblem]], c.is_ray)
-                and all(_within(c.point[j], lower, upper, c.is_ray) for j, lower, upper in own.get(c.subproblem, ()))
+                _within(self.copy_of(c), boxes[self.batch[c.subproblem]], c.is_ray)
+                and all(_within(c.point[j], box, c.is_ray) for j, box in own.get(c.subproblem, ()))
                 for c in self.columns
             ],
             dtype=bool,
@@ -105,7 +107,8 @@ class PriceMaster:
         self.lp.set_bounds(self.first + np.arange(len(usable)), np.zeros(len(usable)), np.where(usable, np.inf, 0.0))
 
 
-def _within(values: Floats, lower: Floats | float, upper: Floats | float, is_ray: bool) -> bool:
+def _within(values: Floats, box: tuple[Any, Any], is_ray: bool) -> bool:
+    lower, upper = box
     if is_ray:
         lower, upper = np.where(np.isfinite(lower), 0.0, lower), np.where(np.isfinite(upper), 0.0, upper)
     return bool(np.all((values >= lower - 1e-9) & (values <= upper + 1e-9)))

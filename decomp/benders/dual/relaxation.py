@@ -172,41 +172,45 @@ class DualRelaxation(Relaxation):
         return bound > 10 * _AGREED
 
     def branch(self, node: Node) -> list[Child]:
-        master, problem, limits = self.master, self.problem, self.limits
-        x = np.clip(self.mix[: problem.num_columns], limits.lower, limits.upper)
-        weights = self.mix[master.first :]
-        used = [(master.columns[k], weights[k]) for k in np.flatnonzero(weights > 1e-10)]
-        points = [np.zeros(len(places)) for places in self.places]
-        spread, highest, likeliest = np.zeros(len(x)), x.copy(), x.copy()
-        for column, weight in sorted(used, key=lambda item: item[1]):
-            s = column.subproblem
-            points[s] += weight * column.point[: len(points[s])]
-            if not column.is_ray:
-                copied = slice(*master.edges[s : s + 2])
-                links, copy = master.original[copied], master.copy_of(column)
-                spread[links] += weight * self.shares[copied] * np.abs(copy - x[links])
-                highest[links], likeliest[links] = np.maximum(highest[links], copy), copy
-        solution = self.form.solution(x, points)
+        """Offer the solutions that the master's mix suggests, and split where it is fractional or the copies differ."""
+        master, problem, columns = self.master, self.problem, self.form.columns
+        x = np.clip(self.mix[: problem.num_columns], self.limits.lower, self.limits.upper)
+        solution, spread, guesses = self.read_mix(x)
         self.context.incumbent.offer(solution, "dual decomposition")
-        for guess in x, likeliest, highest:
+        for guess in guesses:
             self.try_first_stage(guess)
 
         distance = np.abs(solution - np.rint(solution)) * self.context.incumbent.model.integer
         if distance.max() <= 1e-9:
             return []
         splits = Counter(decision.column for decision in node.decisions)
-        spread *= (problem.integer | [splits[column] < _SPLITS for column in self.form.columns]) & (spread > 1e-6)
-        if distance[self.form.columns].max(initial=0.0) > INTEGRALITY:
-            j = int(distance[self.form.columns].argmax())
-            sides = split(int(self.form.columns[j]), x[j])
+        spread *= (problem.integer | [splits[column] < _SPLITS for column in columns]) & (spread > 1e-6)
+        if distance[columns].max(initial=0.0) > INTEGRALITY:
+            j = int(distance[columns].argmax())
+            sides = split(int(columns[j]), x[j])
         elif spread.any():
             j = int((spread * np.bincount(master.original, np.abs(self.prices) + self.radius, len(x))).argmax())
-            column, value = int(self.form.columns[j]), float(x[j])
+            column, value = int(columns[j]), float(x[j])
             halves = Decision(Kind.VARIABLE, column, -math.inf, value), Decision(Kind.VARIABLE, column, value, math.inf)
-            sides = split(column, min(round(value), limits.upper[j] - 1)) if problem.integer[j] else halves
+            sides = split(column, min(round(value), self.limits.upper[j] - 1)) if problem.integer[j] else halves
         else:
             sides = split(column := int(distance.argmax()), solution[column])
         return [Child(side, hint=self.prices) for side in sides]
+
+    def read_mix(self, x: Floats) -> tuple[Floats, Floats, list[Floats]]:
+        """The mix as a point of the model, how far each variable's copies lie from `x`, and likely first stages."""
+        master, weights = self.master, self.mix[self.master.first :]
+        points = [np.zeros(len(places)) for places in self.places]
+        spread, highest, likeliest = np.zeros(len(x)), x.copy(), x.copy()
+        for k in sorted(np.flatnonzero(weights > 1e-10), key=lambda k: weights[k]):
+            s, point, is_ray = column = master.columns[k]
+            points[s] += weights[k] * point[: len(points[s])]
+            if not is_ray:
+                copied = slice(*master.edges[s : s + 2])
+                links, copy = master.original[copied], master.copy_of(column)
+                spread[links] += weights[k] * self.shares[copied] * np.abs(copy - x[links])
+                highest[links], likeliest[links] = np.maximum(highest[links], copy), copy
+        return self.form.solution(x, points), spread, [x, likeliest, highest]
 
     def try_first_stage(self, guess: Floats) -> None:
         """Fix the linked variables near a guess, and find the best solution with them."""

@@ -1,12 +1,13 @@
 """The inverse of a sparse basis, in product form."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
 from core_solvers.jit import subroutine
 
+ZERO = cast(int, np.int64(0))  # for a literal 0, Numba would compile a callee a second time
 _DROP = 1e-13
 _LEAST_PIVOT = 1e-7
 
@@ -58,7 +59,7 @@ def append(etas: Etas, count: int, column: Floats, pivot: int) -> bool:
     """Add the eta of a transformed column, and clear the column. False if there may be no room for another."""
     start, position, value, row, reciprocal = etas
     row[count], reciprocal[count], column[pivot] = pivot, 1.0 / column[pivot], 0.0
-    end = np.int64(start[count])
+    end = ZERO + start[count]
     for i in range(len(column)):
         if column[i] != 0.0:
             if abs(column[i]) > _DROP:
@@ -110,10 +111,11 @@ def factorise(columns: Lines, rows: Lines, etas: Etas, side: Ints, head: Ints, w
     """
     m, n = len(head), len(side) - len(head)
     row_left, column_left, pivot_rows, pivot_columns = scratch[0][:m], scratch[1][:n], scratch[2], scratch[3]
-    wanted = np.int64(0)  # for a literal, Numba would compile the callees once more
+    wanted = ZERO
     for i in range(m):
         head[i], row_left[i] = n + i, side[n + i] != 0
         wanted += row_left[i]
+    structural = wanted
     for j in range(n):
         crossings = 0
         if side[j] == 0:
@@ -128,16 +130,16 @@ def factorise(columns: Lines, rows: Lines, etas: Etas, side: Ints, head: Ints, w
     early = _peel(rows, columns, row_left, column_left, pivot_rows, pivot_columns, wanted)
     late = _peel(columns, rows, column_left, row_left, pivot_columns, pivot_rows, early)
 
-    count = np.int64(0)
+    count = ZERO
     for k in range(late + 1):
-        if k == early:  # the bump, sparsest columns first
+        if k == early and late < structural:  # the bump, sparsest columns first
             for crossings in range(1, 7):
                 for j in range(n):
                     if column_left[j] == crossings or (crossings == 6 and column_left[j]):
                         for at in range(columns.start[j], columns.start[j + 1]):
                             work[columns.position[at]] = columns.value[at]
                         forward(etas, early, count, work)
-                        pivot, largest = np.int64(0), 0.0
+                        pivot, largest = ZERO, 0.0
                         for i in range(m):
                             if row_left[i] and abs(work[i]) > largest * row_left[i]:
                                 pivot, largest = i, abs(work[i]) / row_left[i]
@@ -148,7 +150,7 @@ def factorise(columns: Lines, rows: Lines, etas: Etas, side: Ints, head: Ints, w
         if k == late:
             break
         place = k if k < early else late - 1 - (k - early)
-        j, pivot, end = pivot_columns[place], pivot_rows[place], np.int64(etas.start[count])
+        j, pivot, end = pivot_columns[place], pivot_rows[place], ZERO + etas.start[count]
         if end + 2 * m > len(etas.position):
             return -1
         for at in range(columns.start[j], columns.start[j + 1]):

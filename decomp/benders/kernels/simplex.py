@@ -7,11 +7,9 @@ checked against the data, and the caller hands what fails to HiGHS.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from core_solvers.arrays import Floats, Ints
 from core_solvers.jit import bare_kernel, subroutine
-from decomp.benders.kernels.factor import Etas, Lines, append, backward, factorise, forward
+from decomp.benders.kernels.factor import ZERO, Etas, Lines, append, backward, factorise, forward
 
 BASIC, AT_LOWER, AT_UPPER, FREE = 0, 1, -1, 2
 _PRIMAL = 1e-8
@@ -62,7 +60,7 @@ def _pivot(lp: Lp, count: int, tolerance: float) -> int:
         scratch[1],
     )
     for _ in range(_UPDATES):
-        r, worst = np.int64(-1), 0.0
+        r, worst = ZERO - 1, 0.0
         for i in range(m):
             excess = max(floor[i] - value[i], value[i] - ceiling[i])
             if excess > _PRIMAL and excess * excess > worst * weight[i]:
@@ -112,7 +110,7 @@ def _pivot(lp: Lp, count: int, tolerance: float) -> int:
         else:
             for at in range(columns.start[q], columns.start[q + 1]):
                 column[columns.position[at]] = columns.value[at]
-        forward(etas, np.int64(0), count, column)
+        forward(etas, ZERO, count, column)
         leaving = head[r]
         x[leaving], side[leaving] = (floor[r], AT_LOWER) if sign > 0 else (ceiling[r], AT_UPPER)
         move, scale = (value[r] - x[leaving]) / column[r], weight[r] / (column[r] * column[r])
@@ -178,7 +176,7 @@ def optimise(lp: Lp) -> tuple[float, float]:
                 else:
                     for at in range(columns.start[j], columns.start[j + 1]):
                         value[columns.position[at]] -= columns.value[at] * x[j]
-        forward(etas, np.int64(0), count, value)
+        forward(etas, ZERO, count, value)
 
         counts[0] = count
         outcome = _pivot(lp, count, tolerance)

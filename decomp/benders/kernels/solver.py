@@ -76,7 +76,7 @@ def _minimise(lp: Lp, integer: Bools, bound: float, cutoff: float, deadline: Dea
     stack, point, gains = np.empty((_MOST_DEPTH, len(sides) + 2)), np.zeros(n), np.ones((3, n))
     gains[2] = np.bincount(lp.rows.position, np.abs(lp.rows.value), n)  # large items first
     while bound < cutoff:
-        bound = step * math.ceil((bound - margin) / step) if step else bound
+        bound = step * float(np.ceil((bound - margin / 2) / step)) if step else bound
         target = min(bound + reach if reach < 100 * np.abs(cost).sum() else math.inf, cutoff) + margin
         stack[0, :-2], stack[0, -2:] = sides, (-math.inf, -1)
         found, complete, nodes = search(lp, integer, target, max(step - margin, noise), nodes, point, stack, gains)
@@ -85,7 +85,7 @@ def _minimise(lp: Lp, integer: Bools, bound: float, cutoff: float, deadline: Dea
             return MipAnswer(LpStatus.LIMIT, bound, points)
         if points:
             return MipAnswer(LpStatus.OPTIMAL, found, points)
-        bound, reach = target + margin * (step > 0), 2 * reach + step
+        bound, reach = target, 2 * reach + step
     return MipAnswer(LpStatus.INFEASIBLE if bound == math.inf else LpStatus.CUTOFF, bound)
 
 

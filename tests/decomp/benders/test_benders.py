@@ -4,16 +4,21 @@ from unittest import mock
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import decomp
+from core_solvers.deadline import NEVER
 from core_solvers.errors import Unsupported
 from core_solvers.problem import Problem
 from decomp.benders import form, method
 from decomp.benders.master import Master
+from decomp.benders.rounds import Rounds
+from decomp.benders.subproblems import Ask
 from decomp.stochastic.problem import StochasticProblem
 from decomp.stochastic.scenarios import Scenario
+from decomp.structure.decomposition import LINKING, MASTER, Decomposition
 from tests.models import oracle, random_block_model, shuffled
 from tests.stochastic import capacity_model, facility_location, random_two_stage
 
@@ -96,6 +101,31 @@ def test_a_first_master_that_is_unbounded(price, status):
     assert (result.status, result.objective) == (status, pytest.approx(-4) if price > 1 else None)
 
 
+def test_an_impossible_scenario_constrains_but_costs_nothing():
+    core = Problem.from_arrays([1, 1], constraints=([[1, 0], [0, 1]], 0, np.inf))
+    model = StochasticProblem(core, [Scenario(1), Scenario(0, rhs={0: 3}, costs={1: -1})], first_stage=[0])
+    assert check(model, model.extensive_form()).objective == pytest.approx(3)
+
+
+@given(SEEDS)
+@settings(max_examples=15)
+def test_integer_and_continuous_subproblems_that_share_only_the_masters_rows(seed):
+    """An integer cut then stays in force while the continuous part of the master moves."""
+    one = random_two_stage(seed, first="binary" if seed % 2 else "integer", second="integer", scenarios=2)
+    other = random_two_stage(seed + 1, first="continuous", scenarios=2)
+    parts, rows = [one[1], other[1]], []
+    for k, (model, flat) in enumerate([one, other]):
+        later = flat.matrix[:, len(model.stages[0].columns) :]
+        scenario = abs(later).argmax(axis=1) // len(model.stages[1].columns)
+        rows.append(np.where(np.diff(later.indptr), 2 * k + scenario, -1))
+    fields = "row_lower", "row_upper", "lower", "upper", "integer"
+    joined = [np.concatenate([getattr(part, field) for part in parts]) for field in ("cost", *fields)]
+    problem = Problem(joined[0], sp.block_diag([part.matrix for part in parts]), *joined[1:])
+    linking = [np.arange(flat.num_columns) < len(model.stages[0].columns) for model, flat in (one, other)]
+    blocks = Decomposition.from_rows(problem, np.concatenate(rows), np.where(np.concatenate(linking), LINKING, MASTER))
+    check(problem, problem, blocks=blocks)
+
+
 def test_integrality_of_the_recourse_is_kept():
     """The relaxation is feasible, but no even number is odd."""
     core = Problem.from_arrays([1, 1], integrality=1, bounds=(0, [1, 9]), constraints=([[2, 2]], 3, 3))
@@ -116,10 +146,6 @@ def test_cuts_survive_the_pools_clean_up():
 
 
 def test_a_new_master_takes_over_the_cuts_of_another():
-    from core_solvers.deadline import NEVER
-    from decomp.benders.rounds import Rounds
-    from decomp.benders.subproblems import Ask
-
     split = form.of_stochastic(random_two_stage(11, first="continuous", scenarios=3)[0])
     first, second = Master(split, 3), Master(split, 3)
     for master in first, second:

@@ -4,6 +4,7 @@ A box is one array of shape (2, columns): the lower bounds, then the upper ones.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Propagator:
 
     def __init__(self, problem: Problem) -> None:
         rows, columns = problem.matrix, problem.by_column
-        self._arrays = (
+        self._arrays: Any = (
             *(np.array(part, dtype=np.int32) for part in (rows.indptr, rows.indices, columns.indptr, columns.indices)),
             np.array(rows.data),
             np.array([problem.row_lower, problem.row_upper]),

@@ -38,7 +38,8 @@ def select(cuts: Inequalities, x: Floats, most: int) -> Ints:
         return ranked
     matrix = cuts.matrix[ranked]
     norms = row_norms(matrix)
-    taken, barred, dense = [], np.zeros(len(ranked), dtype=bool), np.zeros(len(x))
+    taken: list[int] = []
+    barred, dense = np.zeros(len(ranked), dtype=bool), np.zeros(len(x))
     while len(taken) < most and not barred[at := int(barred.argmin())]:
         taken.append(at)
         span = slice(matrix.indptr[at], matrix.indptr[at + 1])

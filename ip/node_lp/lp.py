@@ -32,7 +32,7 @@ class NodeLp:
         self._backup: HighsEngine | None = None
         dense = (problem.num_rows + 20) * problem.num_columns <= dense_cells
         self._engine: Engine = Tableau(problem, seed) if dense else self._highs()
-        self.answer = self._engine
+        self.answer: Engine = self._engine
         self._bookmarks: OrderedDict[int, Any] = OrderedDict()
         self._marked = self._here = 0  # the number of the last bookmark, and of the one at which the LP stands
 

@@ -6,7 +6,9 @@ See Achterberg, Bixby, Gu, Rothberg and Weninger, "Presolve reductions in mixed 
 import numpy as np
 import scipy.sparse as sp
 
+from core_solvers.arrays import Floats
 from core_solvers.deadline import NEVER, Deadline
+from core_solvers.problem import Problem
 from ip.presolve.probing import probe
 from ip.presolve.reduction import Reduction
 from ip.propagation import Propagator, box_of
@@ -43,7 +45,7 @@ def presolve(
     return reduction
 
 
-def _with_box(reduction: Reduction, box: np.ndarray) -> Reduction:
+def _with_box(reduction: Reduction, box: Floats) -> Reduction:
     return (
         reduction if np.array_equal(box, box_of(reduction.problem)) else reduction.changed(lower=box[0], upper=box[1])
     )
@@ -75,8 +77,11 @@ def _drop_needless_sides(reduction: Reduction) -> Reduction:
     """Round the sides of integral rows, and drop the sides, then the rows, that the bounds imply."""
     problem, box = reduction.problem, box_of(reduction.problem)
     matrix, lower, upper = problem.matrix, problem.row_lower, problem.row_upper
-    whole = integral_rows(matrix, problem.integer)
-    lower, upper = np.where(whole, np.ceil(lower - 1e-6), lower), np.where(whole, np.floor(upper + 1e-6), upper)
+    step = _common_divisors(problem)
+    whole = step > 0
+    lower, upper = lower.copy(), upper.copy()
+    lower[whole] = step[whole] * np.ceil((lower[whole] - 1e-6) / step[whole])
+    upper[whole] = step[whole] * np.floor((upper[whole] + 1e-6) / step[whole])
     if (lower > upper + 1e-6 * np.maximum(1.0, np.abs(upper))).any():
         raise _Infeasible
     rows = Inequalities(matrix, upper)
@@ -88,6 +93,14 @@ def _drop_needless_sides(reduction: Reduction) -> Reduction:
     if kept.all() and np.array_equal(lower, problem.row_lower) and np.array_equal(upper, problem.row_upper):
         return reduction
     return reduction.changed(matrix=matrix[kept], row_lower=lower[kept], row_upper=upper[kept])
+
+
+def _common_divisors(problem: Problem) -> Floats:
+    """For each row, a number of which its activity is always a multiple, or 0."""
+    matrix, divisors = problem.matrix, np.zeros(problem.num_rows)
+    filled, entries = row_lengths(matrix) > 0, np.where(np.abs(matrix.data) < 1e15, np.abs(matrix.data), 1.0)
+    divisors[filled] = np.gcd.reduceat(entries.astype(np.int64), matrix.indptr[:-1][filled])
+    return divisors * integral_rows(matrix, problem.integer)
 
 
 def _merge_parallel_rows(reduction: Reduction) -> Reduction:

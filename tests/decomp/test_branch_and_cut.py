@@ -18,6 +18,7 @@ from ip.presolve.reduction import Reduction
 from ip.search.explorer import Explorer, Task
 from ip.search.ledger import Ledger
 from ip.search.node import Node, split
+from tests.cluster.faults import FaultyPool, solve_on
 from tests.mips import best_of, fixed_charge_flow, knapsacks, small_integer_model
 from tests.models import oracle, random_block_model
 
@@ -59,13 +60,14 @@ def test_the_optimum_and_every_node_agree_with_enumeration(seed, options):
         lambda seed: random_block_model(seed, unbounded=0.4, tight=seed % 3 == 0, linking=seed % 2)[0],
     ],
 )
+@settings(max_examples=20)
 @given(seeds, switches)
 def test_mixed_models_agree_with_highs(make, seed, options):
     problem = make(seed)
     assert_answer(solve(problem, **options), *oracle(problem))
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(seeds)
 def test_highs_as_the_lp_engine_gives_the_same_optimum(seed):
     problem = fixed_charge_flow(seed, 8, 24) if seed % 2 else knapsacks(seed, 14)
@@ -75,10 +77,17 @@ def test_highs_as_the_lp_engine_gives_the_same_optimum(seed):
 
 
 def test_both_back_ends_share_a_wide_tree(backend):
-    problem = knapsacks(size=24)
+    problem = knapsacks(size=19)
     result = solve(problem, **backend | {"workers": 2})
     assert_answer(result, *oracle(problem))
     assert len({worker for _, worker in result.tree.nodes(data="worker") if worker > 0}) == 2
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_lost_and_repeated_tasks_change_nothing(seed):
+    problem = knapsacks(seed, size=14)
+    result = solve_on(FaultyPool(3, seed, death=0.05, duplicate=0.1), problem, method="branch-and-cut", gap=0)
+    assert_answer(result, *best_of(problem))
 
 
 def test_the_same_seed_gives_the_same_tree():

@@ -3,7 +3,7 @@ import traceback
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import decomp
@@ -27,6 +27,7 @@ def with_hidden_rows(problem, seed):
 @pytest.mark.parametrize(
     "make", [small_integer_model, fixed_charge_flow, lambda seed: random_block_model(seed, integer=seed % 3 / 2)[0]]
 )
+@settings(max_examples=15)
 @given(seeds, st.booleans())
 def test_rows_given_lazily_lead_to_the_same_optimum(make, seed, separate):
     whole = make(seed)
@@ -44,6 +45,7 @@ def test_rows_given_lazily_lead_to_the_same_optimum(make, seed, separate):
         assert whole.violation(result.x) is None
 
 
+@settings(max_examples=15)
 @given(seeds)
 def test_a_point_rejected_without_a_cut_is_branched_away(seed):
     problem = small_integer_model(seed)

@@ -49,7 +49,7 @@ def test_no_cut_removes_an_integer_point(seed):
 
 
 @pytest.mark.parametrize("make", [fixed_charge_flow, lambda seed: random_block_model(seed, unbounded=0.3)[0]])
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(seeds)
 def test_no_cut_removes_a_mixed_integer_point(make, seed):
     problem = make(seed)

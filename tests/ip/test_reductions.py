@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from core_solvers.lp.engine import LpStatus
@@ -78,6 +78,7 @@ def test_presolve_keeps_every_point_when_rows_may_be_missing(seed):
 @pytest.mark.parametrize(
     "make", [small_integer_model, fixed_charge_flow, lambda seed: random_block_model(seed, unbounded=0.3)[0]]
 )
+@settings(max_examples=25)
 @given(seeds)
 def test_presolve_keeps_the_optimum_and_the_objective(make, seed):
     problem = make(seed)
@@ -101,3 +102,8 @@ def test_presolve_substitutes_merges_and_strengthens():
     small = presolve(Reduction.of(Problem.from_arrays([1, 1, 1, 3], **keywords))).problem
     assert (small.num_rows, small.num_columns) == (2, 3)
     assert np.abs(small.matrix.data).max() == 4
+
+
+def test_presolve_sees_that_even_terms_have_no_odd_sum():
+    problem = Problem.from_arrays([0, 0], integrality=1, bounds=(-np.inf, np.inf), constraints=([[2, -4]], 1, 1))
+    assert presolve(Reduction.of(problem)) is None

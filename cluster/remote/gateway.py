@@ -53,11 +53,14 @@ class Gateway:
     def __init__(self, settings: dict[str, Any], changes: dict[str, str]) -> None:
         self._settings = settings
         changes = changes | {"PYTHONPATH": os.pathsep.join(import_path())}
+        if token_file := os.environ.get("RAY_AUTH_TOKEN_PATH"):
+            changes["RAY_AUTH_TOKEN_PATH"] = os.path.abspath(token_file)
         environment = os.environ | changes | {OWN_ENVIRONMENT: json.dumps({k: os.environ.get(k) for k in changes})}
-        command = [sys.executable, "-c", "from cluster.remote.relay import main; main()", json.dumps(settings)]
+        command = [sys.executable, "-P", "-c", "from cluster.remote.relay import main; main()", json.dumps(settings)]
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-        # In a session of its own, which a terminal's Ctrl-C does not reach.
-        self._child = subprocess.Popen(command, env=environment, start_new_session=True, **pipes)
+        # A terminal's Ctrl-C does not reach another session. Ray would import from the working directory.
+        place = settings.get("folder", os.path.abspath(os.sep))
+        self._child = subprocess.Popen(command, cwd=place, env=environment, start_new_session=True, **pipes)
         self._numbers = itertools.count(1)
         self._connected: Future[Any] = Future()
         self._waiting = {0: self._connected}

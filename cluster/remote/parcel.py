@@ -18,7 +18,7 @@ _MOST_BYTES = 20 * 2**20  # of source in one of the user's packages
 
 def for_this_machine(preload: str) -> dict[str, Any]:
     """`preload` names a module that actors import while they wait for work."""
-    return {"path": import_path(), "packages": {}, "preload": preload}
+    return {"path": import_path(), "directory": os.getcwd(), "packages": {}, "preload": preload}
 
 
 def for_a_cluster(preload: str) -> dict[str, Any]:
@@ -31,7 +31,7 @@ def for_a_cluster(preload: str) -> dict[str, Any]:
                 for place, text in files.items():
                     archive.writestr(place, text)
             packages[name] = digest(files), buffer.getvalue()
-    return {"path": [], "packages": packages, "preload": preload}
+    return {"path": [], "directory": None, "packages": packages, "preload": preload}
 
 
 def import_path() -> list[str]:

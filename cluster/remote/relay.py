@@ -69,7 +69,7 @@ class _Relay:
 
     def answer(self, number: int, function: Any, *arguments: Any) -> None:
         try:
-            message = number, function(*arguments), None
+            message: tuple[int, Any, Exception | None] = number, function(*arguments), None
         except Exception as error:
             known = error if isinstance(error, ClusterError) else ClusterError(f"Ray failed: {_in_short(error)}")
             message = number, None, known

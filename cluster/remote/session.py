@@ -17,7 +17,8 @@ _MOST_RESTARTS = 5
 @cache
 def shell_class() -> Any:
     ray.cloudpickle.register_pickle_by_value(shell)
-    return ray.remote(enable_task_events=False)(shell.Shell)
+    settings: dict[str, Any] = {"enable_task_events": False}  # a record of each call would add to its cost
+    return ray.remote(**settings)(shell.Shell)
 
 
 def names() -> list[str]:

@@ -12,6 +12,7 @@ import socket
 import sys
 import tempfile
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +67,8 @@ def write_whole(path: Path, data: bytes) -> None:
 def install(parcel: dict[str, Any]) -> None:
     """A node's own copy of a package is used if it is the same, since it comes with compiled code."""
     sys.path += [path for path in parcel["path"] if path not in sys.path]
+    with suppress(OSError):
+        os.chdir(parcel["directory"] or os.curdir)
     for name, (wanted, archive) in parcel["packages"].items():
         if digest(sources(name)) == wanted:
             continue

@@ -29,7 +29,7 @@ def lacking():
 
 
 class Hosts:
-    """Host 1 is the head, without CPUs; clients run there. The others have neither the solver nor the `client` folder."""
+    """Host 1 is the head, without CPUs; clients run there. The others lack the solver and the `client` folder."""
 
     def __init__(self):
         self.folder = Path(tempfile.mkdtemp(prefix="hosts-", dir="/tmp"))  # short enough for Ray's sockets

@@ -12,7 +12,7 @@ from core_solvers.problem import Problem
 
 
 def market_split(rows=7, seed=0):
-    """Cornuejols and Dawande's "A class of hard small 0-1 programs": solutions come at once, and from 6 rows no proof."""
+    """Cornuejols and Dawande's "A class of hard small 0-1 programs": quick solutions, but from 6 rows no proof."""
     shares = np.random.default_rng(seed).integers(0, 100, (rows, 10 * rows - 10))
     half, slack = shares.sum(axis=1) // 2, np.arange(12 * rows - 10) >= shares.shape[1]
     constraints = np.hstack([shares, np.eye(rows), -np.eye(rows)]), half, half

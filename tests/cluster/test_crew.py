@@ -125,7 +125,7 @@ def test_a_task_that_kills_every_worker_ends_in_an_error():
             super().deliver(link, due, done, None if self.fatal else outcome)
 
     pool = Poisoned(10)
-    with pool.hire(Squares) as crew, pytest.raises(WorkersDied, match="same task .square."):
+    with pool.hire(Squares) as crew, pytest.raises(WorkersDied, match=r"same task \(square\)"):
         squares(crew, 1)
     assert pool.size == 10 - MOST_DEATHS
 

@@ -79,7 +79,8 @@ def test_a_job_outlives_its_client_a_dead_node_and_a_broken_cable_and_shares_the
 
     # The job holds both CPUs, and yields one to each of these: a caller's own Ray, then a run under `ray job submit`.
     own = (
-        "import decomp, json, ray; ray.init('auto', log_to_driver=False); r = decomp.solve('plan.mps', method='direct');"
+        "import decomp, json, ray; ray.init('auto', log_to_driver=False); "
+        "r = decomp.solve('plan.mps', method='direct'); "
         "print(json.dumps(r.summary() | {'still': ray.is_initialized()}))"
     )
     under_job = {"RAY_JOB_CONFIG_JSON_ENV_VAR": '{"runtime_env": {}, "metadata": {}}', "RAY_ADDRESS": ADDRESS}

@@ -31,7 +31,20 @@ def room():
 
 
 def launch(room, *words, before=()):
-    command = [*before, sys.executable, "-m", "decomp", "solve", "--json", "--backend", "ray", "--workers", "2", *words]
+    command = [
+        *before,
+        sys.executable,
+        "-P",
+        "-m",
+        "decomp",
+        "solve",
+        "--json",
+        "--backend",
+        "ray",
+        "--workers",
+        "2",
+        *words,
+    ]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     environment = os.environ | {"HOME": str(room), "TMPDIR": str(room)}
     return subprocess.Popen(command, cwd=room, env=environment, start_new_session=True, **pipes)
@@ -59,6 +72,7 @@ def test_it_listens_on_loopback_connects_nowhere_else_and_leaves_nothing(room):
         "-e",
         "signal=none",
     ]
+    (room / "scipy.py").write_text("raise SystemExit('a file that happens to lie here must not be imported')")
     client = launch(room, "easy.mps", "--method", "direct", "--quiet", before=trace)
     out, err = client.communicate(timeout=300)
     assert (client.returncode, err) == (0, "")

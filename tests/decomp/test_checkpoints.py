@@ -11,6 +11,8 @@ from pathlib import Path
 import cloudpickle
 import numpy as np
 import pytest
+from hypothesis import given, reject
+from hypothesis import strategies as st
 
 import decomp
 from decomp.checkpoints import keeper
@@ -20,12 +22,12 @@ from decomp.hooks import Cut, Hooks
 from decomp.stochastic.problem import StochasticProblem
 from decomp.stochastic.scenarios import Scenario
 from ip.search.node import Status
-from tests.checks import assert_well_formed_tree
+from tests.checks import assert_agrees_with_highs, assert_well_formed_tree
 from tests.cluster import paced
 from tests.cluster.cases import MODELS, assignment, case
 from tests.cluster.programs import eventually, market_split
 from tests.ip.test_search import knapsacks
-from tests.models import oracle
+from tests.models import oracle, random_block_model
 
 SAMPLE = Path(__file__).parent / "samples/checkpoint-1.zip"
 ROOT = Path(__file__).parents[2]
@@ -63,11 +65,25 @@ def test_a_search_goes_on_with_other_workers_seed_and_back_end(method, backend, 
     assert (again.status, again.nodes, again.method) == ("optimal", result.nodes, method)
 
 
+@given(st.integers(0, 10**6), st.sampled_from([*MODELS, "auto"]), st.integers(0, 2))
+def test_stopping_again_and_again_changes_no_answer(tmp_path_factory, seed, method, linking):
+    shape = {"integer": 0.9, "linking": linking, "identical": seed % 3 == 0, "tight": seed % 4 == 0}
+    problem, folder = random_block_model(seed, **shape)[0], tmp_path_factory.mktemp("state")
+    options = {"method": method, "checkpoint": folder, "resume": folder, "cuts": False, "heuristics": False}
+    try:
+        for turn, limit in enumerate((0, 1, 3, 6, None)):
+            result = decomp.solve(problem, node_limit=limit, seed=turn, workers=1 + turn % 2, **options)
+    except decomp.Unsupported:
+        reject()
+    assert_agrees_with_highs(problem, result)
+
+
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_twenty_solves_killed_at_random_moments_all_resume_to_the_optimum(tmp_path):
     subprocess.run([sys.executable, "-m", "tests.cluster.killer", tmp_path, "5"], cwd=ROOT, check=True, timeout=600)
     in_mid_search = 0
-    assert len(folders := sorted(tmp_path.iterdir())) == 20
+    folders = sorted(tmp_path.iterdir())
+    assert len(folders) == 20
     for trial, folder in enumerate(folders):
         saved = Checkpoint.read(folder / keeper.FILE)
         in_mid_search += len(saved.tree.with_status(Status.OPEN)) > 1

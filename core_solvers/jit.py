@@ -32,6 +32,11 @@ def bare_kernel(function: Function) -> Function:
     return _cached(function, _OPTIONS | {"_nrt": False})
 
 
+def brief_kernel(function: Function) -> Function:
+    """A `bare_kernel` of a few microseconds. It keeps the GIL, since handing that over would take longer."""
+    return _cached(function, _OPTIONS | {"_nrt": False, "nogil": False})
+
+
 def subroutine(function: Function) -> Function:
     """A `bare_kernel` that only other kernels call, and that is cached as a part of them."""
     options = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}

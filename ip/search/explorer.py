@@ -64,7 +64,7 @@ class Explorer:
         """Plunge from the best node at hand, again and again, until the budget is spent or a solution is found."""
         self.incumbent.adopt(task.x, task.value, "")
         self.relaxation.absorb(task.notes)
-        subtrees = _Subtrees(task, context or Context(self.incumbent, task.deadline))
+        subtrees = _Subtrees(task, context or Context(self.incumbent, task.deadline), self.relaxation.stays_close)
         if self.incumbent.value < task.value and self.incumbent.x is not None:
             # The report that brought it was dropped, because another worker had answered first.
             subtrees.report.solution = self.incumbent.x, self.incumbent.source, 0
@@ -83,8 +83,9 @@ class Explorer:
 class _Subtrees:
     """The nodes of one task, as rows of the tree record."""
 
-    def __init__(self, task: Task, context: Context) -> None:
+    def __init__(self, task: Task, context: Context, stays_close: bool) -> None:
         self.task, self.context, self.incumbent = task, context, context.incumbent
+        self.stays_close = stays_close and task.order == "plunge"
         self.report = Report()
         self.start = time.monotonic()
         self.rows: list[tuple[Any, ...]] = []
@@ -108,7 +109,10 @@ class _Subtrees:
 
     def push(self, row: int) -> None:
         node = self.open[row]
-        heapq.heappush(self.queue, (*priority(self.task.order, node.bound, node.depth), row))
+        if self.stays_close:  # the newest child first, then the task's own nodes in their order
+            heapq.heappush(self.queue, (0, row, row) if row < len(self.task.nodes) else (-1, -row, row))
+        else:
+            heapq.heappush(self.queue, (*priority(self.task.order, node.bound, node.depth), row))
 
     def pop_promising(self) -> int | None:
         if self.queue and (self.queue[0][2] < len(self.task.nodes) or self.promising(self.open[self.queue[0][2]])):
@@ -117,7 +121,7 @@ class _Subtrees:
 
     def promising(self, node: Node) -> bool:
         best, cutoff = self.task.global_bound, self.incumbent.cutoff
-        if self.task.order == "depth-first" or not math.isfinite(cutoff - best):
+        if self.stays_close or self.task.order == "depth-first" or not math.isfinite(cutoff - best):
             return True
         return node.bound <= best + _PLUNGE_SHARE * (cutoff - best)
 

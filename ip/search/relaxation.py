@@ -67,6 +67,8 @@ class Context:
 class Relaxation(ABC):
     """Bounds a node and proposes a branching. Every worker has its own, and any may get any node first."""
 
+    stays_close = False  # set if a jump across the tree costs much more than a step; a task then goes depth-first
+
     @abstractmethod
     def evaluate(self, node: Node, context: Context) -> Outcome:
         """Offer solutions to `context.incumbent`, as points of the original model, and heed `context.deadline`."""

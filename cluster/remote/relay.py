@@ -99,20 +99,24 @@ class _Relay:
         self.leaving.acquire()
         try:
             if "folder" in self.settings:
-                for _ in range(2):  # Ray may still be starting
-                    _kill_descendants()
-                    shutil.rmtree(self.settings["folder"], ignore_errors=True)
+                _wipe(self.settings["folder"])
         finally:
             os._exit(0)
 
 
-def _kill_descendants() -> None:
+def _wipe(folder: str) -> None:
+    """Ray ends this process as soon as it misses its node, so that goes last, and is frozen while the files go."""
     psutil: Any = sys.modules.get("psutil")  # comes with Ray, and is loaded before Ray starts anything
     while hasattr(psutil, "wait_procs") and (processes := psutil.Process().children(recursive=True)):
         for process in processes:
             with suppress(psutil.Error):
+                process.suspend()
+        shutil.rmtree(folder, ignore_errors=True)
+        for process in reversed(processes):
+            with suppress(psutil.Error):
                 process.kill()
         psutil.wait_procs(processes, timeout=0.05)
+    shutil.rmtree(folder, ignore_errors=True)
 
 
 def _probe(address: str) -> None:

@@ -109,6 +109,13 @@ def test_a_signal_while_ray_is_starting_leaves_nothing(room, number):
     eventually(lambda: not leftovers(room), 30)
 
 
+def test_a_client_that_is_killed_in_mid_solve_leaves_nothing(room):
+    with launch(room, "hard.mps", "--method", "direct") as client:
+        await_solution(client)
+        client.kill()
+    eventually(lambda: not leftovers(room), 30)
+
+
 def test_an_address_where_nothing_listens_is_refused(room):
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))

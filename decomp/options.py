@@ -15,7 +15,7 @@ BACKENDS = ("auto", "local", "ray")
 NODE_ORDERS = ("plunge", "best-first", "depth-first")
 DUAL_METHODS = ("auto", "subgradient", "volume", "bundle", "r-algorithm")
 ALLOCATIONS = ("cuts", "subgradient")
-BRANCHINGS = ("reliability", "most-fractional", "first-fractional")
+BRANCHINGS = ("reliability", "penalty", "most-fractional", "first-fractional")
 _CHOICES = {
     "method": METHODS,
     "backend": BACKENDS,

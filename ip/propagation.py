@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
-from core_solvers.jit import bare_kernel
+from core_solvers.jit import brief_kernel
 from core_solvers.problem import Problem
 
 _HUGE = 1e10  # a larger term would drown the others in rounding errors, so it counts as infinite
@@ -45,7 +45,7 @@ class Propagator:
         return work > 0
 
 
-@bare_kernel
+@brief_kernel
 def _propagate(
     starts: Ints,
     columns: Ints,
@@ -118,7 +118,7 @@ def _propagate(
     return work
 
 
-@bare_kernel
+@brief_kernel
 def fix_by_reduced_costs(box: Floats, solved: Floats, reduced: Floats, integers: Ints, room: float) -> int:
     """Drop from `box` the integer values that raise an LP's bound by more than `room`, and count the changes.
 

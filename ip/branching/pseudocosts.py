@@ -3,7 +3,7 @@
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
-from core_solvers.jit import bare_kernel
+from core_solvers.jit import brief_kernel
 from ip.search.relaxation import Note
 
 DOWN, UP = 0, 1
@@ -50,7 +50,7 @@ def score(down: float, up: float) -> float:
     return max(down, 1e-6) * max(up, 1e-6)
 
 
-@bare_kernel
+@brief_kernel
 def _rate(table: Floats, candidates: Ints, x: Floats, rated: Floats) -> None:
     for at in range(len(candidates)):
         j = candidates[at]

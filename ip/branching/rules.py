@@ -116,8 +116,27 @@ class Reliability:
         return max(0.0, estimate - node.bound), bound
 
 
+class Penalty(Reliability):
+    """The variable whose children differ most in bound, so that the dearer one may never need a visit.
+
+    See Minoux, "Mathematical programming", on the choice of the variable to separate.
+    """
+
+    def choose(self, node: Solved) -> Choice:
+        space, columns = self._space, node.fractional
+        if (penalties := space.lp.answer.penalties(columns)) is None:
+            columns, basis = columns[:_MOST_PROBES], space.lp.save()
+            penalties = np.zeros((2, len(columns)))
+            for direction, at in np.ndindex(penalties.shape):
+                penalties[direction, at] = min(self._try(node, columns.item(at), direction)[0], 1e30)
+                space.lp.restore(basis)
+        at = np.abs(penalties[DOWN] - penalties[UP]).argmax()
+        return Choice(int(columns[at]), float(node.x[columns[at]]), bool(penalties[UP, at] <= penalties[DOWN, at]))
+
+
 RULES: dict[str, type[FirstFractional | Reliability]] = {
     "reliability": Reliability,
+    "penalty": Penalty,
     "most-fractional": MostFractional,
     "first-fractional": FirstFractional,
 }

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
-from core_solvers.jit import bare_kernel
+from core_solvers.jit import bare_kernel, brief_kernel
 
 OPTIMAL, INFEASIBLE, CUTOFF, LIMIT = range(4)
 LOWER, UPPER, VALUE, PRICE = range(4)  # the rows of `state`, which has a column for each variable
@@ -151,7 +151,7 @@ def dual_simplex(
     return status, iterations, objective
 
 
-@bare_kernel
+@brief_kernel
 def certify(
     starts: Ints,
     columns: Ints,
@@ -192,7 +192,7 @@ def certify(
     return bound - 1e-15 * size, error
 
 
-@bare_kernel
+@brief_kernel
 def first_pivots(table: Floats, order: Ints, state: Floats, columns: Ints, unit: float, found: Floats) -> None:
     """What the first dual pivot adds to the objective if each basic one of `columns` is rounded down, or up."""
     n, m = table.shape

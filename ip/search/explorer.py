@@ -20,6 +20,7 @@ from ip.search.relaxation import Context, Note, Outcome, Relaxation
 from ip.search.tree import ROW
 
 _PLUNGE_SHARE = 0.5  # of the gap; nodes with a worse bound go back to the coordinator's queue
+_CHECK_DEPTH = 32
 
 
 @dataclass
@@ -121,7 +122,11 @@ class _Subtrees:
 
     def promising(self, node: Node) -> bool:
         best, cutoff = self.task.global_bound, self.incumbent.cutoff
-        if self.stays_close or self.task.order == "depth-first" or not math.isfinite(cutoff - best):
+        if self.task.order == "depth-first":
+            return True
+        if node.depth % _CHECK_DEPTH == 0 and _runs_away(node):
+            return False
+        if self.stays_close or not math.isfinite(cutoff - best):
             return True
         return node.bound <= best + _PLUNGE_SHARE * (cutoff - best)
 
@@ -211,6 +216,11 @@ class _Subtrees:
         report.hints = {row: relaxation.portable(node.hint) for row, node in self.open.items() if node.hint is not None}
         report.notes = relaxation.export()
         return report
+
+
+def _runs_away(node: Node) -> bool:
+    """A plunge that splits the same few variables again and again may follow an unbounded ray for ever."""
+    return 2 * len({(decision.column, decision.extra) for decision in node.decisions}) < node.depth
 
 
 def priority(order: str, bound: float, depth: int) -> tuple[float, float]:

@@ -122,6 +122,12 @@ def test_a_variable_that_is_whole_only_within_the_tolerance_is_still_branched_on
         assert_answer(solve(problem, presolve=presolve, cuts=False), "optimal", 5)
 
 
+def test_a_plunge_does_not_follow_an_unbounded_ray_for_ever():
+    problem = decomp.Problem.from_arrays([2, 7, 2], integrality=1, constraints=([[15, -5, -7]], -36, -36))
+    result = solve(problem, cuts=False, heuristics=False, node_limit=2000)
+    assert_answer(result, *best_of(problem.replace(upper=np.full(3, 15))))
+
+
 def test_a_cut_found_on_one_worker_is_used_on_another():
     problem, ledger = fixed_charge_flow(3, 8, 24), Ledger()
 
@@ -164,3 +170,13 @@ def test_the_textbook_knapsack_takes_17_nodes_in_index_order():
 def test_first_fractional_branches_on_the_first_fractional_variable():
     result = solve(TEXTBOOK, branching="first-fractional", **PLAIN)
     assert (result.objective, result.tree.nodes[0]["bound"], result.tree.edges[0, 1]["variable"]) == (-23, -26, "x1")
+
+
+@pytest.mark.parametrize("cells", [0, 10**6], ids=["highs", "tableau"])
+def test_penalty_branching_splits_where_the_children_differ_most(cells, monkeypatch):
+    """Rounding x0, x1 or x2 from 0.5 down costs 2, 1 or 3, and up 3, 6 or 3."""
+    monkeypatch.setattr("ip.node_lp.lp.NodeLp.__init__.__defaults__", (0, cells))
+    rows = np.hstack([np.eye(3), np.eye(3), -np.eye(3)]), 0.5, 0.5
+    problem = decomp.Problem.from_arrays([0, 0, 0, 4, 2, 6, 6, 12, 6], integrality=[1] * 3 + [0] * 6, constraints=rows)
+    result = solve(problem, branching="penalty", **PLAIN)
+    assert (result.objective, result.tree.edges[0, 1]["decision"]) == (6, "x1 <= 0")

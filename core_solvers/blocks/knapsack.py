@@ -36,8 +36,8 @@ class Knapsacks:
         from core_solvers.blocks.knapsack_kernels import solve_all
 
         values, x = np.empty(self._count), np.zeros(len(cost))
-        vectors = (np.array(vector, dtype=float) for vector in (cost, lower, upper))  # one signature: writable, dense
-        solve_all(*self._data, *vectors, x, values, *self._scratch)
+        cost, lower, upper = np.array([cost, lower, upper], dtype=float)  # one signature: writable and dense
+        solve_all(*self._data, cost, lower, upper, x, values, *self._scratch)
         return values, x
 
 

@@ -1,12 +1,14 @@
 """Dynamic programs for knapsacks."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
 from core_solvers.jit import bare_kernel, subroutine
 
+ZERO: Any = np.int64(0)  # passed as a literal, it would have the callee compiled a second time
 _OPEN = 2  # an item that the dynamic program decides
 _FEW = 16
 _SMALL_TABLE = 3000  # cells; below this, reducing the problem costs more than it saves
@@ -75,7 +77,7 @@ def pack(count: int, weight: Ints, cost: Floats, least: int, most: int, table: F
                 for t in range(np.uint64(row + top + 1), np.uint64(row + high + 1)):
                     table[t] = beyond
                 first = max(low, min(w, high + 1))
-                add_item(table, row + low, row + width + low, np.int64(0), first - low, math.inf)
+                add_item(table, row + low, row + width + low, ZERO, first - low, math.inf)
                 add_item(table, row + first, row + width + first, -w, high + 1 - first, cost[i])
                 row, top = row + width, high
         load = room
@@ -124,7 +126,7 @@ def solve_all(
             on += cost[j] * x[j] if low <= high else math.inf
             least -= w * int(x[j])
             most -= w * int(x[j])
-        count = np.int64(0)  # a literal would have `pack` compiled twice
+        count = ZERO
         for e in range(start[k], start[k + 1]):
             j, w = column[e], abs(weight[e])
             sign = 1 if weight[e] > 0 else -1

@@ -26,6 +26,7 @@ class PackingRelaxation(Relaxation):
         self._notes: list[Note] = []
 
     def evaluate(self, node: Node, context: Context) -> Outcome:
+        self.nodes.core.deadline = context.deadline
         if self._root is None and (outcome := self._solve_root(context)):
             return outcome
         assert self._root is not None
@@ -61,7 +62,7 @@ class PackingRelaxation(Relaxation):
         if not core.load(state) or (first := first_multipliers(packing.split, self.options, context)) is None:
             return Outcome(math.inf, exhaustive=True)
         u, cutoff = first / packing.row_scale, min(incumbent.cutoff, packing.worst)
-        for ascent in core.converge(u, cutoff, context.deadline):
+        for ascent in core.converge(u, cutoff):
             context.progress(ascent.bound if ascent.bound < packing.worst else math.inf)
         if ascent.solved:
             incumbent.offer(packing.split.restore(core.point(ascent)), "Lagrangian")

@@ -1,13 +1,14 @@
 """A node of a packing problem: its fixed items, and the compiled dual ascent over the others."""
 
 import math
+import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
-from core_solvers.deadline import Deadline
+from core_solvers.deadline import NEVER, Deadline
 from decomp.lagrangian.items import FREE
 from decomp.lagrangian.kernels.ascent import ascend
 from decomp.lagrangian.kernels.forcing import force
@@ -36,17 +37,22 @@ class Core:
         self.packing, self._items = packing, packing.items
         count, blocks, rows = len(packing.items.cost), len(self._items.switch), len(self._items.row_lower)
 
-        def ints(size: int, copies: int) -> Ints:
-            return np.zeros((copies, size), dtype=np.int64)
+        def ints(size: int) -> Ints:
+            return np.zeros(size, dtype=np.int64)
 
-        self._free = Free(*ints(count, 1), *ints(blocks + 1, 4), *np.zeros((2, rows)))
-        by_block = np.zeros(blocks), *ints(blocks, 2)
-        by_item = *np.zeros((2, count + 1)), *ints(count + 1, 3), np.zeros(count), *ints(count, 1)
-        self._work = Scratch(*np.zeros((3, rows)), *by_block, *by_item, np.empty(packing.cells))
+        sides = np.zeros(rows), np.zeros(rows)
+        self._free = Free(ints(count), ints(blocks + 1), ints(blocks), ints(blocks), ints(blocks), *sides)
+        by_row = np.zeros(rows), np.zeros(rows), np.zeros(rows)
+        by_block = np.zeros(blocks), ints(blocks), ints(blocks)
+        by_position = np.zeros(count), np.zeros(count + 1), ints(count)
+        one_block = ints(count), ints(count), np.zeros(count), ints(count), np.empty(packing.cells)
+        self._work = Scratch(*by_row, *by_block, *by_position, *one_block)
         self._reach, self._rise = np.zeros((2, rows)), np.zeros((2, count))
         self.state, self._live, self._count = packing.all_free(), np.arange(count), 0
         self.constant = 0.0  # the cost of the fixed items
-        self.steps = 0
+        self.deadline: Deadline = NEVER  # compiled steps cannot be stopped, so no more are begun than will fit
+        self._pace = 0.0  # the seconds that a step took last
+        self._compiled = False  # the first call's time may be the compiler's
 
     @property
     def free_items(self) -> Ints:
@@ -71,22 +77,26 @@ class Core:
         """
         items, sums = self.free_items.copy(), self._work.average
         sums[: len(items)] = 0.0
+        if steps * self._pace > (left := self.deadline.remaining):
+            steps = 1 + int(left / self._pace)
+        started = time.monotonic()
         limits = cutoff - self.constant, target - self.constant, steps, patience
         best, made = ascend(self._items, self._free, self._work, u, *limits)
-        self.steps += abs(made)
+        self._pace = (time.monotonic() - started) / abs(made) if self._compiled else 0.0
+        self._compiled = True
         if made < -1:
             return self.ascend(u, cutoff, target, 1)
         bound = max(best + self.constant, cutoff) if best >= limits[0] else best + self.constant
         return Ascent(bound, items, sums[: len(items)] / sums[-1], made < 0)
 
-    def converge(self, u: Floats, cutoff: float, deadline: Deadline) -> Iterator[Ascent]:
+    def converge(self, u: Floats, cutoff: float) -> Iterator[Ascent]:
         """Rounds of ascent with no idea of the optimum: the target's lead grows while it is met, and shrinks if not."""
         scale = self.packing.cost_scale
         ascent, lead = self.ascend(u, cutoff, math.inf, 1), scale
         yield ascent
         for _ in range(_MOST_ROUNDS):
             bound = ascent.bound
-            if bound >= cutoff or ascent.solved or lead < 1e-4 * scale or deadline.expired:
+            if bound >= cutoff or ascent.solved or lead < 1e-4 * scale or self.deadline.expired:
                 return
             ascent = self.ascend(u, cutoff, bound + lead, _ROUND, _ROUND)
             gain = (ascent.bound - bound) / lead

@@ -19,6 +19,7 @@ from ip.search.relaxation import Child, Context, Note, Outcome, Relaxation
 
 _NODE_STEPS = 6
 _BUNDLE_STEPS = 20  # the cutting planes that follow have a model of each block, so they soon do better
+_VOLUME_STEPS = 40
 _MOST_BUNDLE_ROWS = 300
 _SMALL_SEARCH = {"mip_max_nodes": 200, "mip_rel_gap": 1e-4, "mip_improving_solution_save": False}
 
@@ -75,7 +76,7 @@ class GeneralRelaxation(Relaxation):
             return "subgradient", 1
         if len(self.split.master_rows) <= _MOST_BUNDLE_ROWS:
             return "bundle", _BUNDLE_STEPS
-        return "volume", 100
+        return "volume", _VOLUME_STEPS
 
     def _enough(self, result: Bounding) -> bool:
         """Whether the node is closed, or no bound that it could still reach is worth more than branching."""
@@ -101,6 +102,8 @@ class GeneralRelaxation(Relaxation):
 
     def _children(self, result: Bounding) -> list[Child]:
         integer, (lower, upper), x = self.split.problem.integer, result.box, result.x
+        if result.bound == -math.inf and result.value >= result.context.cutoff:
+            return []  # blocks that only guess would lead through every point, and still prove nothing
         if x is not None and self.pseudocosts and len(candidates := self._fractional(x)):
             column = int(candidates[self.pseudocosts.rate(candidates, x)[0].argmax()])
             hint = _Hint(result.multipliers, result.value, x[column] % 1)

@@ -30,8 +30,8 @@ class Guide:
         packing, core = self._packing, self._core
         if not core.load(packing.all_free()) or (first := lp_multipliers(packing.split, deadline)) is None:
             return WarmStart(math.inf, 0 * packing.row_scale, [])
-        u = first / packing.row_scale
-        bound = max(ascent.bound for ascent in core.converge(u, packing.worst, deadline))
+        u, core.deadline = first / packing.row_scale, deadline
+        bound = max(ascent.bound for ascent in core.converge(u, packing.worst))
         if bound >= packing.worst:
             return WarmStart(math.inf, u * packing.row_scale, [])
         shakes = 1e-3 * np.random.default_rng(0).normal(size=(count, len(u)))

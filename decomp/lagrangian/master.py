@@ -67,26 +67,15 @@ class Master:
 
     def __init__(self, split: SplitProblem, box: Box) -> None:
         self._split, self._coupling = split, split.coupling.tocsc()
-        problem, rows, loose, blocks = (
-            split.problem,
-            split.master_rows,
-            split.blocks.master_columns,
-            split.blocks.num_blocks,
-        )
-        self._sides = problem.row_lower[rows], problem.row_upper[rows]
-        self._slacks, identity, zeros = (
-            np.arange(2 * len(rows)),
-            sp.eye_array(len(rows), format="csc"),
-            np.zeros(2 * len(rows)),
-        )
-        top = sp.hstack([identity, -identity, self._coupling[:, loose]], format="csr")
-        matrix = sp.vstack([top, sp.csr_array((blocks, top.shape[1]))], format="csr")
-        sides = (np.r_[side, np.ones(blocks)] for side in self._sides)
-        bounds = (np.r_[zeros, side[loose]] for side in box)
+        problem, rows, loose = split.problem, split.master_rows, split.blocks.master_columns
+        identity, zeros, ones = sp.eye_array(len(rows)), np.zeros(2 * len(rows)), np.ones(split.blocks.num_blocks)
+        self._sides, self._slacks = (problem.row_lower[rows], problem.row_upper[rows]), np.arange(len(zeros))
         self._costs = problem.cost[loose].tolist()  # of all columns but the slacks
-        whole = Problem(
-            np.r_[zeros, self._costs], matrix, *sides, *bounds, np.zeros(top.shape[1], bool), problem.offset
-        )
+        top = sp.hstack([identity, -identity, self._coupling[:, loose]], format="csr")
+        matrix = sp.vstack([top, sp.csr_array((len(ones), top.shape[1]))], format="csr")
+        sides = np.r_[self._sides[0], ones], np.r_[self._sides[1], ones]
+        bounds = np.r_[zeros, box[0][loose]], np.r_[zeros, box[1][loose]]
+        whole = Problem(np.r_[zeros, self._costs], matrix, *sides, *bounds, np.zeros(top.shape[1]), problem.offset)
         self.lp = HighsLp(whole, dual_feasibility_tolerance=_NOISE, primal_feasibility_tolerance=1e-8)
         self.lp.prefer_primal(True)
         self.points: list[Point] = []

@@ -4,8 +4,6 @@ import math
 import time
 from functools import cache
 
-import numpy as np
-
 from cluster.pool import Crew, Pool
 from core_solvers.arrays import Floats
 from core_solvers.blocks.base import BlockAnswer
@@ -26,8 +24,10 @@ class Solvers:
 
     def solve(self, questions: list[Question], deadline: Deadline) -> list[BlockAnswer]:
         return [
-            BlockAnswer(-math.inf) if deadline.expired else self._solver(k).solve(*map(np.array, vectors), deadline)
-            for k, *vectors in questions
+            BlockAnswer(-math.inf)
+            if deadline.expired
+            else self._solver(k).solve(c.copy(), lo.copy(), up.copy(), deadline)
+            for k, c, lo, up in questions
         ]
 
 

@@ -10,8 +10,8 @@ from decomp.lagrangian.items import FREE
 from decomp.lagrangian.nodes import Nodes, Start
 from ip.search.relaxation import Context
 
-_MOST_NODES = 60  # of one search
-_SHARE = 0.15  # of all nodes; twice this for filling
+_MOST_NODES = 40  # of one search
+_SHARE = 0.12  # of all nodes; twice this for filling
 
 
 class Repair:
@@ -55,7 +55,12 @@ class Repair:
         start.state[taken[np.argsort(trust)[int(self._freed) :]]] = 1
         ceiling, value = min(start.bound + self._reach, packing.worst), incumbent.value
         exhausted = self._search(start, ceiling, context)
-        if incumbent.value == value:
+        if incumbent.x is None:
+            self._freed, self._reach = (
+                self._freed * (1.5 if exhausted else 1.0),
+                min(3 * self._reach, packing.worst - start.bound),
+            )
+        elif incumbent.value == value:
             self._freed *= 1.2 if exhausted else 0.8
             self._reach *= 2.0 if exhausted and ceiling < min(incumbent.cutoff, packing.worst) else 1.0
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from core_solvers.arrays import Floats
-from core_solvers.blocks.knapsack_kernels import pack
+from core_solvers.blocks.knapsack_kernels import ZERO, pack
 from core_solvers.jit import bare_kernel, subroutine
 from decomp.lagrangian.items import Items
 from decomp.lagrangian.kernels.space import NOISE, Free, Scratch
@@ -74,7 +74,7 @@ def _solve_blocks(items: Items, free: Free, work: Scratch) -> float:
     counting = items.counting_row
     ranked = 0
     for k in range(len(items.switch)):
-        first, n, exact = free.start[k], np.int64(0), free.least[k] > 0
+        first, n, exact = free.start[k], ZERO, free.least[k] > 0
         for at in range(np.uint64(first + free.switched[k]), np.uint64(free.start[k + 1])):
             work.position[np.uint64(n)] = at
             n += (work.reduced[at] < 0) | exact

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from core_solvers.arrays import Floats
-from core_solvers.blocks.knapsack_kernels import add_item
+from core_solvers.blocks.knapsack_kernels import ZERO, add_item
 from core_solvers.jit import bare_kernel, subroutine
 from decomp.lagrangian.items import Items
 from decomp.lagrangian.kernels.ascent import price_items
@@ -40,25 +40,23 @@ def force(items: Items, free: Free, work: Scratch, u: Floats, cutoff: float, ris
         for t in range(n - 1, -1, -1):
             w, row = min(work.weight[t], width), t * width
             add_item(table, row + width, row, w, width - w, work.cost[t])
-            add_item(table, row + 2 * width - w, row + width - w, np.int64(0), w, math.inf)
+            add_item(table, row + 2 * width - w, row + width - w, ZERO, w, math.inf)
         best = table[0]
         on += best
         if best < math.inf:
             for at in range(first + switched, last):
                 if free.least[k] <= 0 and rise[0, at] == 0:
                     rise[1, at] += table[items.weight[free.item[at]]] - best
-            here, there, top = (n + 1) * width, (n + 2) * width, np.int64(0)
+            here, there, top = (n + 1) * width, (n + 2) * width, ZERO
             for t in range(n):
                 w, after = work.weight[t], (t + 1) * width
-                left, taken = (
-                    _least_sum(table, here, after, top + 1),
-                    _least_sum(table, here, after + w, min(top + 1, width - w)),
-                )
+                left = _least_sum(table, here, after, top + 1)
+                taken = _least_sum(table, here, after + w, min(top + 1, width - w))
                 rise[0, work.position[t]], rise[1, work.position[t]] = left - best, taken + work.cost[t] - best
                 reached = min(top + w, width - 1)
                 for load in range(top + 1, reached + 1):
                     table[here + load] = math.inf
-                add_item(table, here, there, np.int64(0), w, math.inf)
+                add_item(table, here, there, ZERO, w, math.inf)
                 add_item(table, here + w, there + w, -w, reached + 1 - w, work.cost[t])
                 here, there, top = there, here, reached
         value = min(on, 0.0) if switched else on

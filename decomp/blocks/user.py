@@ -19,8 +19,6 @@ from core_solvers.problem import FEASIBILITY, INTEGRALITY, Problem
 from decomp.blocks.split import SplitProblem
 from decomp.structure.decomposition import MASTER, Decomposition
 
-Oracle = Callable[[Floats, Floats, Floats], Any]
-
 
 @dataclass(frozen=True)
 class Block:
@@ -30,13 +28,15 @@ class Block:
     point, None if there is none, or a `BlockAnswer` with several points and a proven bound. `guess` takes the same
     arguments and returns any number of good points, which prove nothing. `check(x)` says whether `x` is a point of
     the block. An object with such methods can be passed as `solve`. The model holds `copies` of the block.
+    If `timed`, `solve` and `guess` get a fourth argument, a deadline with `remaining` seconds and `expired`.
     """
 
     columns: Sequence[int]
     solve: Any = None
-    guess: Oracle | None = None
+    guess: Callable[..., Any] | None = None
     check: Callable[[Floats], bool] | None = None
     copies: int = 1
+    timed: bool = False
 
     def __post_init__(self) -> None:
         if hasattr(owner := self.solve, "solve") or hasattr(owner, "guess"):
@@ -141,8 +141,8 @@ class _Checked:
 
     def solve(self, cost: Floats, lower: Floats, upper: Floats, deadline: Deadline = NEVER) -> BlockAnswer:
         if self._block.solve is None:
-            return self._ask(self._block.guess, False, cost, lower, upper)
-        return self._ask(self._block.solve, True, cost, lower, upper)
+            return self._ask(self._block.guess, False, cost, lower, upper, deadline)
+        return self._ask(self._block.solve, True, cost, lower, upper, deadline)
 
     def holds(self, point: Floats) -> bool:
         if self._block.check is not None:
@@ -151,9 +151,11 @@ class _Checked:
         point = np.where(self._integer, np.rint(point), point)
         return bool(self.solve(np.zeros(len(point)), point - room, point + room).points)
 
-    def _ask(self, oracle: Any, exact: bool, cost: Floats, lower: Floats, upper: Floats) -> BlockAnswer:
+    def _ask(
+        self, oracle: Any, exact: bool, cost: Floats, lower: Floats, upper: Floats, deadline: Deadline
+    ) -> BlockAnswer:
         cost, lower, upper = cost[self._back], lower[self._back], upper[self._back]
-        reply = oracle(cost.copy(), lower.copy(), upper.copy())
+        reply = oracle(cost.copy(), lower.copy(), upper.copy(), *([deadline] if self._block.timed else []))
         listed = reply.points if isinstance(reply, BlockAnswer) else () if reply is None else reply
         points = sorted((self._valid(row, lower, upper) for row in self._rows(listed)), key=lambda point: cost @ point)
         ray = reply.ray if isinstance(reply, BlockAnswer) else None
@@ -209,4 +211,4 @@ class _Checked:
 
 class _Guessing(_Checked):
     def guess(self, cost: Floats, lower: Floats, upper: Floats, deadline: Deadline = NEVER) -> BlockAnswer:
-        return self._ask(self._block.guess, False, cost, lower, upper)
+        return self._ask(self._block.guess, False, cost, lower, upper, deadline)

@@ -19,16 +19,13 @@ from core_solvers.dp.inputs import numbers, square
 from core_solvers.dp.network import Network, vehicle_network
 from core_solvers.errors import InputError
 from core_solvers.problem import Problem
-from decomp import methods
 from decomp.api import solve
 from decomp.blocks.user import Block, BlockModel
-from decomp.dantzig_wolfe import method as branch_and_price
 from decomp.options import Options
 from decomp.problems.answer import Answer
 from decomp.problems.examples import Example
 from decomp.problems.graphs import as_number, ones_in_rows
 from decomp.problems.routing_pricing import Vehicle
-from ip.run import Run
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -79,7 +76,8 @@ def vehicle_routing(
     arc_cost = cost[network.tails, network.heads % len(travel)] + float(vehicle_cost) * (network.tails == 0)
 
     vehicle, settings = Vehicle(network), Options.from_keywords(options)
-    model = _Fleet(_master(network, arc_cost, fleet), vehicle, fleet)
+    block = Block(range(len(arc_cost)), vehicle, copies=fleet, timed=True)
+    model = BlockModel(_master(network, arc_cost, fleet), [block])
     if settings.start is None and settings.heuristics and 0 < len(first := _savings(vehicle, arc_cost)) <= fleet:
         options["start"] = _solution(first, len(arc_cost), fleet)
     result = solve(model, **options)
@@ -89,21 +87,6 @@ def vehicle_routing(
         routes=[network.heads[arcs[:-1]].tolist() for arcs in routes],
         times=[vehicle.levels(arcs)[:-1, 0].tolist() for arcs in routes],
     )
-
-
-class _Fleet(BlockModel):
-    """A plain `BlockModel`, but that a time limit or Ctrl-C also ends a long labelling."""
-
-    def __init__(self, master: Problem, vehicle: Vehicle, count: int) -> None:
-        super().__init__(master, [Block(range(len(vehicle.network.tails)), vehicle, copies=count)])
-        self._vehicle = vehicle
-
-    def solve_by(self, method: str, options: Options, run: Run) -> None:
-        self._vehicle.deadline = run.deadline
-        if method in ("auto", "dantzig-wolfe"):
-            branch_and_price.solve(self, options, run)
-        else:
-            methods.apply(method, BlockModel(self.master, self.blocks), options, run)
 
 
 def _master(network: Network, arc_cost: Floats, fleet: int) -> Problem:

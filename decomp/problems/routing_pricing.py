@@ -26,18 +26,13 @@ class Vehicle:
     def __init__(self, network: Network) -> None:
         self.network = network
 
-    @cached_property
-    def deadline(self) -> Deadline:
-        """Set it as a solve begins. Being a cache, it is no part of the model that a checkpoint recognises."""
-        return Deadline()
+    def guess(self, cost: Floats, lower: Floats, upper: Floats, deadline: Deadline) -> list[Floats]:
+        return [] if lower.any() else self._price(cost, upper, deadline, heuristic=True).points
 
-    def guess(self, cost: Floats, lower: Floats, upper: Floats) -> list[Floats]:
-        return [] if lower.any() else self._price(cost, upper, heuristic=True).points
-
-    def solve(self, cost: Floats, lower: Floats, upper: Floats) -> BlockAnswer:
+    def solve(self, cost: Floats, lower: Floats, upper: Floats, deadline: Deadline) -> BlockAnswer:
         if lower.any():  # never after branching on an arc's total, which can only forbid the arc here
-            return RouteBlock(self.network).solve(cost, lower, upper, self.deadline)
-        return self._price(cost, upper, heuristic=False)
+            return RouteBlock(self.network).solve(cost, lower, upper, deadline)
+        return self._price(cost, upper, deadline, heuristic=False)
 
     def check(self, x: Floats) -> bool:
         arcs = self.route(x)
@@ -64,11 +59,11 @@ class Vehicle:
         reach = self.network.reach[heads]
         return bool(heads[-1] == self.network.sink and (self.levels(arcs) <= reach + 1e-12 * np.abs(reach)).all())
 
-    def _price(self, cost: Floats, upper: Floats, heuristic: bool) -> BlockAnswer:
+    def _price(self, cost: Floats, upper: Floats, deadline: Deadline, heuristic: bool) -> BlockAnswer:
         if not hasattr(self._local, "labelling"):
             self._local.labelling = Labelling(self.network)
         found = self._local.labelling.solve(
-            cost, below=0.0, count=_ROUTES_A_ROUND, forbidden=upper < 1, heuristic=heuristic, deadline=self.deadline
+            cost, below=0.0, count=_ROUTES_A_ROUND, forbidden=upper < 1, heuristic=heuristic, deadline=deadline
         )
         points = [np.bincount(path.arcs, minlength=len(cost)).astype(float) for path in found.paths]
         return BlockAnswer(found.bound, [*points, np.zeros(len(cost))])
@@ -79,4 +74,4 @@ class Vehicle:
         return threading.local()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"network": self.network, "deadline": self.deadline}
+        return {"network": self.network}

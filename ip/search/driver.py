@@ -21,6 +21,7 @@ from ip.search.relaxation import Context, Relaxation
 COORDINATOR = 0  # its number in the tree record
 _TASK_SECONDS = {"local": 0.03, "ray": 0.1}  # long enough to hide the cost of a message
 _SECONDS_PER_WORKER = 0.006  # a few times what a task costs the coordinator; with many workers, tasks grow to match
+_LONE_SECONDS = 2.0  # for the only worker: others may join
 _FEW_WORKERS = 8  # up to so many hear of all notes; passing all notes to all workers grows with the square
 _NOTES_PER_TASK = 32  # otherwise, each way
 
@@ -117,7 +118,7 @@ class _Search:
         share = min(state.batch, 1 + len(self.frontier) // (2 * workers))
         while self.frontier and len(taken) < share:
             taken.append(self.frontier.pop())
-        most, seconds = self.budget(workers)
+        most, seconds = self.budget(worker, workers)
         self.promised += most
         with run.lock:
             value, x = run.incumbent.value, run.incumbent.x
@@ -135,11 +136,12 @@ class _Search:
         errand = Errand(task, Paths.to(numbers, run.tree), hints, ration, seal=run.pool.backend != "local")
         return errand, _Assignment(worker, numbers, min(errand.paths.bounds), most)
 
-    def budget(self, workers: int) -> tuple[int, float]:
+    def budget(self, worker: int, workers: int) -> tuple[int, float]:
         """The most nodes and seconds for the next task."""
         run, supply = self.run, len(self.frontier) + len(self.assigned) + 1
         if workers == 1:  # a budget in nodes, not seconds, keeps the tree reproducible
-            most, seconds = 1 if run.node_order == "best-first" else min(1 + run.nodes // 20, 200), math.inf
+            most = 1 if run.node_order == "best-first" else min(1 + run.nodes // 20, 200)
+            seconds = math.inf if worker == COORDINATOR else _LONE_SECONDS
         elif supply < workers:  # others are waiting for children
             most, seconds = 1, math.inf
         else:  # long tasks spare the coordinator, but must not hold back nodes once the queue runs low

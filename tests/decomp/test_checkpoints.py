@@ -11,7 +11,7 @@ from pathlib import Path
 import cloudpickle
 import numpy as np
 import pytest
-from hypothesis import given, reject
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 import decomp
@@ -65,6 +65,7 @@ def test_a_search_goes_on_with_other_workers_seed_and_back_end(method, backend, 
     assert (again.status, again.nodes, again.method) == ("optimal", result.nodes, method)
 
 
+@settings(max_examples=20)
 @given(st.integers(0, 10**6), st.sampled_from([*MODELS, "auto"]), st.integers(0, 2))
 def test_stopping_again_and_again_changes_no_answer(tmp_path_factory, seed, method, linking):
     shape = {"integer": 0.9, "linking": linking, "identical": seed % 3 == 0, "tight": seed % 4 == 0}

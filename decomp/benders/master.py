@@ -19,16 +19,16 @@ _NOTE = "benders cut"
 _IDLE_SOLVES = 12  # after so many in which a cut was slack, it leaves the LP for the pool
 _POOL_NUMBERS = 3_000_000
 _LEAST_FOR_MEAN = 8
-_MOST_GROUPS = 200
+_FEWEST_GROUPS, _USUAL_GROUPS, _MOST_GROUPS = 16, 64, 200
 _NUMBERS_PER_ROUND = 4000  # in its cuts
 
 
 def group_count(form: TwoStage) -> int:
     """More groups need fewer rounds but slow the master. The number must not depend on the workers: cuts are saved."""
-    if _averageable(form) is not None:
-        return min(form.count, _MOST_GROUPS, max(16, form.count // 100))
+    if _averageable(form) is not None:  # the mean scenario does much of the cuts' work, and a tree solves often
+        return min(form.count, _FEWEST_GROUPS if form.master.integer.any() else _USUAL_GROUPS)
     links = sum(len(batch.links) * len(batch.weights) for batch in form.batches) / max(1, form.count)
-    return min(form.count, _MOST_GROUPS, max(16, int(_NUMBERS_PER_ROUND / (1 + links))))
+    return min(form.count, _MOST_GROUPS, max(_USUAL_GROUPS, int(_NUMBERS_PER_ROUND / (1 + links))))
 
 
 def _averageable(form: TwoStage) -> Family | None:

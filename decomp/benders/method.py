@@ -3,6 +3,8 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from core_solvers.errors import Unsupported
 from core_solvers.problem import Problem
 from decomp.benders.form import TwoStage, of_problem, of_stochastic
@@ -12,15 +14,16 @@ from decomp.stochastic.problem import StochasticProblem
 from ip.run import Run
 from ip.search.driver import search
 
+_MOST_BITS = 12
 _MANY = 8  # subproblems; with fewer, an integer master's nodes keep the workers busier than the rounds would
 
 
 def solve(model: Any, options: Options, run: Run) -> None:
     form = _two_stage(model, options, run)
-    if form.master.integer[form.tied].all():
+    if _cuts_suffice(form):
         branch_and_benders_cut(form, run)
     elif not _branch_on_tenders(form, run):
-        run.say("Benders cuts cannot describe integer recourse to continuous decisions; using dual decomposition")
+        run.say("integer recourse to continuous or wide integer decisions needs dual decomposition, not cuts")
         _decompose_dual(form, run)
 
 
@@ -34,7 +37,7 @@ def needs_dual(model: StochasticProblem) -> bool:
     from decomp.benders.tenders.catalogue import catalogue
 
     form = of_stochastic(model)
-    return not form.master.integer[form.tied].all() and catalogue(form) is None
+    return not _cuts_suffice(form) and catalogue(form) is None
 
 
 def branch_and_benders_cut(form: TwoStage, run: Run) -> None:
@@ -46,6 +49,12 @@ def branch_and_benders_cut(form: TwoStage, run: Run) -> None:
         search(run, partial(BendersRelaxation, form), farm_nodes=form.count < max(_MANY, run.pool.size))
     finally:
         run.node_order = order
+
+
+def _cuts_suffice(form: TwoStage) -> bool:
+    """Integer subproblems are solved one first-stage point at a time, so general integers must have few values."""
+    spans = (form.master.upper - form.master.lower)[form.tied]
+    return bool(form.master.integer[form.tied].all() and np.log2(spans[spans > 1] + 1).sum() <= _MOST_BITS)
 
 
 def _branch_on_tenders(form: TwoStage, run: Run) -> bool:

@@ -244,7 +244,7 @@ class BendersRelaxation(Relaxation):
             column, bounds = self.pseudo_costs.choose(self.master, candidates, self.context.deadline)
             fraction = x[column] - math.floor(x[column])
             for up, side in enumerate(split(int(self.form.columns[column]), x[column])):
-                children.append(Child(side, bounds[up], (column, up, abs(up - fraction), self.bound)))
+                children.append(Child(side, float(bounds[up]), (column, up, abs(up - fraction), self.bound)))
             children = children[:: -1 if (bounds[1], 0.3) < (bounds[0], fraction) else 1]
         return Outcome(self.bound, children, self.cuts, exhaustive=True)
 

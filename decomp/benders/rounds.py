@@ -101,9 +101,9 @@ class Worker:
                 answer = solver.solve_integer(member, linked, cutoff, deadline)
                 excess += math.inf if answer.bound == math.inf else weight * max(0.0, answer.bound - floor)
                 if answer.status is not LpStatus.OPTIMAL or excess >= room or deadline.expired:
-                    return IntegerRound(excess, None)
+                    return IntegerRound(float(excess), None)
                 points.append(answer.points[0])
-        return IntegerRound(excess, [np.concatenate([point.ravel() for point in points])])
+        return IntegerRound(float(excess), [np.concatenate([point.ravel() for point in points])])
 
 
 def _mark(values: Floats, at: Ints, odd: Floats) -> None:

@@ -155,7 +155,7 @@ class DualRelaxation(Relaxation):
             column for column in columns if (column.subproblem, column.is_ray, column.point.tobytes()) not in known
         ]
         master.add(columns)
-        return prices, value, len(columns)
+        return prices, float(value), len(columns)
 
     def cannot_agree(self) -> bool:
         """Whether some prices prove that no mix of the subproblems' points has equal copies."""

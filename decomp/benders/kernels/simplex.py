@@ -29,8 +29,8 @@ class Lp(NamedTuple):
     counts: Ints  # of etas, and of all pivots so far
 
 
-COST, LOWER, UPPER, X, REDUCED, DUALS, _ALPHA, _COLUMN, _WEIGHT, _VALUE, _FLOOR, _CEILING = range(12)
-NUMBER_ROWS = 12
+COST, LOWER, UPPER, X, REDUCED, DUALS, _ALPHA, _COLUMN, _WEIGHT, _VALUE, _FLOOR, _CEILING, _SHIFTED = range(13)
+NUMBER_ROWS = 13
 
 
 @subroutine
@@ -42,7 +42,7 @@ def _price(columns: Lines, duals: Floats, cost: Floats, scale: float, reduced: F
             total -= columns.value[at] * duals[columns.position[at]]
         reduced[j] = total
     for i in range(len(duals)):
-        reduced[n + i] = -duals[i]
+        reduced[n + i] = scale * cost[n + i] - duals[i]
 
 
 @subroutine
@@ -142,10 +142,11 @@ def optimise(lp: Lp) -> tuple[float, float]:
         numbers[_COLUMN][:m],
         numbers[_VALUE][:m],
     )
-    dearest = 0.0
-    for j in range(n):
-        dearest = max(dearest, abs(cost[j]))
+    shifted, dearest = numbers[_SHIFTED], 0.0
+    for j in range(n + m):
+        shifted[j], dearest = cost[j], max(dearest, abs(cost[j]))
     tolerance, failures = 1e-10 * min(dearest, 1.0) + 1e-14 * dearest, 0
+    nudge = 1000 * tolerance if dearest else 1e-7
     for _ in range(10 + (n + m) // 8):
         count = factorise(columns, rows, etas, side, head, work, scratch)
         if count < 0:
@@ -156,17 +157,20 @@ def optimise(lp: Lp) -> tuple[float, float]:
                 break
             continue
         for i in range(m):
-            duals[i], value[i] = cost[head[i]], 0.0
+            duals[i], value[i] = shifted[head[i]], 0.0
             numbers[_FLOOR][i], numbers[_CEILING][i], numbers[_WEIGHT][i] = lower[head[i]], upper[head[i]], 1.0
         backward(etas, count, duals)
-        _price(columns, duals, cost, 1.0, reduced)
+        _price(columns, duals, shifted, 1.0, reduced)
         for j in range(n + m):
             if side[j] == BASIC:
                 continue
-            if abs(reduced[j]) > 10 * tolerance:
+            if abs(reduced[j]) > max(nudge, 10 * tolerance):
                 side[j] = AT_LOWER if reduced[j] > 0 else AT_UPPER
             elif side[j] != AT_UPPER or upper[j] == math.inf:
                 side[j] = AT_LOWER if lower[j] > -math.inf else AT_UPPER if upper[j] < math.inf else FREE
+            if abs(reduced[j]) < nudge and side[j] != FREE:  # ties in the ratio test would stall the method
+                shift = side[j] * nudge * (1 + (j * 40503 & 1023) / 1024) - reduced[j]
+                reduced[j], shifted[j] = reduced[j] + shift, shifted[j] + shift
             x[j] = 0.0 if side[j] == FREE else lower[j] if side[j] == AT_LOWER else upper[j]
             if x[j] != 0.0:
                 if abs(x[j]) == math.inf:
@@ -213,9 +217,11 @@ def optimise(lp: Lp) -> tuple[float, float]:
             return objective, bound
         if not feasible and bound > 100 * _PRIMAL + 1e-11 * size:
             return math.inf, bound
-        failures += 1
+        failures, nudge = failures + 1, 0.0
         if failures > 2:
             break
+        for j in range(n + m):
+            shifted[j] = cost[j]
     return math.nan, math.nan
 
 

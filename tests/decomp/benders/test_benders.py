@@ -126,6 +126,20 @@ def test_integer_and_continuous_subproblems_that_share_only_the_masters_rows(see
     check(problem, problem, blocks=blocks)
 
 
+def test_wide_integer_links_are_not_enumerated():
+    """Stock is bought in units, and a shortfall is made up after a set-up."""
+    core = Problem.from_arrays(
+        [1, 1.5, 4000],
+        integrality=[1, 0, 1],
+        bounds=(0, [10**5, np.inf, 1]),
+        constraints=([[1, 1, 0], [0, -1, 10**5]], 0, np.inf),
+    )
+    model = StochasticProblem(core, [Scenario(0.25, rhs={0: need}) for need in (1e4, 2e4, 3e4, 5e4)], first_stage=[0])
+    result = check(model, model.extensive_form())
+    assert (result.method, method.needs_dual(model)) == ("lagrangian", True)
+    assert result.nodes < 50
+
+
 def test_integrality_of_the_recourse_is_kept():
     """The relaxation is feasible, but no even number is odd."""
     core = Problem.from_arrays([1, 1], integrality=1, bounds=(0, [1, 9]), constraints=([[2, 2]], 3, 3))

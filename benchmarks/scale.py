@@ -83,13 +83,14 @@ def main() -> None:
 
     workloads = {"tree": LargeTree, "benders": ManyScenarios, "small-benders": lambda: ManyScenarios(products=60)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--workers", type=int, nargs="+", default=[16, 64, 256, 1024])
+    parser.add_argument("--workers", type=int, nargs="+", default=[16, 256, 1024])
     parser.add_argument("--only", choices=workloads, nargs="+", default=list(workloads))
     arguments = parser.parse_args()
     network = measure_network()
     for name in arguments.only:
         workload = workloads[name]()
-        rows = [row(*workload.simulate(workers, network)) for workers in arguments.workers]
+        counts = [n for n in arguments.workers if n <= 256 or name != "small-benders"]  # it is saturated long before
+        rows = [row(*workload.simulate(workers, network)) for workers in counts]
         print(f"\nSimulated: {workload}\n")
         print(
             f"| Workers | {workload.unit} | Seconds | Efficiency | Coordinator busy | on messages | Messages a second |"

@@ -27,7 +27,7 @@ _YIELDS = 10  # products of one process
 
 
 def planning(products: int, scenarios: int, distinct: int, resources: int = 6) -> StochasticProblem:
-    """Buy resources, then run processes, each of which uses one and yields a few products, to meet a random demand."""
+    """Buy resources, then run processes that each use one and yield a few products, at random demands and prices."""
     rng, processes = np.random.default_rng(0), 2 * products
     places = rng.integers(products, size=_YIELDS * processes), np.repeat(np.arange(processes), _YIELDS)
     yields = sp.csr_array((rng.uniform(1, 5, _YIELDS * processes) / _YIELDS, places), (products, processes))
@@ -38,7 +38,10 @@ def planning(products: int, scenarios: int, distinct: int, resources: int = 6) -
     core = Problem.from_arrays(cost, constraints=(matrix, *sides))
     varying = rng.choice(products, min(products, 60), replace=False).tolist()
     demands = [dict(zip(varying, rng.exponential(3, len(varying)).tolist())) for _ in range(distinct)]
-    outcomes = [Scenario(1 / scenarios, rhs=demands[s % distinct]) for s in range(scenarios)]
+    prices = [dict(enumerate(rng.uniform(1, 2, 5).tolist(), resources)) for _ in range(distinct)]
+    outcomes = [
+        Scenario(1 / scenarios, rhs=demands[s % distinct], costs=prices[s % distinct]) for s in range(scenarios)
+    ]
     return StochasticProblem(core, outcomes, first_stage=range(resources))
 
 
@@ -64,21 +67,25 @@ class _Round(NamedTuple):
 class ManyScenarios:
     unit = "Rounds"
 
-    def __init__(self, products: int = 500, scenarios: int = 10_000, distinct: int = 2) -> None:
+    def __init__(self, products: int = 450, scenarios: int = 10_000, distinct: int = 2) -> None:
         self.model = planning(products, scenarios, distinct)
         self.objective: float | None = None
         self._distinct, self._solve = distinct, LinearSolver.solve
         self._rounds: list[_Round] = []
+        self._solver: LinearSolver | None = None
 
     def __str__(self) -> str:
         core, seconds = self.model.core, np.mean([known.seconds for known in self._rounds])
         size = f"{self.model.num_scenarios:,} scenarios of {core.num_rows} rows and {core.num_columns} columns"
-        return f"Benders, {size}; one takes {seconds * 1e3:.2g} ms"
+        return f"Benders, {size}; one takes {seconds * 1e3:.1f} ms"
 
     def simulate(self, workers: int, network: Network) -> tuple[SimulatedPool, float, int]:
         pool, rounds = _BendersPool(workers, network), list[_Round]()
 
         def solve(solver: LinearSolver, members: range, x: Floats, ask: Ask, deadline: Deadline) -> Answers:
+            solver = self._solver = self._solver or solver
+            if not rounds:  # a real worker starts cold only once, so that must not be charged for every copy
+                self._solved(solver, x, ask, deadline)
             if not rounds or rounds[-1].ask is not ask or not np.array_equal(rounds[-1].x, x):
                 rounds.append(self._solved(solver, x, ask, deadline))
             which = np.arange(members.start, members.stop) % self._distinct

@@ -24,7 +24,7 @@ from ip.search.node import Decision, Kind, Node
 from ip.search.relaxation import Child, Context, Note, Outcome, Relaxation
 
 _SECONDS = 20.0  # of work for each worker, so the tree grows with their number
-_MOST_NODES = 150_000
+_MOST_NODES = 120_000
 _MOST_NOTES = 64  # in a report; with 16 workers or more, the search passes on fewer still
 
 

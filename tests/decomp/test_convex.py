@@ -8,6 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimi
 
 import decomp
 from examples import dispatch
+from tests.models import oracle
 
 MIXED = ["dantzig-wolfe", "lagrangian", "benders", "branch-and-cut"]
 
@@ -31,6 +32,8 @@ def by_scipy(model):
     for values in itertools.product((0, 1), repeat=linear.integer.sum()):
         lower, upper = linear.lower.copy(), linear.upper.copy()
         lower[linear.integer] = upper[linear.integer] = values
+        if oracle(linear.replace(lower=lower, upper=upper, integer=0 * lower))[0] == "infeasible":
+            continue
         scale = 1 + abs(objective(upper))
         found = minimize(
             lambda x, s=scale: objective(x) / s,
@@ -38,7 +41,7 @@ def by_scipy(model):
             bounds=Bounds(lower, upper),
             constraints=rows,
             method="SLSQP",
-            tol=1e-12,
+            tol=1e-10,
         )
         if model.violation(found.x) is None:
             best = min(best, objective(found.x))

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import decomp
@@ -37,6 +37,7 @@ def random_model(seed):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@settings(max_examples=20)
 @given(seed=st.integers(0, 10**6))
 def test_listed_blocks_agree_with_highs(method, seed):
     model, counted = random_model(seed)

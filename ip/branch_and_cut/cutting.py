@@ -89,7 +89,8 @@ class Cutter:
         """A round has paid if it has closed a fair part of what lies between the root's bound and the incumbent."""
         while self._tried:
             budget, work = self._tried.pop()
-            gap = min(self._space.limit - self._space.root_bound, 0.1 * (1 + abs(bound)))
+            gap = self._space.limit - self._space.root_bound
+            gap = gap if gap < np.inf else 0.1 * (1 + abs(bound))
             budget.charge(work, bound - self._bounds[-1] > 0.05 * gap, self._space.lp.work)
 
     def _root_goes_on(self) -> bool:

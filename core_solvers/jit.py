@@ -39,7 +39,7 @@ def brief_kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """A `bare_kernel` that only other kernels call, and that is cached as a part of them."""
-    options = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(**options)(function))
 
 

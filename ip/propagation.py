@@ -24,13 +24,13 @@ class Propagator:
 
     def __init__(self, problem: Problem) -> None:
         rows, columns = problem.matrix, problem.by_column
-        self._arrays: Any = (
+        self._arrays: list[Any] = [
             *(np.array(part, dtype=np.int32) for part in (rows.indptr, rows.indices, columns.indptr, columns.indices)),
             np.array(rows.data),
             np.array([problem.row_lower, problem.row_upper]),
             np.array(problem.integer),
             np.zeros((2, problem.num_rows + 1), dtype=np.int32),
-        )
+        ]
         self._nothing = np.full((2, problem.num_columns), np.nan)
         self._patience = 20 * rows.nnz + 1000  # bounds can creep towards each other for ever
         self.work = 0  # matrix entries visited

@@ -40,13 +40,16 @@ class Propagator:
 
         `settled` is a wider box that needed no tightening: only rows whose variables differ from it are visited.
         """
-        work = _propagate(*self._arrays, box, self._nothing if settled is None else settled, self._patience)
+        work = _propagate(box, self._nothing if settled is None else settled, self._patience, *self._arrays)
         self.work += abs(work)
         return work > 0
 
 
 @brief_kernel
 def _propagate(
+    box: Floats,
+    settled: Floats,
+    patience: int,
     starts: Ints,
     columns: Ints,
     column_starts: Ints,
@@ -55,9 +58,6 @@ def _propagate(
     sides: Floats,
     integer: Ints,
     scratch: Ints,
-    box: Floats,
-    settled: Floats,
-    patience: int,
 ) -> int:
     """The work done, negated if the box is empty. `scratch` holds a circular queue of rows, and who is in it."""
     size, head, tail, work, looked = scratch.shape[1], 0, 0, 1, 0

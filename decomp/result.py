@@ -49,8 +49,8 @@ class Result:
     record: Tree = field(default_factory=Tree)  # the compact form of `tree`
 
     @classmethod
-    def of(cls, run: Run, status: str) -> Result:
-        """A snapshot of a run, which may go on."""
+    def of(cls, run: Run, status: str, ended: bool = False) -> Result:
+        """A snapshot of a run. One that has `ended` hands its tree over instead of a copy."""
         model, shown = run.model, status != "unbounded"
         activity = np.array(run.pool.activity()).reshape(-1, 4)  # worker, start, end, busy seconds
         with run.lock:
@@ -73,7 +73,7 @@ class Result:
                 ],
                 incumbent_node=0 if x is not None and len(run.tree) == 1 else run.incumbent_node,
                 details=run.details | {"activity": activity - [0, run.start, run.start, 0]},
-                record=_final_tree(run, status),
+                record=_final_tree(run.tree if ended else run.tree.copy(), run, status),
             )
 
     @property
@@ -190,9 +190,8 @@ def relative_gap(objective: float | None, bound: float | None) -> float | None:
     return abs(objective - bound) / abs(objective) if objective else None
 
 
-def _final_tree(run: Run, status: str) -> Tree:
+def _final_tree(tree: Tree, run: Run, status: str) -> Tree:
     """Once there is a proof, what is still open is closed by it."""
-    tree = run.tree.copy()
     rows = tree.rows
     if len(tree) == 1:
         rows["bound"] = max(rows["bound"][0], run.bound)

@@ -103,7 +103,8 @@ class Solve:
         """The state now, or None before the start. With `final`, a method that overruns its limit is not awaited."""
         if final and self._keeper is not None:
             self._keeper.finish(self.lasting)
-        return None if self._run is None else Result.of(self._run, self._status(self._run, final or self._ended))
+        ended = self._ended
+        return None if self._run is None else Result.of(self._run, self._status(self._run, final or ended), ended)
 
     @staticmethod
     def _status(run: Run, ended: bool) -> str:

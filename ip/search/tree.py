@@ -50,6 +50,9 @@ class Tree:
     def copy(self) -> Tree:
         return Tree(self.rows, self.extras)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Tree, (self.rows, self.extras)  # without the room for more rows
+
     def with_status(self, status: Status) -> Ints:
         return np.flatnonzero(self.rows["status"] == status)
 

@@ -64,7 +64,7 @@ def test_both_back_ends(backend):
 
 def test_pricing_that_is_cut_short_ends_the_solve_with_its_routes(monkeypatch):
     def cut_short(self, *question):
-        deadline.cancel()
+        question[-1].cancel()
         return exact(self, *question)
 
     exact, data = Vehicle.solve, random_routing_problem(12, window=300)

@@ -32,14 +32,6 @@ def dual_decomposition(model: Any, options: Options, run: Run) -> None:
     _decompose_dual(_two_stage(model, options, run), run)
 
 
-def needs_dual(model: StochasticProblem) -> bool:
-    """Whether `solve` would have to use dual decomposition, which is far slower than its other methods."""
-    from decomp.benders.tenders.catalogue import catalogue
-
-    form = of_stochastic(model)
-    return not _cuts_suffice(form) and catalogue(form) is None
-
-
 def branch_and_benders_cut(form: TwoStage, run: Run) -> None:
     run.begin("benders", form.count)
     order = run.node_order

@@ -108,7 +108,8 @@ class BendersRelaxation(Relaxation):
         if not self.is_lp:
             return _TINY_ROOT_GAP if self.tiny else _ROOT_GAP
         gap = self.context.incumbent.gap
-        return 1e-9 if gap <= 1e-4 and self.context.incumbent.model.num_columns <= _SMALL_LP else max(gap, 1e-9)
+        small = self.form.families is not None and self.context.incumbent.model.num_columns <= _SMALL_LP
+        return 1e-9 if small and gap <= 1e-4 else max(gap, 1e-9)
 
     def try_roundings(self, centre: Floats) -> None:
         for threshold in 0.5, 0.2, INTEGRALITY, 1 - INTEGRALITY:

@@ -74,7 +74,6 @@ def test_any_model_with_given_blocks(seed, integer, unbounded):
 @pytest.mark.parametrize("seed", range(3))
 def test_capacity_models_are_solved_by_branching_on_tenders(seed):
     model = capacity_model(seed, scenarios=4)
-    assert not method.needs_dual(model)
     result = check(model, model.extensive_form(), workers=1 + seed)
     assert (result.method, result.blocks) == ("benders", 4)
 
@@ -136,7 +135,7 @@ def test_wide_integer_links_are_not_enumerated():
     )
     model = StochasticProblem(core, [Scenario(0.25, rhs={0: need}) for need in (1e4, 2e4, 3e4, 5e4)], first_stage=[0])
     result = check(model, model.extensive_form())
-    assert (result.method, method.needs_dual(model)) == ("lagrangian", True)
+    assert result.method == "lagrangian"
     assert result.nodes < 50
 
 

@@ -20,6 +20,7 @@ _HOMES = {
     "Hooks": "decomp.hooks",
     "InputError": "core_solvers.errors",
     "Job": "decomp.jobs",
+    "JobStatus": "decomp.jobs",
     "NodeEvent": "decomp.hooks",
     "NodeView": "decomp.hooks",
     "Problem": "core_solvers.problem",

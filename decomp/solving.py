@@ -75,9 +75,8 @@ class Solve:
 
             options = attach(model, options, run)
         if options.start is not None and not run.incumbent.offer(options.start, "start"):
-            run.say(
-                f"the start solution is not used: {run.incumbent.model.violation(options.start) or 'a better one is known'}"
-            )
+            fault = run.incumbent.model.violation(options.start) or "a better one is known"
+            run.say(f"the start solution is not used: {fault}")
         if not run.over:
             methods.apply(options.method, model, options, run)
         if run.relaxation_unbounded:

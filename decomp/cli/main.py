@@ -2,7 +2,6 @@
 
 import argparse
 import importlib
-import importlib.util
 import os
 import sys
 import traceback
@@ -26,8 +25,7 @@ def parser() -> argparse.ArgumentParser:
     top.add_argument("-v", "--version", action="version", version=f"decomp {decomp.__version__}")
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in _MODULES:
-        if importlib.util.find_spec(f"decomp.cli.{name}"):
-            importlib.import_module(f"decomp.cli.{name}").register(commands)
+        importlib.import_module(f"decomp.cli.{name}").register(commands)
     return top
 
 

@@ -27,7 +27,7 @@ class Filling:
         activity = np.zeros(len(model.row_lower))
         if taken:
             activity = model.coupling @ (np.array(list(taken.values())) @ pool.points[list(taken)])
-        found = []
+        found: list[int] = []
         for group in np.flatnonzero(region.copies).tolist():
             span, solver = model.groups[group].span, self.generation.pricing.local.solver(group)
             copies, cost, coupling = region.copies[group], prices[span], self._by_place[:, span]

@@ -1,4 +1,7 @@
-"""Moving the shares by projected subgradient steps (Held, Wolfe and Crowder, "Validation of subgradient optimization")."""
+"""Moving the shares by projected subgradient steps.
+
+Held, Wolfe and Crowder, "Validation of subgradient optimization".
+"""
 
 import math
 from contextlib import closing

@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
-from core_solvers.problem import Problem
+from core_solvers.problem import INTEGRALITY, Problem
 
 MOST_CELLS = 25_000_000  # of the dynamic program's table
 _NOISE = 1e-9
@@ -98,8 +98,8 @@ class Rows:
                 limit = ((side - self._sums(least))[self.row] + least) / value
                 np.minimum.at(new_upper, self.column[alone & (value > 0)], limit[alone & (value > 0)])
                 np.maximum.at(new_lower, self.column[alone & (value < 0)], limit[alone & (value < 0)])
-            new_lower = np.where(self.integer, np.ceil(new_lower - 1e-7), new_lower) + 0.0
-            new_upper = np.where(self.integer, np.floor(new_upper + 1e-7), new_upper) + 0.0
+            new_lower = np.where(self.integer, np.ceil(new_lower - INTEGRALITY), new_lower) + 0.0
+            new_upper = np.where(self.integer, np.floor(new_upper + INTEGRALITY), new_upper) + 0.0
             if (new_lower > new_upper).any():
                 return None
             if (new_lower == lower).all() and (new_upper == upper).all():
@@ -130,9 +130,9 @@ class Rows:
         ends = weight * lower, weight * upper
         lightest, heaviest = float(np.minimum(*ends).sum()), float(np.maximum(*ends).sum())
         low, high = max(sides[0], lightest), min(sides[1], heaviest)
-        if low > high + 1e-7 or max(-lightest, heaviest) > 2**50:
+        if low > high + INTEGRALITY or max(-lightest, heaviest) > 2**50:
             return None
-        low, high = math.ceil(low - 1e-7 - 1e-12 * abs(low)), math.floor(high + 1e-7 + 1e-12 * abs(high))
+        low, high = math.ceil(low - INTEGRALITY - 1e-12 * abs(low)), math.floor(high + INTEGRALITY + 1e-12 * abs(high))
         # A one-sided row is cheapest as "at most"; a two-sided one, from the end that gives the narrower table.
         if low > lightest and (high == heaviest or heaviest - low < high - lightest):
             weight, low, high = -weight, -high, -low

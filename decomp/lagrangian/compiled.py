@@ -14,8 +14,6 @@ from decomp.options import Options
 from ip.search.node import Kind, Node
 from ip.search.relaxation import Child, Context, Note, Outcome, Relaxation
 
-_FIRST_ATTEMPTS = 6
-
 
 class PackingRelaxation(Relaxation):
     def __init__(self, packing: Packing, options: Options) -> None:
@@ -70,9 +68,8 @@ class PackingRelaxation(Relaxation):
             return Outcome(ascent.bound if ascent.bound < packing.worst else math.inf, exhaustive=True)
         self._notes = [Note("root multipliers", np.r_[ascent.bound, u])]
         self.absorb(self._notes)
-        for _ in range(_FIRST_ATTEMPTS * self.options.heuristics):
-            if incumbent.x is None:
-                self.repair.attempt(state, u, ascent, context, urgent=True)
+        if self.options.heuristics:
+            self.repair.begin(state, u, ascent, context)
         return None
 
     def export(self) -> list[Note]:

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from core_solvers.arrays import Bools, Floats, Ints, Sparse
 from core_solvers.blocks.knapsack_form import MOST_CELLS, KnapsackForm, knapsack_form
+from core_solvers.problem import INTEGRALITY
 from decomp.blocks.split import SplitProblem
 
 FREE = -1  # the state of an item that is not fixed at 0 or 1
@@ -153,7 +154,10 @@ def rows_of(split: SplitProblem, layout: Layout) -> Rows:
         return (np.bincount(row[~entries], minlength=count) == 0) & (lengths > 0)
 
     unit = for_all(np.abs(matrix.data - 1) < 1e-12)
-    lower, upper = np.where(unit, np.ceil(lower - 1e-7), lower), np.where(unit, np.floor(upper + 1e-7), upper)
+    lower, upper = (
+        np.where(unit, np.ceil(lower - INTEGRALITY), lower),
+        np.where(unit, np.floor(upper + INTEGRALITY), upper),
+    )
     # An item outside the knapsacks has no effect on any other, as if it were a block of its own.
     blocks = len(layout.switch)
     owner = np.where(layout.block == blocks - 1, blocks + np.arange(items), layout.block)[matrix.indices]

@@ -9,7 +9,7 @@ from core_solvers.arrays import Floats, Ints
 from decomp.lagrangian.core import Ascent, Core
 from decomp.lagrangian.items import FREE
 from decomp.lagrangian.packing import Packing
-from decomp.lagrangian.ridge import ItemLp, ridge_lp
+from decomp.lagrangian.ridge import ItemLp, blocks_are_alike, ridge_lp
 from ip.branching.pseudocosts import PseudoCosts
 from ip.incumbent import Incumbent
 
@@ -32,7 +32,8 @@ class Nodes:
     def __init__(self, packing: Packing) -> None:
         self.packing, self.core = packing, Core(packing)
         self.root_bound = -math.inf
-        self.count = 0
+        self.count = 0  # of nodes bounded
+        self.alike = blocks_are_alike(packing)
         self.lp: ItemLp | None = None  # if set, it stands in for the subgradient steps
         items = packing.items
         number = np.arange(len(items.cost))
@@ -49,7 +50,7 @@ class Nodes:
 
     def begin(self, root_bound: float) -> None:
         self.root_bound = root_bound
-        self.lp = ridge_lp(self.packing, root_bound)
+        self.lp = ridge_lp(self.packing, root_bound) if self.alike else None
 
     def bound(self, state: Ints, u: Floats, start: Start, ceiling: float, incumbent: Incumbent) -> Ascent | None:
         """Ascend and fix, changing `state` and `u`. None if no point below the ceiling and the incumbent is left."""

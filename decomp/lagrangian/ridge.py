@@ -13,7 +13,7 @@ from core_solvers.arrays import Floats, Ints
 from core_solvers.lp.duality import signed_for_rows
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
-from core_solvers.problem import Problem
+from core_solvers.problem import FEASIBILITY, Problem
 from decomp.lagrangian.packing import Packing
 
 _LITTLE = 0.05  # of a typical cost
@@ -33,9 +33,9 @@ class ItemLp:
             np.r_[items.row_upper, items.most * (items.switch < 0)],
         )
         zeros = np.zeros(count)
-        self._lp = HighsLp(
-            Problem(items.cost, sp.vstack([packing.matrix, loads]), *sides, zeros, zeros + 1, zeros, packing.offset)
-        )
+        matrix = sp.vstack([packing.matrix, loads])
+        relaxed = Problem(items.cost, matrix, *sides, zeros, zeros + 1, zeros, packing.offset)
+        self._lp = HighsLp(relaxed, primal_feasibility_tolerance=FEASIBILITY)
         self._state = packing.all_free()
 
     def solve(self, state: Ints, u: Floats) -> tuple[float, Floats | None]:
@@ -49,15 +49,19 @@ class ItemLp:
         return self._lp.objective(), self._lp.x()
 
 
-def ridge_lp(packing: Packing, root_bound: float) -> ItemLp | None:
-    """The LP, if the blocks offer each row nearly the same item and the root's ascent has gained next to nothing."""
-    items, matrix, little = packing.items, packing.matrix[packing.items.choice], _LITTLE * packing.cost_scale
-    rows = matrix[:, items.weight > 0]
+def blocks_are_alike(packing: Packing) -> bool:
+    """Whether a typical choice row pays about the same for any of its items."""
+    items = packing.items
+    rows = packing.matrix[items.choice][:, items.weight > 0]
     if not rows.nnz:
-        return None
+        return False
     costs, first = items.cost[items.weight > 0][rows.indices], rows.indptr[:-1][np.diff(rows.indptr) > 0]
-    if np.median(np.maximum.reduceat(costs, first) - np.minimum.reduceat(costs, first)) > little:
-        return None
+    spread = np.maximum.reduceat(costs, first) - np.minimum.reduceat(costs, first)
+    return bool(np.median(spread) <= _LITTLE * packing.cost_scale)
+
+
+def ridge_lp(packing: Packing, root_bound: float) -> ItemLp | None:
+    """The LP, if the root's ascent has gained next to nothing over it."""
     lp = ItemLp(packing)
-    value, _ = lp.solve(packing.all_free(), np.zeros(len(items.row_lower)))
-    return lp if root_bound - value <= little else None
+    value, _ = lp.solve(packing.all_free(), np.zeros(len(packing.row_scale)))
+    return lp if root_bound - value <= _LITTLE * packing.cost_scale else None

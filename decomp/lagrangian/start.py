@@ -10,6 +10,7 @@ from core_solvers.deadline import Deadline
 from core_solvers.lp.duality import signed_for_rows
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
+from core_solvers.problem import FEASIBILITY
 from decomp.blocks.split import SplitProblem
 from decomp.lagrangian.dual import DualFunction
 from decomp.options import Options
@@ -27,7 +28,7 @@ def lp_multipliers(split: SplitProblem, deadline: Deadline) -> Floats | None:
     problem, rows = split.problem, split.master_rows
     if split.given or not problem.integer.any():
         return np.zeros(len(rows))
-    lp = HighsLp(problem)
+    lp = HighsLp(problem, primal_feasibility_tolerance=FEASIBILITY)
     status = lp.solve(deadline, iterations=_MOST_PIVOTS)
     if status is not LpStatus.OPTIMAL:
         return None if status is LpStatus.INFEASIBLE else np.zeros(len(rows))

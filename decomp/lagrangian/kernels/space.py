@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from core_solvers.arrays import Floats, Ints
 
-NOISE = 1e-9  # in a scaled row
+NOISE = 1e-6  # in a scaled row; files round their numbers, and the incumbent checks each point anyway
 
 
 class Free(NamedTuple):

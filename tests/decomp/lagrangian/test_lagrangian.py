@@ -137,3 +137,15 @@ def test_blocks_that_only_guess_end_unproven():
     block = decomp.Block([0, 1], copies=2, guess=guess, check=lambda x: x.tolist() in points.tolist())
     result = decomp.solve(decomp.BlockModel(master, [block]), method="lagrangian", workers=1)
     assert (result.status, result.objective, result.bound) == ("unproven", 18, None)
+
+
+@pytest.mark.parametrize("row", [[0.3333333] * 4, [0.3333333, 0.3333333, 0.3333333, 2]])
+def test_rounded_coefficients_do_not_make_a_model_infeasible(row):
+    rows = [([row], 1, 1), ([[2, 3, 0, 0], [0, 0, 2, 3]], -np.inf, [5, 4])]
+    problem = decomp.Problem.from_arrays([1, 2, 3, 4], integrality=1, bounds=(0, 1), constraints=rows)
+    assert solved(problem, [-1, 0, 1]).objective == 6
+
+
+def test_the_first_solution_is_good_though_the_average_overloads_blocks():
+    result = decomp.solve(packings.assignment(2, 12, 200)[0], method="lagrangian", node_limit=1, workers=1)
+    assert result.gap < 0.03

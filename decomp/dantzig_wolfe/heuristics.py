@@ -18,6 +18,7 @@ from ip.search.relaxation import Context
 
 # Effort is counted in nodes, not seconds, so that a run can be repeated.
 _SMALL_SEARCH = {"mip_max_nodes": 50, "mip_rel_gap": 1e-4, "mip_detect_symmetry": False, "mip_allow_restart": False}
+_RETRIES = 8  # of a dive over merged knapsacks, where solutions are hard to find and the bound is seldom short
 
 
 def mixture_of(generation: ColumnGeneration, solution: MasterSolution, region: Region) -> Mixture:
@@ -28,40 +29,63 @@ def mixture_of(generation: ColumnGeneration, solution: MasterSolution, region: R
     return Mixture(generation.model, generation.pool, *parts, solution.own)
 
 
-def dive(generation: ColumnGeneration, room: Room, region: Region, start: Generated, context: Context) -> None:
-    """Take the columns nearest to whole, generate new ones for what is left, and repeat."""
-    model, pool, incumbent = generation.model, generation.pool, context.incumbent
-    region, current = region.copy(), start
+class Diving:
+    """Take the columns nearest to whole, generate new ones for what is left, and repeat.
 
-    def enough(solution: MasterSolution, bound: float) -> bool:
-        return solution.value <= max(incumbent.round_up(bound) + 1e-7, bound + 1e-3 * abs(bound))
+    A dive that fails goes back part of the way and rounds another column, since its first steps are seldom at fault.
+    """
 
-    while (solution := current.solution) is not None and current.bound < context.cutoff:
-        mixture = mixture_of(generation, solution, region)
-        if (x := mixture.point()) is not None:
-            incumbent.offer(x, "dive")
-            _polish(generation, x, context)
-            return
+    def __init__(self, generation: ColumnGeneration, room: Room, seed: int) -> None:
+        self._generation, self._room, self._random = generation, room, np.random.default_rng(seed)
+        self._retries = _RETRIES if generation.more_columns is not None else 0
+
+    def __call__(self, region: Region, start: Generated, context: Context) -> None:
+        generation, incumbent = self._generation, context.incumbent
+
+        def enough(solution: MasterSolution, bound: float) -> bool:
+            return solution.value <= max(incumbent.round_up(bound) + 1e-7, bound + 1e-3 * abs(bound))
+
+        path, retries = [(region, start)], self._retries
+        tried: set[int] = set()
+        while start.bound < context.cutoff and not context.deadline.expired:
+            region, current = path[-1]
+            if current.solution is not None and current.bound < context.cutoff:
+                mixture = mixture_of(generation, current.solution, region)
+                if (x := mixture.point()) is not None:
+                    incumbent.offer(x, "dive")
+                    _polish(generation, x, context)
+                elif smaller := self._rounded(region, current.solution, mixture, tried):
+                    path.append((smaller, generation.solve(smaller, context, enough, current.bound, current.duals)))
+                    continue
+            if (retries := retries - 1) < 0:
+                return
+            del path[max(1, int(len(path) * self._random.uniform(0.5, 1.0))) :]
+            context.progress(start.bound)
+
+    def _rounded(self, region: Region, solution: MasterSolution, mixture: Mixture, tried: set[int]) -> Region | None:
+        """The region with the whole columns taken, or else the heaviest one that has not been `tried`."""
+        model, pool, region = self._generation.model, self._generation.pool, region.copy()
         points = ~pool.is_ray[solution.columns]
         columns, weights = solution.columns[points], solution.weights[points]
-        if len(columns):
-            counts = np.floor(weights + WHOLE)
-            # An empty point stands for the copies that stay unused; how many those are is settled last.
-            useful = np.diff(pool.points.indptr)[columns] > 0
-            counts[~useful & (region.copies[pool.group[columns]] > 1)] = 0
-            if not (counts * useful).any():
-                counts[(weights * useful + 1e-9 * weights).argmax()] += 1
-            for number, count in zip(columns.tolist(), counts.tolist()):
-                if count := min(count, region.copies[pool.group[number]]):
-                    region.taken[number] = region.taken.get(number, 0.0) + count
-                    region.copies[pool.group[number]] -= count
-            activity = model.coupling @ (np.array(list(region.taken.values())) @ pool.points[list(region.taken)])
-            region.upper = np.maximum(region.lower, np.minimum(region.upper, room.left(activity)))
-        elif len(own := np.intersect1d(mixture.fractional, model.master_only)):
-            region.lower[own[0]] = region.upper[own[0]] = np.rint(mixture.totals[own[0]])
-        else:
-            return
-        current = generation.solve(region, context, enough, current.bound, current.duals)
+        if not len(columns):
+            own = np.intersect1d(mixture.fractional, model.master_only)[:1]
+            region.lower[own] = region.upper[own] = np.rint(mixture.totals[own])
+            return region if len(own) else None
+        counts = np.floor(weights + WHOLE)
+        # An empty point stands for the copies that stay unused; how many those are is settled last.
+        useful = np.diff(pool.points.indptr)[columns] > 0
+        counts[~useful & (region.copies[pool.group[columns]] > 1)] = 0
+        fresh = ~np.isin(columns, list(tried))
+        if not (counts * useful).any():
+            counts[best := (weights * (useful * (fresh + 1e-3) + 1e-9)).argmax()] += 1
+            tried.add(int(columns[best]))
+        for number, count in zip(columns.tolist(), counts.tolist()):
+            if count := min(count, region.copies[pool.group[number]]):
+                region.taken[number] = region.taken.get(number, 0.0) + count
+                region.copies[pool.group[number]] -= count
+        activity = model.coupling @ (np.array(list(region.taken.values())) @ pool.points[list(region.taken)])
+        region.upper = np.maximum(region.lower, np.minimum(region.upper, self._room.left(activity)))
+        return region
 
 
 def restricted_master(generation: ColumnGeneration, context: Context) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,6 +45,7 @@ class BranchAndPrice(Relaxation):
         self.generation, self.branching, self.room = ColumnGeneration(model), Branching(model), Room(model)
         if options.heuristics and self.room and self.generation.pricing.is_cheap and (model.copies > 2).any():
             self.generation.more_columns = Filling(self.generation, self.room)
+        self.dive = heuristics.Diving(self.generation, self.room, options.seed)
         self.cutting = Cutting(model, options.seed)
         self.fixing = Fixing.of(model) if options.presolve and self.generation.pricing.is_cheap else None
         self._new_cuts: list[tuple[Terms, tuple[float, float]]] = []
@@ -162,11 +164,10 @@ class BranchAndPrice(Relaxation):
         assert result.solution is not None
         if node.depth and self._heuristic_rounds > _HEURISTIC_SHARE * before:
             return
-        steps = [lambda: heuristics.dive(generation, self.room, region, result, context)]
+        steps = [partial(self.dive, region, result, context)]
         if self._nodes & (self._nodes - 1) == 0:  # at ever longer intervals
-            mixture = mixture_of(generation, result.solution, region)
-            steps.insert(0, lambda: heuristics.neighbourhood(mixture, context))
-            steps.insert(0 if not generation.pricing.is_cheap else 2, lambda: self._restricted_master(region, context))
+            steps.insert(0, partial(heuristics.neighbourhood, mixture_of(generation, result.solution, region), context))
+            steps.insert(2 * generation.pricing.is_cheap, partial(self._restricted_master, region, context))
         for step in steps:
             if result.bound < context.cutoff and not context.deadline.expired:
                 step()
@@ -174,8 +175,10 @@ class BranchAndPrice(Relaxation):
         self._heuristic_rounds += generation.rounds - before + 1
 
     def _restricted_master(self, region: Region, context: Context) -> None:
-        self.generation.master.enter(region)
-        heuristics.restricted_master(self.generation, context)
+        """Where pricing is cheap a dive is too, and this costs more than many nodes: it is only a last resort."""
+        if context.incumbent.x is None or not self.generation.pricing.is_cheap:
+            self.generation.master.enter(region)
+            heuristics.restricted_master(self.generation, context)
 
     def export(self) -> list[Note]:
         """The columns that were used in a node's solution, the cuts and the pseudo-costs."""

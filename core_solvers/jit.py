@@ -3,16 +3,20 @@
 Import a module of kernels only where it is about to run: loading Numba takes longer than solving a small model.
 """
 
+import hashlib
 import logging
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -65,6 +69,34 @@ class _QuickCache(FunctionCache):
         rtsys.initialize(target_context)
         with suppress(OSError):
             return self._load_overload(sig, target_context)
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        """Numba looks only at a kernel's own file, and would keep stale code after an upgrade changed another."""
+        return *super()._index_key(sig, codegen), _imported(self._py_func)
+
+
+def _imported(function: Any) -> str:
+    """A digest of what a kernel's code holds besides itself: the kernels that it calls, and global constants."""
+    parts, reached = [], [function]
+    for caller in reached:
+        names = caller.__code__.co_names
+        scopes = [caller.__globals__, *(vars(m) for m in map(caller.__globals__.get, names) if _is_ours(m))]
+        for value in (scope[name] for scope in scopes for name in names if name in scope):
+            if isinstance(value, int | float | tuple):
+                parts.append(repr(value).encode())
+            elif isinstance(value, Dispatcher) and value.py_func not in reached:
+                reached.append(value.py_func)
+                parts.append(_source(value.py_func.__code__.co_filename))
+    return hashlib.sha256(b"\0".join(parts)).hexdigest()
+
+
+def _is_ours(value: Any) -> bool:
+    return isinstance(value, ModuleType) and value.__name__.split(".")[0] in ("core_solvers", "ip", "decomp")
+
+
+@cache
+def _source(path: str) -> bytes:
+    return Path(path).read_bytes()
 
 
 @cache

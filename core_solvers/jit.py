@@ -19,6 +19,8 @@ from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 
+from core_solvers.compile_clock import COMPILING
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -106,17 +108,18 @@ def _scratch() -> tempfile.TemporaryDirectory[str]:
 
 
 class _CompileNotice(event.Listener):
-    """Tells the user once why a first run is slow."""
+    """Times the compiler, and tells the user once why a first run is slow."""
 
     said = False
 
     def on_start(self, event: Any) -> None:
+        COMPILING.start()
         if not self.said:
             self.said = True
             logging.getLogger("decomp").info("compiling inner loops; later runs reuse them")
 
     def on_end(self, event: Any) -> None:
-        pass
+        COMPILING.stop()
 
 
 event.register("numba:compile", _CompileNotice())

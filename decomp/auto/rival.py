@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 from cluster.local import start_thread
+from core_solvers.compile_clock import COMPILING
 from core_solvers.errors import SolverError, Unsupported
 from decomp import direct
 from decomp.options import Options
@@ -19,6 +20,11 @@ _PERIOD = 1.0  # seconds in which each side has one turn
 _ALONE = 0.1  # seconds for which HiGHS goes first when there are cores for both
 _TRIAL = 2.0  # seconds that each side gets before its bound is judged
 _LEADER_SHARE = 0.9
+
+
+def _now() -> float:
+    """The race's clock stands still while kernels compile, or a first run would always be judged to have stalled."""
+    return time.monotonic() - COMPILING.seconds
 
 
 class _Gate(Listener):
@@ -45,7 +51,7 @@ class Rival:
         self._started, self._ended = False, threading.Event()
         self._changed = threading.Condition()
         self._highs_turn = head_start < 0
-        self._turn_began = time.monotonic()
+        self._turn_began = _now()
         self._together = run.pool.size > 1  # then both run at once for as long as neither leads
         self._turn_ends = self._turn_began + abs(max(head_start, -_ALONE) if self._together else head_start)
         self._used = {False: 0.0, True: 0.0}  # seconds, by whether HiGHS had the turn
@@ -114,7 +120,7 @@ class Rival:
     def _await_turn(self, highs: bool) -> None:
         with self._changed:
             while not self._ended.is_set() and not self._whole_deadline.expired:
-                if time.monotonic() >= self._turn_ends:
+                if _now() >= self._turn_ends:
                     self._pass_turn()
                 if self._highs_turn:
                     self._start()
@@ -124,13 +130,13 @@ class Rival:
                     or (self._together and self._started and self._level())
                 ):
                     return
-                self._changed.wait(min(0.1, self._turn_ends - time.monotonic()))
+                self._changed.wait(min(0.1, self._turn_ends - _now()))
 
     def _level(self) -> bool:
         return self._leader is None and self._used[True] > 0
 
     def _pass_turn(self) -> None:
-        now = time.monotonic()
+        now = _now()
         for side in (False, True) if self._together and self._level() else (self._highs_turn,):
             self._used[side] += now - self._turn_began
         if (leader := self._judge()) != self._leader and leader is not None:

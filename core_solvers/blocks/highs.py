@@ -36,8 +36,8 @@ class HighsBlock:
         self._columns = np.arange(problem.num_columns, dtype=np.int32)
 
     def relaxation(self) -> Problem:
-        """The LP as it stands, with the costs and bounds of the last solve."""
-        return self._lp.problem()
+        """The block's LP with the rows that were added."""
+        return self._lp.problem().replace(cost=self._problem.cost, lower=self._problem.lower, upper=self._problem.upper)
 
     def add_rows(self, matrix: Sparse, lower: Floats, upper: Floats) -> None:
         self._lp.add_rows(matrix, lower, upper)

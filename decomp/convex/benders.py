@@ -86,7 +86,7 @@ class _Solver:
     def solve(self, members: range, x: Floats, ask: Ask, deadline: Deadline) -> Answers:
         point = np.full(len(self.is_link), np.nan)
         if ask is Ask.RAY:  # the variables of a term are bounded, so only the linear part matters far away
-            outer = self.block.outer().replace(lower=self.problem.lower, upper=self.problem.upper)
+            outer = self.block.outer()
             sides = "lower", "upper", "row_lower", "row_upper"
             cone = outer.replace(**{s: np.where(np.isfinite(getattr(outer, s)), 0.0, getattr(outer, s)) for s in sides})
             value, constant, slope = self._cut(self._near(cone, x, 0.0), outer, deadline)
@@ -95,7 +95,7 @@ class _Solver:
                 fixed = self._near(self.problem, x, margin)
                 points = self.block.solve(fixed.cost, fixed.lower, fixed.upper, deadline).points
                 outer = self.block.outer()
-                value, constant, slope = self._cut(outer, outer, deadline)
+                value, constant, slope = self._cut(self._near(outer, x, margin), outer, deadline)
                 if points or (value == math.inf and constant + slope @ x > _MARGIN * np.abs(slope).sum()):
                     break
             point = points[0] if points else point
@@ -121,4 +121,4 @@ class _Solver:
         reduced = cost - duals @ outer.matrix
         constant = box_minimum(duals, outer.row_lower, outer.row_upper)
         constant += box_minimum(reduced[own], self.problem.lower[own], self.problem.upper[own], 1e-6)
-        return value, constant, reduced[self.is_link]
+        return value if math.isfinite(constant) else math.nan, constant, reduced[self.is_link]

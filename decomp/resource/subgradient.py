@@ -27,9 +27,13 @@ def move_shares(shares: Shares, terms: list[Term], run: Run) -> None:
     master = Master(form, group_count(form))
     start = np.clip(0.0, form.master.lower, form.master.upper)
     solver = Subgradient(start, projection=shares.project, deflection=1.5)
+    sides = np.r_[problem.lower, problem.upper, problem.row_lower, problem.row_upper]
+    reach = 1e3 * np.abs(sides[np.isfinite(sides)]).max(initial=1.0) * np.abs(problem.matrix.data).max(initial=1.0)
     with closing(Rounds(form, master.groups, run.pool)) as rounds:
         while solver.status is None and solver.evaluations < _STEPS and not run.over:
             allocation = solver.ask()
+            if np.abs(allocation).max() > reach:  # the price of missing a share is too low, or the model is unbounded
+                break
             answer = rounds.relaxed(allocation, Ask.POINTS, run.deadline)
             if not math.isfinite(answer.value):
                 break

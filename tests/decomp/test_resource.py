@@ -30,6 +30,12 @@ def test_subgradient_steps_on_convex_blocks():
     assert_agrees(model, decomp.solve(model, method="resource", blocks=blocks, allocation="subgradient", workers=1))
 
 
+@pytest.mark.parametrize("seed", [44, 49, 68, 110])
+def test_subgradient_steps_on_blocks_that_are_unbounded(seed):
+    problem, rows = random_block_model(seed, integer=0, unbounded=0.5)
+    assert_agrees_with_highs(problem, decomp.solve(problem, method="resource", blocks=rows, allocation="subgradient"))
+
+
 def test_integer_variables_are_refused():
     with pytest.raises(decomp.Unsupported, match="continuous variables"):
         decomp.solve(random_block_model(1, integer=1)[0], method="resource")

@@ -34,6 +34,12 @@ class Bounder:
         while True:
             self.status = space.solve(box)
             self.bound = max(self.bound, space.lp.answer.bound)
+            if self.status is LpStatus.OPTIMAL and self.bound < context.cutoff <= space.problem.objective(
+                space.lp.answer.x
+            ):
+                # Only the perturbation of the costs keeps the node open. With an optimum near 0, no gap covers that.
+                self.status = space.lp.solve_closely(box, context.deadline)
+                self.bound = max(self.bound, space.lp.answer.bound)
             if self.first_bound == -math.inf:
                 self.first_bound = self.bound
             if self.status is LpStatus.UNBOUNDED and space.settings.plugins.lazy is not None:

@@ -19,6 +19,7 @@ from ip.search.explorer import Explorer, Task
 from ip.search.ledger import Ledger
 from ip.search.node import Node, split
 from tests.cluster.faults import FaultyPool, solve_on
+from tests.decomp.test_command import market_split
 from tests.mips import best_of, fixed_charge_flow, knapsacks, small_integer_model
 from tests.models import oracle, random_block_model
 
@@ -180,3 +181,8 @@ def test_penalty_branching_splits_where_the_children_differ_most(cells, monkeypa
     problem = decomp.Problem.from_arrays([0, 0, 0, 4, 2, 6, 6, 12, 6], integrality=[1] * 3 + [0] * 6, constraints=rows)
     result = solve(problem, branching="penalty", **PLAIN)
     assert (result.objective, result.tree.edges[0, 1]["decision"]) == (6, "x1 <= 0")
+
+
+def test_an_optimum_of_zero_is_proven_although_the_node_lps_are_perturbed():
+    result = solve(market_split(2), node_limit=20_000)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(0, abs=1e-6))

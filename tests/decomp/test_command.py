@@ -31,13 +31,13 @@ def command(capsys):
         signal.signal(number, handler)
 
 
-def market_split():
+def market_split(count=6):
     """Cornuéjols and Dawande's small problems, which no tree search finishes; slack makes solutions easy to find."""
-    weights = np.random.default_rng(0).integers(0, 100, (6, 50))
-    rows = np.hstack([weights, np.eye(6), -np.eye(6)]), weights.sum(axis=1) // 2, weights.sum(axis=1) // 2
-    box = 0, [1] * 50 + [np.inf] * 12
+    weights = np.random.default_rng(0).integers(0, 100, (count, 50))
+    rows = np.hstack([weights, np.eye(count), -np.eye(count)]), weights.sum(axis=1) // 2, weights.sum(axis=1) // 2
+    box = 0, [1] * 50 + [np.inf] * 2 * count
     return decomp.Problem.from_arrays(
-        [0] * 50 + [1] * 12, integrality=[1] * 50 + [0] * 12, bounds=box, constraints=rows
+        [0] * 50 + [1] * 2 * count, integrality=[1] * 50 + [0] * 2 * count, bounds=box, constraints=rows
     )
 
 

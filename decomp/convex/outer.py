@@ -3,9 +3,7 @@
 Quesada and Grossmann, "An LP/NLP based branch and bound algorithm for convex MINLP optimization problems".
 """
 
-import dataclasses
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -17,13 +15,10 @@ from decomp.hooks import plugins_for
 from decomp.options import Options
 from ip.branch_and_cut.relaxation import BranchAndCut
 from ip.branch_and_cut.settings import NodeView, Plugins, Settings, Verdict
-from ip.incumbent import Incumbent
 from ip.presolve.reduction import Reduction
 from ip.rows import Inequalities
 from ip.run import Run
 from ip.search.driver import search
-from ip.search.node import Node
-from ip.search.relaxation import Context, Outcome
 
 _AT_SOLUTIONS, _AT_FRACTIONS = 5e-7, 1e-3  # relative violations that call for a tangent
 _MOST_DENSE = 200  # continuous variables; with more, the dense nonlinear solver costs more than it saves
@@ -33,34 +28,14 @@ def solve(model: ConvexProblem, options: Options, run: Run) -> None:
     if plugins_for(model, options) != Plugins():
         raise Unsupported("a model with convex terms takes event hooks only")
     run.begin("branch-and-cut")
-    search(run, partial(_OuterApproximation, model, options.replace(hooks=None), run.deadline))
+    search(run, partial(_relaxation, model, options.replace(hooks=None), run.deadline))
 
 
-class _OuterApproximation(BranchAndCut):
-    def __init__(self, model: ConvexProblem, options: Options, deadline: Deadline) -> None:
-        tangents = _Tangents(model, deadline)
-        plugins = Plugins(lazy=tangents.at_solution, separator=tangents.at_fraction, heuristic=tangents.best_met)
-        steps = options.presolve, options.cuts, options.heuristics, options.branching, options.seed
-        super().__init__(Reduction.of(model.lifted), Settings(*steps, plugins=plugins))
-        self._convex = model
-
-    def evaluate(self, node: Node, context: Context) -> Outcome:
-        lifted: Any = _LiftedIncumbent(context.incumbent, self._convex)
-        return super().evaluate(node, dataclasses.replace(context, incumbent=lifted))
-
-
-class _LiftedIncumbent:
-    """The incumbent as the heuristics need it, with a value for each term's variable."""
-
-    def __init__(self, incumbent: Incumbent, model: ConvexProblem) -> None:
-        self._incumbent, self._model = incumbent, model
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._incumbent, name)
-
-    @property
-    def x(self) -> Floats | None:
-        return None if self._incumbent.x is None else self._model.with_heights(self._incumbent.x)
+def _relaxation(model: ConvexProblem, options: Options, deadline: Deadline) -> BranchAndCut:
+    tangents = _Tangents(model, deadline)
+    plugins = Plugins(lazy=tangents.at_solution, separator=tangents.at_fraction, heuristic=tangents.best_met)
+    steps = options.presolve, options.cuts, options.heuristics, options.branching, options.seed
+    return BranchAndCut(Reduction.of(model.lifted), Settings(*steps, plugins=plugins))
 
 
 class _Tangents:

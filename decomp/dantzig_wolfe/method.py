@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from decomp.blocks.split import SplitProblem, split_model
+from decomp.blocks.split import split_model
 from decomp.dantzig_wolfe.recovery import row_duals
 from decomp.dantzig_wolfe.reformulation import Reformulation
 from decomp.dantzig_wolfe.relaxation import BranchAndPrice
@@ -12,11 +12,8 @@ from ip.run import Run
 from ip.search.driver import search
 
 
-def solve(model: Any, options: Options, run: Run) -> None:
-    solve_split(split_model(model, options, "dantzig-wolfe"), options, run)
-
-
-def solve_split(split: SplitProblem, options: Options, run: Run) -> None:
+def solve(given: Any, options: Options, run: Run) -> None:
+    split = split_model(given, options, "dantzig-wolfe")
     run.begin("dantzig-wolfe", split.blocks.num_blocks)
     run.details.update(split.details())
     model = Reformulation(split)

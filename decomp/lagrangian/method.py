@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from decomp.blocks.split import SplitProblem, split_model
+from decomp.blocks.split import split_model
 from decomp.lagrangian.packing import Packing
 from decomp.options import Options
 from ip.run import Run
@@ -12,11 +12,7 @@ from ip.search.driver import search
 
 def solve(model: Any, options: Options, run: Run) -> None:
     split = split_model(model, options, "lagrangian")
-    solve_split(split, Packing.of(split), options, run)
-
-
-def solve_split(split: SplitProblem, packing: Packing | None, options: Options, run: Run) -> None:
-    """`packing` is `Packing.of(split)`, which a caller may have needed to choose this method."""
+    packing = Packing.of(split)
     run.begin("lagrangian", split.blocks.num_blocks)
     run.details.update(split.details())
     kind = "blocks" if packing is None else "knapsack blocks"

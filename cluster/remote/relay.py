@@ -86,6 +86,7 @@ class _Relay:
         quiet: dict[str, Any] = {"namespace": NAMESPACE, "log_to_driver": False, "logging_level": logging.ERROR}
         if address is None:
             folder, cpus = self.settings["folder"], self.settings["cpus"]
+            _hasten(ray._private.node.Node)
             ray.init("local", num_cpus=cpus, num_gpus=0, include_dashboard=False, _temp_dir=folder, **quiet)
         else:
             try:
@@ -102,6 +103,23 @@ class _Relay:
                 _wipe(self.settings["folder"])
         finally:
             os._exit(0)
+
+
+def _hasten(node: Any) -> None:
+    """Shorten a private Ray's start, for which `ray.init` has no switch. If Ray renames these, it starts as usual."""
+    for service in "start_monitor", "start_api_server", "start_log_monitor":  # each a Python process of no use here
+        setattr(node, service, lambda *_, **__: None)
+    start = getattr(node, "start_ray_processes", None)
+
+    def start_and_await(self: Any) -> None:
+        """Ray itself looks for its node only once a second."""
+        start(self)  # type: ignore[misc]
+        patience = time.monotonic() + 5
+        with suppress(Exception):
+            while not self.get_gcs_client().get_all_node_info() and time.monotonic() < patience:
+                time.sleep(0.02)
+
+    node.start_ray_processes = start_and_await
 
 
 def _wipe(folder: str) -> None:

@@ -7,6 +7,7 @@ import sys
 from cluster.growing import GrowingPool
 from cluster.local import LocalCoordinator, LocalPool
 from cluster.program import Coordinator, Program
+from cluster.turns import TurnPool
 
 
 def available_cores() -> int:
@@ -32,9 +33,10 @@ def start(
     if backend == "ray" or (backend == "auto" and (address is not None or caller_runs_ray() or in_ray_job())):
         return _on_ray(program, workers, address, seconds)
     size = workers or available_cores()
-    if backend == "auto" and min(size, available_cores()) > 1:
-        return LocalCoordinator(program, GrowingPool(size, type(program).__module__, seconds))
-    return LocalCoordinator(program, LocalPool(size))
+    if min(size, available_cores()) == 1:
+        return LocalCoordinator(program, LocalPool(size))
+    pool = GrowingPool(size, type(program).__module__, seconds) if backend == "auto" else TurnPool(size)
+    return LocalCoordinator(program, pool)
 
 
 def _on_ray(program: Program, workers: int | None, address: str | None, seconds: float) -> Coordinator:

@@ -1,7 +1,4 @@
-"""A local pool that trades its threads for Ray workers once it sees that the threads wait for each other.
-
-Threads scale where the work is in HiGHS or in compiled loops. Where it is in Python, they queue for the GIL.
-"""
+"""A local pool that trades its threads for Ray workers once it sees that the threads wait for each other."""
 
 import io
 import math
@@ -13,7 +10,6 @@ import types
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from cluster.elastic import Seat
@@ -21,25 +17,26 @@ from cluster.errors import ClusterError
 from cluster.link import Kit, Link, Outcome
 from cluster.local import LocalPool, ThreadLink
 from cluster.pool import Crew
+from cluster.turns import Load, TurnPool
 
-WINDOW_SECONDS = 2.0
-_WINDOWS = 2  # in a row in which the threads must have been held up; a shorter run would not repay starting Ray
-_LEAST_SECONDS_LEFT = 20.0
-_LEAST_OVERLAP = 1.3  # threads with a task, on average
-_MOST_HELD_UP = 0.2  # the share of their tasks' time that they may spend neither running nor waiting for a core
+LOST_SECONDS = 2.0  # that the threads must have waited for each other; Ray's start takes about twice as many
+_LEAST_HELD_UP = 0.15  # the share of their tasks' time
+_LEAST_SECONDS_LEFT = 10.0
+_FEW = 4  # of so many threads one stays, which spares starting an actor; with more, the coordinator needs the GIL
 _START_SECONDS = 120.0
 
 
-class GrowingPool(LocalPool):
+class GrowingPool(TurnPool):
     """`preload` names a module for new workers to import, and `seconds` is the time limit."""
 
     def __init__(self, size: int, preload: str, seconds: float = math.inf) -> None:
-        super().__init__(size, _MeteredLink)
         self._wanted, self._preload, self._time_up = size, preload, time.monotonic() + seconds
         self._runtime: Any = None
         self._threads: LocalPool | None = None  # after the trade, for crews that cannot leave this process
-        self._changing, self._stop = threading.Lock(), threading.Event()
-        threading.Thread(target=self._watch, daemon=True, name="decomp-growth").start()
+        self._changing = threading.Lock()
+        self._lost = 0.0
+        self._bound_here: list[Kit] = []  # the open crews, when last one of them could not leave
+        super().__init__(size)
 
     def hire(self, factory: Callable[..., Any], *arguments: Any) -> Crew:
         with self._changing:
@@ -56,46 +53,47 @@ class GrowingPool(LocalPool):
             if self._runtime is not None:
                 self._runtime.release()
 
-    def _watch(self) -> None:
-        links = [seat.link for seat in self.seats.values() if isinstance(seat.link, _MeteredLink)]
-        busy = active = 0.0
-        streak = 0
-        while streak < _WINDOWS or not self._kits_may_travel():
-            began, streak = time.monotonic(), streak % _WINDOWS
-            if self._stop.wait(WINDOW_SECONDS) or self._time_up - time.monotonic() < _LEAST_SECONDS_LEFT:
-                return
-            before, (busy, active) = (busy, active), map(sum, zip(*(link.meter() for link in links)))
-            overlapped = busy - before[0] >= _LEAST_OVERLAP * (time.monotonic() - began)
-            held_up = active - before[1] < (1 - _MOST_HELD_UP) * (busy - before[0])
-            streak = streak + 1 if overlapped and held_up else 0
+    def observe(self, load: Load) -> None:
+        beyond = load.held_up - _LEAST_HELD_UP * load.busy
+        self._lost = max(0.0, self._lost + load.seconds * (load.held_up if beyond > 0 else beyond))
+        idle_core = self.taking_turns and self._lost > LOST_SECONDS / 3  # then the start costs next to nothing
+        if not (idle_core or self._lost > LOST_SECONDS) or self._time_up - time.monotonic() < _LEAST_SECONDS_LEFT:
+            return
+        if self.kits == self._bound_here or not self._kits_may_travel():
+            self._bound_here = list(self.kits)
+            return
         try:
             self._grow()
         except (ClusterError, OSError) as error:
             if not self.closed:
                 self.say(f"staying on threads: {error}")
+        self._time_up = -math.inf  # no second attempt
 
     def _kits_may_travel(self) -> bool:
         return all(_may_travel((kit.factory, kit.arguments)) for kit in list(self.kits))
 
     def _grow(self) -> None:
+        """Returns when the pool is closed, unless the threads stay."""
         from cluster.remote.runtime import for_solve
 
         self.say("the threads wait for each other, so local Ray workers are starting")
+        count = self._wanted - (self._wanted <= _FEW)
         with self._changing:
             if self.closed:
                 return
-            self._runtime = for_solve("local", self._wanted)
-        links = self._recruit(self._wanted)
+            self._runtime = for_solve("local", count)
+        links = self._recruit(count)
         with self._changing:
             if self.closed or not self._kits_may_travel():
                 for link in links:
                     link.close()
                 return
-            threads, self._threads, self.backend = list(self.seats.values()), LocalPool(self._wanted), "ray"
+            threads, self._threads, self.backend = list(self.seats.values())[-count:], LocalPool(self._wanted), "ray"
             for link, seat in zip(links, threads):
                 self.join(link)
                 self.retire(seat)
-        self.say("Ray workers have taken over from the threads")
+            self.taking_turns = False
+        self.say(f"Ray workers have taken over from {count} of the {self._wanted} threads")
         self._tend(threads)
 
     def _tend(self, leaving: list[Seat]) -> None:
@@ -122,29 +120,6 @@ class GrowingPool(LocalPool):
         for name in names:
             session.become(name, worker.ROLE, parcel.for_this_machine(self._preload), _START_SECONDS)
         return [_RelayedLink(session, name) for name in names]
-
-
-class _MeteredLink(ThreadLink):
-    def __init__(self, inline: bool) -> None:
-        super().__init__(inline)
-        self._account: tuple[float, float | None] = 0.0, None  # seconds in finished tasks; when this one began
-        self._cpu = 0.0
-
-    def run(self, kit: Kit, method: str, arguments: tuple[Any, ...]) -> Outcome:
-        busy, began = self._account = self._account[0], time.monotonic()
-        try:
-            return super().run(kit, method, arguments)
-        finally:
-            self._account, self._cpu = (busy + time.monotonic() - began, None), time.thread_time()
-
-    def meter(self) -> tuple[float, float]:
-        """Seconds with a task, and seconds on a core or, as on a crowded machine, in the queue for one."""
-        (busy, began), active = self._account, self._cpu
-        if self.thread is not None:
-            with suppress(OSError):  # only Linux tells
-                running, queued = Path(f"/proc/self/task/{self.thread.native_id}/schedstat").read_text().split()[:2]
-                active = max(active, (int(running) + int(queued)) / 1e9)
-        return busy + (0.0 if began is None else time.monotonic() - began), active
 
 
 class _RelayedLink(ThreadLink):

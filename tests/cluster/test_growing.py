@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from cluster import growing
+from cluster import growing, turns
 from cluster.growing import GrowingPool
 from cluster.remote import parcel
 from tests.cluster.programs import Hand, eventually
@@ -13,7 +13,8 @@ from tests.cluster.programs import Hand, eventually
 
 @pytest.fixture
 def pool(monkeypatch):
-    monkeypatch.setattr(growing, "WINDOW_SECONDS", 0.15)
+    monkeypatch.setattr(growing, "LOST_SECONDS", 0.2)
+    monkeypatch.setattr(turns, "stolen_seconds", lambda: 0.0)
     pool, log = GrowingPool(2, "cluster"), []
     pool.say, pool.log = log.append, log
     yield pool
@@ -38,8 +39,8 @@ def test_python_bound_work_moves_to_ray_workers_in_mid_run(pool):
         assert (spin(crew), pool.backend) == ({os.getpid()}, "local")
         eventually(lambda: spin(crew) and pool.log)
         eventually(lambda: len(pool.log) == 2)
-        assert len(spin(crew) - {os.getpid()}) == 2
-        assert (pool.backend, pool.size, crew.workers) == ("ray", 2, [3, 4])
+        assert len(spin(crew) - {os.getpid()}) == 1  # the other thread stays
+        assert (pool.backend, pool.size, crew.workers) == ("ray", 2, [1, 3])
     with pool.hire(lambda: Hand()) as crew:  # cannot be pickled, so it stays
         assert spin(crew) == {os.getpid()}
 

@@ -19,7 +19,8 @@ from ip.run import Listener, Run
 _PERIOD = 1.0  # seconds in which each side has one turn
 _ALONE = 0.1  # seconds for which HiGHS goes first when there are cores for both
 _TRIAL = 2.0  # seconds that each side gets before its bound is judged
-_LEADER_SHARE = 0.9
+_TRAILING_SHARE, _LEAST_SHARE = 0.1, 0.03  # of the time, for the side that is behind
+_FADING = 10.0  # seconds behind, after which its share has halved
 
 
 def _now() -> float:
@@ -51,7 +52,7 @@ class Rival:
         self._started, self._ended = False, threading.Event()
         self._changed = threading.Condition()
         self._highs_turn = head_start < 0
-        self._turn_began = _now()
+        self._turn_began = self._lead_began = _now()
         self._together = run.pool.size > 1  # then both run at once for as long as neither leads
         self._turn_ends = self._turn_began + abs(max(head_start, -_ALONE) if self._together else head_start)
         self._used = {False: 0.0, True: 0.0}  # seconds, by whether HiGHS had the turn
@@ -124,13 +125,18 @@ class Rival:
                     self._pass_turn()
                 if self._highs_turn:
                     self._start()
-                if (
-                    self._highs_turn == highs
-                    or self._run.proven
-                    or (self._together and self._started and self._level())
-                ):
+                if self._highs_turn == highs or self._run.proven or self._runs_beside(highs):
                     return
                 self._changed.wait(min(0.1, self._turn_ends - _now()))
+
+    def _runs_beside(self, highs: bool) -> bool:
+        """Whether a side goes on out of turn. HiGHS uses one core, so the method need not leave it several."""
+        if not (self._together and self._started):
+            return False
+        return self._level() or (not highs and self._leader is not None and self._has_room())
+
+    def _has_room(self) -> bool:
+        return self._leader != "HiGHS" or self._run.pool.size > 2
 
     def _level(self) -> bool:
         return self._leader is None and self._used[True] > 0
@@ -141,10 +147,10 @@ class Rival:
             self._used[side] += now - self._turn_began
         if (leader := self._judge()) != self._leader and leader is not None:
             self._run.say(f"auto: {leader} has the better bound, and gets most of the time")
+        self._lead_began = self._lead_began if leader == self._leader else now
         self._leader, self._highs_turn = leader, not self._highs_turn
-        share = (
-            0.5 if leader is None else _LEADER_SHARE if (leader == "HiGHS") == self._highs_turn else 1 - _LEADER_SHARE
-        )
+        behind = max(_LEAST_SHARE, _TRAILING_SHARE / (1 + (now - self._lead_began) / _FADING))
+        share = 0.5 if leader is None else 1 - behind if (leader == "HiGHS") == self._highs_turn else behind
         self._turn_began, self._turn_ends = now, now + share * _PERIOD
         self._changed.notify_all()
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -19,6 +20,8 @@ from decomp.benders.form import TwoStage, runs
 from decomp.benders.subproblems import Ask, Batch
 
 _WAVES = 0.0, 0.05, 0.25, 1.0  # shares of the integer subproblems, between which a poor point can be given up
+_TAPER = 0.2, 0.06  # what is left of a share after each of its pieces but the last
+_LEAST_TASK_SECONDS = {"local": 0.004, "ray": 0.03}
 _TASKS_PER_WORKER = 3  # in a wave; unlike LPs, MIPs differ widely in time
 
 
@@ -119,6 +122,7 @@ class Farm:
 
     def __init__(self, pool: Pool | None, subproblems: int, factory: Callable[..., Any], *arguments: Any) -> None:
         self.crew: Crew | None = None
+        self.pool = pool
         if pool is not None and subproblems > 1 and (pool.size > 1 or pool.backend != "local"):
             self.crew = pool.hire(factory, *arguments)
         else:
@@ -138,6 +142,19 @@ class Farm:
         edges = np.unique(start + np.arange(parts + 1) * (stop - start) // parts).tolist()
         return [range(*edge) for edge in itertools.pairwise(edges)]
 
+    def tapered(self, count: int, seconds: float) -> list[range]:
+        """Each worker's share, which takes about `seconds`, in shrinking pieces, in the order that `Crew.map` deals.
+
+        Whoever is done first takes over the small last pieces, so nobody waits long at the end of a round.
+        """
+        shares = self.shares(0, count)
+        if self.pool is None or len(shares) <= 1:
+            return shares
+        least = _LEAST_TASK_SECONDS.get(self.pool.backend, 0.03) * max(1.0, len(shares) / 8) / max(seconds, 1e-9)
+        left = [part for part in _TAPER if part >= least and part * len(shares[0]) >= 2]
+        ends = [0.0, *(1 - part for part in left), 1.0]
+        return [s[round(a * len(s)) : round(b * len(s))] for a, b in itertools.pairwise(ends) for s in shares]
+
 
 class Rounds(Farm):
     """Raises `Cancelled` if the deadline cuts a round short."""
@@ -145,12 +162,14 @@ class Rounds(Farm):
     def __init__(self, form: TwoStage, groups: int, pool: Pool | None) -> None:
         super().__init__(pool, form.count, Worker, form.batches, form.starts, groups)
         self.form, self.groups, self.count = form, groups, 0
+        self.seconds = 0.0  # of the last round
 
     def relaxed(self, x: Floats, ask: Ask, deadline: Deadline) -> Round:
         self.count += 1
-        parts: list[Round] = self.map(
-            "relaxed", [(share, x, ask) for share in self.shares(0, self.form.count)], deadline
-        )
+        began, shares = time.monotonic(), self.tapered(self.form.count, self.seconds)
+        answers = dict(zip(shares, self.map("relaxed", [(share, x, ask) for share in shares], deadline)))
+        parts: list[Round] = [answers[share] for share in sorted(shares, key=lambda share: share.start)]
+        self.seconds = time.monotonic() - began
         each = np.concatenate([np.zeros(0), *(part.each for part in parts)])
         if np.isnan(each).any():
             if deadline.remaining < 0.1:  # a worker's clock may run a little ahead

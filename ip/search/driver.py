@@ -20,6 +20,7 @@ from ip.search.relaxation import Context, Relaxation
 
 COORDINATOR = 0  # its number in the tree record
 _TASK_SECONDS = {"local": 0.03, "ray": 0.1}  # long enough to hide the cost of a message
+_LATE_SHARE, _LATE_SECONDS = 0.025, 0.4  # later a task may take this share of the time so far, up to so long
 _SECONDS_PER_WORKER = 0.006  # a few times what a task costs the coordinator; with many workers, tasks grow to match
 _LONE_SECONDS = 2.0  # for the only worker: others may join
 _FEW_WORKERS = 8  # up to so many hear of all notes; passing all notes to all workers grows with the square
@@ -140,13 +141,14 @@ class _Search:
         """The most nodes and seconds for the next task."""
         run, supply = self.run, len(self.frontier) + len(self.assigned) + 1
         if workers == 1:  # a budget in nodes, not seconds, keeps the tree reproducible
-            most = 1 if run.node_order == "best-first" else min(1 + run.nodes // 20, 200)
+            most = 1 if run.node_order == "best-first" else min(1 + run.nodes // 20, 200 + run.nodes // 100, 2000)
             seconds = math.inf if worker == COORDINATOR else _LONE_SECONDS
         elif supply < workers:  # others are waiting for children
             most, seconds = 1, math.inf
         else:  # long tasks spare the coordinator, but must not hold back nodes once the queue runs low
             plenty = min(1.0, supply / (4 * workers))
-            most, seconds = 10**6, max(_TASK_SECONDS.get(run.pool.backend, 0.1), _SECONDS_PER_WORKER * workers * plenty)
+            longer = max(_SECONDS_PER_WORKER * workers, min(_LATE_SHARE * run.seconds, _LATE_SECONDS))
+            most, seconds = 10**6, max(_TASK_SECONDS.get(run.pool.backend, 0.1), longer * plenty)
         return int(max(1, min(most, self.nodes_left() / workers))), seconds
 
     def merge(self, assignment: _Assignment, worker: int, report: Report) -> Ints:

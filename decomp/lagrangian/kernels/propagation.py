@@ -1,12 +1,12 @@
 """What follows from fixed items."""
 
 from core_solvers.arrays import Floats, Ints
-from core_solvers.jit import bare_kernel
+from core_solvers.jit import brief_kernel
 from decomp.lagrangian.items import FREE, Items
 from decomp.lagrangian.kernels.space import NOISE, Free
 
 
-@bare_kernel
+@brief_kernel
 def propagate(items: Items, free: Free, state: Ints, live: Ints, count: int, reach: Floats) -> tuple[int, float]:
     """Fix what the rows and capacities imply, and describe the rest in `free`.
 

@@ -1,6 +1,6 @@
 """Nodes a second of branch-and-cut, against HiGHS on the same model, and two Ray workers against one.
 
-    python benchmarks/node_rate.py [MODEL] [--seconds 20] [--no-ray] [--memory]
+    python -m benchmarks.node_rate [MODEL] [--seconds 20] [--no-ray] [--memory]
 
 Without a model it generates a market-split problem, whose tree outlasts any limit. `--memory` instead grows a tree of
 a million nodes and prints the memory that this took.
@@ -14,20 +14,8 @@ import time
 import numpy as np
 
 import decomp
+from benchmarks.families import market_split
 from cluster.remote.runtime import keep_warm
-
-
-def market_split(rows=5, columns=40, seed=0):
-    """After Cornuéjols and Dawande, "A class of hard small 0-1 programs": halve several sums at once."""
-    weights = np.random.default_rng(seed).integers(0, 100, (rows, columns))
-    half, slacks = weights.sum(axis=1) // 2, np.hstack([np.eye(rows), -np.eye(rows)])
-    binary = np.repeat([1, 0], [columns, 2 * rows])
-    return decomp.Problem.from_arrays(
-        1 - binary,
-        integrality=binary,
-        bounds=(0, np.where(binary, 1, np.inf)),
-        constraints=(np.hstack([weights, slacks]), half, half),
-    )
 
 
 def measure(name, problem, **options):

@@ -22,6 +22,7 @@ from decomp.dantzig_wolfe.master import MasterSolution
 from decomp.dantzig_wolfe.recovery import WHOLE
 from decomp.dantzig_wolfe.reformulation import Reformulation
 from decomp.dantzig_wolfe.region import Region, Terms
+from decomp.dantzig_wolfe.repacking import Repacking
 from decomp.dantzig_wolfe.room import Room
 from decomp.options import Options
 from ip.search.node import Node
@@ -29,6 +30,8 @@ from ip.search.relaxation import Child, Context, Note, Outcome, Relaxation
 
 _CUT_ROUNDS = 10
 _HEURISTIC_SHARE = 0.25  # of all pricing rounds
+_MOST_FILLING_CELLS = 5_000_000  # of a knapsack's table; beyond, filling costs more than the rounds that it saves
+_FIRST_SPELLS, _ROOT_SPELLS = 12, 48  # of repacking: before the root's bound is known, and after
 
 
 class _Hint(NamedTuple):
@@ -43,7 +46,9 @@ class BranchAndPrice(Relaxation):
     def __init__(self, model: Reformulation, options: Options) -> None:
         self.model, self.options = model, options
         self.generation, self.branching, self.room = ColumnGeneration(model), Branching(model), Room(model)
-        if options.heuristics and self.room and self.generation.pricing.is_cheap and (model.copies > 2).any():
+        self.repacking = Repacking.of(model, self.generation.pricing, options.seed) if options.heuristics else None
+        quick = self.generation.pricing.is_cheap and not (self.repacking and self.repacking.cells > _MOST_FILLING_CELLS)
+        if options.heuristics and self.room and quick and (model.copies > 2).any():
             self.generation.more_columns = Filling(self.generation, self.room)
         self.dive = heuristics.Diving(self.generation, self.room, options.seed)
         self.cutting = Cutting(model, options.seed)
@@ -62,6 +67,8 @@ class BranchAndPrice(Relaxation):
             fixing.recall(region, hint.fixed)
         if (region.lower > region.upper).any():
             return Outcome(math.inf, exhaustive=True)
+        if self.repacking and not node.depth:
+            self.repacking.improve(node.bound, _FIRST_SPELLS, context)
         result = self._bound(region, node, hint.duals if hint else self._warm_start(context), context)
         if hint and hint.place >= 0:
             self._learn(hint, node, result, context)
@@ -162,6 +169,8 @@ class BranchAndPrice(Relaxation):
     def _look_for_solutions(self, region: Region, node: Node, result: Generated, context: Context) -> None:
         generation, before = self.generation, self.generation.rounds
         assert result.solution is not None
+        if self.repacking:
+            self.repacking.improve(result.bound, 1 if node.depth else _ROOT_SPELLS, context)
         if node.depth and self._heuristic_rounds > _HEURISTIC_SHARE * before:
             return
         steps = [partial(self.dive, region, result, context)]

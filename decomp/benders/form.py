@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +18,7 @@ from decomp.stochastic.family import Family
 from decomp.stochastic.problem import StochasticProblem
 from decomp.structure.decomposition import Decomposition
 
+_FEW_FAMILIES = 4
 _MOST_COMPILED_ROWS = 1500
 _LEAST_COMPILED = 60  # subproblems; for fewer, loading the kernels costs more than they save
 _LEAST_COMPILED_INTEGERS = 300
@@ -56,6 +58,12 @@ class TwoStage:
         """The batches' numbers, if all are linear."""
         linear = [batch.family for batch in self.batches if isinstance(batch, LinearBatch)]
         return linear if len(linear) == len(self.batches) else None
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Tells which variables are the master's, and in what order the subproblems come."""
+        firsts = [self.columns, *(places.min(axis=1, initial=2**31 - 1) for places in self.places)]
+        return hashlib.blake2b(np.concatenate(firsts).astype("<i8").tobytes(), digest_size=6).hexdigest()
 
     def solution(self, x: Floats, points: Iterable[Floats]) -> Floats:
         """A point of the model, from the master's and from pieces that list the subproblems' in order."""
@@ -106,13 +114,27 @@ def of_problem(problem: Problem, blocks: Decomposition, weights: Floats | None =
     columns = np.flatnonzero(in_master)
     master = problem.restrict(blocks.master_rows, columns).replace(offset=problem.offset)
 
+    shapes = _by_shape(problem, columns, blocks.block_rows, blocks.block_columns, weights)
+    if len(shapes) > max(_FEW_FAMILIES, blocks.num_blocks / 8):  # perhaps only because of their order
+        from decomp.structure.alignment import aligned
+
+        shapes = min(shapes, _by_shape(problem, columns, *aligned(problem, blocks), weights), key=len)
+    families = [_merged([single for single, _ in alike]) for alike in shapes]
+    places = [np.array([own for _, own in alike]) for alike in shapes]
+    return TwoStage(master.with_whole_bounds(), columns, _batches(families), places)
+
+
+def _by_shape(
+    problem: Problem, columns: Ints, block_rows: list[Ints], block_columns: list[Ints], weights: Floats | None
+) -> list[list[tuple[Family, Ints]]]:
+    """Each block as a family of one, with its variables, in lists of one pattern. `columns` are the master's."""
     # With each block's variables in a run, and the master's last, a block's rows are already in a family's order.
-    order = np.concatenate([*blocks.block_columns, columns])
-    matrix = sp.csr_array(problem.matrix[np.concatenate([columns[:0], *blocks.block_rows])][:, order])
+    order = np.concatenate([*block_columns, columns])
+    matrix = sp.csr_array(problem.matrix[np.concatenate([columns[:0], *block_rows])][:, order])
     matrix.sort_indices()
     shapes: dict[tuple[bytes, ...], list[tuple[Family, Ints]]] = {}
     row = column = 0
-    for k, (rows, own) in enumerate(zip(blocks.block_rows, blocks.block_columns)):
+    for k, (rows, own) in enumerate(zip(block_rows, block_columns)):
         indptr = matrix.indptr[row : row + len(rows) + 1]
         indices, entries = matrix.indices[indptr[0] : indptr[-1]], matrix.data[indptr[0] : indptr[-1]]
         linked = indices >= len(order) - len(columns)
@@ -126,9 +148,7 @@ def of_problem(problem: Problem, blocks: Decomposition, weights: Floats | None =
         if len(own):
             single = Family(*shape, data, own[:0], np.zeros((1, 0)), np.array([weight]))
             shapes.setdefault(tuple(part.tobytes() for part in shape), []).append((single, own))
-    families = [_merged([single for single, _ in alike]) for alike in shapes.values()]
-    places = [np.array([own for _, own in alike]) for alike in shapes.values()]
-    return TwoStage(master.with_whole_bounds(), columns, _batches(families), places)
+    return list(shapes.values())
 
 
 def _merged(singles: list[Family]) -> Family:

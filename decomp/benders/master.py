@@ -15,7 +15,6 @@ from decomp.stochastic.family import Family
 from ip.search.relaxation import Note
 
 FEASIBILITY_CUT, TOTAL_CUT = -1, -2  # in place of a group: the cut bounds zero, or the sum of all estimates
-_NOTE = "benders cut"
 _IDLE_SOLVES = 12  # after so many in which a cut was slack, it leaves the LP for the pool
 _POOL_NUMBERS = 3_000_000
 _LEAST_FOR_MEAN = 8
@@ -25,17 +24,20 @@ _NUMBERS_PER_ROUND = 4000  # in its cuts
 
 def group_count(form: TwoStage) -> int:
     """More groups need fewer rounds but slow the master. The number must not depend on the workers: cuts are saved."""
-    if _averageable(form) is not None:  # the mean scenario does much of the cuts' work, and a tree solves often
+    if _averageable(form):  # the mean scenario does much of the cuts' work, and a tree solves often
         return min(form.count, _FEWEST_GROUPS if form.master.integer.any() else _USUAL_GROUPS)
     links = sum(len(batch.links) * len(batch.weights) for batch in form.batches) / max(1, form.count)
     return min(form.count, _MOST_GROUPS, max(_USUAL_GROUPS, int(_NUMBERS_PER_ROUND / (1 + links))))
 
 
-def _averageable(form: TwoStage) -> Family | None:
-    """The subproblems, if they are many and their minimum is convex in all that differs between them."""
-    if len(families := form.families or []) == 1 and len(family := families[0]) >= _LEAST_FOR_MEAN:
-        return None if family.own_entries_vary or len(family.varied(family.cost)[0]) else family
-    return None
+def _averageable(form: TwoStage) -> list[Family]:
+    """All the families, if their members are many and each one's minimum is convex in all that differs within it."""
+    families = form.families or []
+    sizes = [len(family.data) for family in families]
+    if sum(size * len(family) for size, family in zip(sizes, families)) < _LEAST_FOR_MEAN * sum(sizes):
+        return []
+    convex = all(f.weights.any() and not f.own_entries_vary and not len(f.varied(f.cost)[0]) for f in families)
+    return families if convex else []
 
 
 class Master:
@@ -52,27 +54,28 @@ class Master:
         self.rows: Ints = np.zeros(0, dtype=int)  # the pool's cut in each further row of the LP
         self.idle: Ints = np.zeros(0, dtype=int)
         self.news: list[Note] = []
+        self.note = f"benders cut {groups} {form.fingerprint}"  # a checkpoint's cuts may be of other groups
         self.x, self.estimates, self.value = np.zeros(n), np.zeros(groups), -math.inf
-        if (family := _averageable(form)) is not None:
-            self._add_mean_scenario(family)
+        if families := _averageable(form):
+            self._add_mean_scenario(families)
 
-    def _add_mean_scenario(self, family: Family) -> None:
+    def _add_mean_scenario(self, families: list[Family]) -> None:
         """By Jensen's inequality, the cost under the mean data is a lower bound on the mean cost.
 
         With it the master knows the shape of the recourse before the first cut.
         """
-        own, mean = family.num_columns, family.mean()
-        lower, upper, matrix = mean[family.lower], mean[family.upper], family.matrix(mean)
-        columns = np.concatenate([self.width + self.groups + np.arange(own), family.links])[matrix.indices]
-        body = sp.csr_array(
-            (matrix.data, columns, matrix.indptr), shape=(family.num_rows, self.width + self.groups + own)
-        )
-        link = np.concatenate([np.zeros(self.width), np.ones(self.groups), -family.weights.sum() * mean[family.cost]])
-        self.lp.add_columns(sp.csc_array((self.fixed_rows, own)), np.zeros(own), lower[:own], upper[:own])
-        self.lp.add_rows(
-            sp.vstack([body, sp.csr_array(link[None])]), np.append(lower[own:], 0), np.append(upper[own:], np.inf)
-        )
-        self.fixed_rows += family.num_rows + 1
+        link = np.repeat([0.0, 1.0], [self.width, self.groups])
+        for family in families:
+            own, mean = family.num_columns, family.mean()
+            lower, upper, matrix = mean[family.lower], mean[family.upper], family.matrix(mean)
+            columns = np.concatenate([len(link) + np.arange(own), family.links])[matrix.indices]
+            link = np.append(link, -family.weights.sum() * mean[family.cost])
+            self.lp.add_columns(sp.csc_array((self.fixed_rows, own)), np.zeros(own), lower[:own], upper[:own])
+            body = sp.csr_array((matrix.data, columns, matrix.indptr), shape=(family.num_rows, len(link)))
+            self.lp.add_rows(body, lower[own:], upper[own:])
+            self.fixed_rows += family.num_rows
+        self.lp.add_rows(sp.csr_array(link[None]), np.zeros(1), np.full(1, np.inf))
+        self.fixed_rows += 1
         self._release(np.arange(self.groups))
 
     def _release(self, groups: Ints) -> None:
@@ -131,7 +134,7 @@ class Master:
         held = {cut.tobytes() for cut in self.pool[self.rows[np.isin(self.pool[self.rows, 1], cuts[:, 1])]]}
         fresh = {key: cut for cut in cuts if (key := cut.tobytes()) not in held}
         if fresh:
-            self.news += [Note(_NOTE, cut) for cut in fresh.values()]
+            self.news += [Note(self.note, cut) for cut in fresh.values()]
             self._activate(self._store(np.array(list(fresh.values()))))
         return len(fresh)
 
@@ -140,7 +143,7 @@ class Master:
         return news
 
     def absorb(self, notes: list[Note]) -> None:
-        if cuts := [note.data for note in notes if note.kind == _NOTE and len(note.data) == 2 + self.width]:
+        if cuts := [note.data for note in notes if note.kind == self.note]:
             self._store(np.array(cuts))
 
     def _store(self, cuts: Floats) -> Ints:

@@ -69,6 +69,7 @@ class Run:
         self.relaxation_unbounded = False  # so the model is unbounded or infeasible
         self.interrupted = False
         self.details: dict[str, Any] = {}  # what a method adds to the result, such as "duals": arrays or plain data
+        self.ceiling = math.inf  # solutions from this value on are out of the method's sight, so it proves no more
         self._bound = -math.inf
 
         self.method, self.blocks = "", 0
@@ -96,7 +97,7 @@ class Run:
 
     def raise_bound(self, bound: float) -> None:
         """Record a proven lower bound on the optimum; `inf` with no incumbent proves infeasibility."""
-        if (bound := self.incumbent.round_up(bound)) > self._bound:
+        if (bound := self.incumbent.round_up(min(bound, self.ceiling))) > self._bound:
             self._bound = bound
             self._record("")
 

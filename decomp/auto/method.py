@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from decomp import methods
-from decomp.auto.plan import Plan, plan_for
+from decomp.auto.plan import Plan, plan_for, plan_for_slow_lp
 from decomp.options import Options
 from ip.run import Run
 
@@ -17,10 +17,21 @@ def solve(model: Any, options: Options, run: Run) -> None:
     elif run.method not in ("auto", "direct", plan.method):
         plan = Plan(run.method, "the checkpoint holds its search", options.blocks)
     run.say(f"auto: {plan.method}, because {plan.reason}")
-    chosen = partial(methods.apply, plan.method, model, options.replace(blocks=plan.blocks), run)
+    chosen = partial(_carry_out, plan, model, options, run)
     if plan.head_start is None or shows_nodes:
         chosen()
     else:
         from decomp.auto.rival import Rival
 
-        Rival(model, options, run, plan.head_start).race(chosen)
+        rival = Rival(model, options, run, plan.head_start, plan.blocks if plan.fixes else None)
+        rival.race(partial(_look_again, model, options, run) if plan.method == "direct" else chosen)
+
+
+def _carry_out(plan: Plan, model: Any, options: Options, run: Run) -> None:
+    methods.apply(plan.method, model, options.replace(blocks=plan.blocks), run)
+
+
+def _look_again(model: Any, options: Options, run: Run) -> None:
+    if (plan := plan_for_slow_lp(model)) is not None:
+        run.say(f"auto: HiGHS is slow, so {plan.method} joins in, because {plan.reason}")
+        _carry_out(plan, model, options, run)

@@ -13,9 +13,10 @@ if TYPE_CHECKING:
     from decomp.structure.detect import Candidate
 
 _TINY = 5_000  # nonzeros; HiGHS may be done before a decomposition has loaded its kernels
-_LARGE = 300_000  # nonzeros; below this HiGHS solves an LP in a few seconds at most
+_SMALL_LP, _LARGE = 20_000, 300_000  # nonzeros; between these, HiGHS may solve an LP in a moment or in a minute
 _FLAT_COLUMNS = 50_000  # of an extensive form that HiGHS has a chance on
-_GLANCE, _TRY, _WAIT = -0.15, -0.5, 5.0  # head starts
+_GLANCE, _TRY, _FIRST, _WAIT = -0.15, -0.5, -1.0, 5.0  # head starts
+_CONVINCING = 0.95  # a score for Benders that no blocks by rows would beat
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Plan:
     reason: str
     blocks: Decomposition | None = None
     head_start: float | None = None
+    fixes: bool = False  # the blocks are different knapsacks, whose bound fixes variables
 
 
 def plan_for(model: Any, options: Options, distributed: bool) -> Plan:
@@ -39,7 +41,9 @@ def plan_for(model: Any, options: Options, distributed: bool) -> Plan:
         return Plan("dantzig-wolfe", "the blocks have their own solvers", options.blocks)
     is_lp = not model.integer.any()
     if is_lp and options.blocks is None and model.matrix.nnz < _LARGE and not distributed:
-        return Plan("direct", "the LP is too small to gain from decomposition")
+        if model.matrix.nnz < _SMALL_LP:
+            return Plan("direct", "the LP is too small to gain from decomposition")
+        return Plan("direct", "the LP may be solved before its blocks are found", None, _FIRST)
     if (best := _best_blocks(model, options.blocks)) is not None:
         return _for_blocks(model, best, trusted=options.blocks is not None)
     if distributed and not is_lp:
@@ -47,19 +51,34 @@ def plan_for(model: Any, options: Options, distributed: bool) -> Plan:
     return Plan("direct", "there are no useful blocks")
 
 
+def plan_for_slow_lp(problem: Problem) -> Plan | None:
+    best = _best_blocks(problem, None)
+    return None if best is None else _for_blocks(problem, best, trusted=False)
+
+
 def _best_blocks(problem: Problem, given: Decomposition | None) -> Candidate | None:
     from decomp.structure.detect import GOOD, candidates, rated
 
     if given is not None:
         return rated(problem, given)
+    if not problem.integer.any():  # then there is no assignment to look for first
+        for found in candidates(problem, "benders")[:1]:
+            if found.score >= _CONVINCING and found.blocks.num_blocks >= 10:
+                return found
     by_rows = next((c for c in candidates(problem, "dantzig-wolfe")[:1] if c.score >= GOOD), None)
     if by_rows is not None and _is_assignment(by_rows):
         return by_rows
-    by_columns = next((c for c in candidates(problem, "benders")[:1] if c.score >= GOOD), None)
+    by_columns = next((c for c in candidates(problem, "benders")[:1] if c.score >= GOOD or _has_tenders(c)), None)
     if by_rows is None or by_columns is None:
         return by_rows or by_columns
     # A flattened stochastic program can look good both ways; its scenarios are the better blocks.
     return by_columns if by_columns.score >= by_rows.score or by_columns.blocks.num_blocks >= 10 else by_rows
+
+
+def _has_tenders(candidate: Candidate) -> bool:
+    """Integer recourse rates low, as cuts cannot describe it; but many tiny integer blocks can be listed."""
+    own, count = candidate.blocks.column_block >= 0, candidate.blocks.num_blocks
+    return candidate.score >= 0.4 and count >= 20 and own.sum() <= 40 * count and candidate.problem.integer[own].all()
 
 
 def _is_assignment(candidate: Candidate) -> bool:
@@ -77,5 +96,5 @@ def _for_blocks(problem: Problem, best: Candidate, trusted: bool) -> Plan:
     if len(best.identical) <= 0.8 * count:
         return Plan("dantzig-wolfe", f"{count} knapsack blocks merge into {len(best.identical)}", blocks, wait)
     if problem.integer.all() and (problem.upper - problem.lower).max() <= 1:
-        return Plan("lagrangian", f"assignment rows couple {count} different 0-1 knapsacks", blocks, wait)
+        return Plan("lagrangian", f"assignment rows couple {count} different 0-1 knapsacks", blocks, wait, fixes=True)
     return Plan("dantzig-wolfe", f"assignment rows couple {count} different knapsacks", blocks, _TRY)

@@ -12,13 +12,16 @@ from typing import Any
 from cluster.local import start_thread
 from core_solvers.compile_clock import COMPILING
 from core_solvers.errors import SolverError, Unsupported
+from core_solvers.problem import Problem
 from decomp import direct
 from decomp.options import Options
+from decomp.structure.decomposition import Decomposition
 from ip.run import Listener, Run
 
 _PERIOD = 1.0  # seconds in which each side has one turn
 _ALONE = 0.1  # seconds for which HiGHS goes first when there are cores for both
 _TRIAL = 2.0  # seconds that each side gets before its bound is judged
+_ROOT_TRIAL = 8.0  # and that the method gets while it is at its root
 _TRAILING_SHARE, _LEAST_SHARE = 0.1, 0.03  # of the time, for the side that is behind
 _FADING = 10.0  # seconds behind, after which its share has halved
 
@@ -40,21 +43,24 @@ class Rival:
     """The two sides share the incumbent and take turns, so neither loses its search when the other leads.
 
     A side waits for its turn whenever it ticks. The one whose bound is better gets most of the time.
+    With `knapsacks`, HiGHS is spared the variables that their bound fixes by the time it joins.
     """
 
-    def __init__(self, problem: Any, options: Options, run: Run, head_start: float) -> None:
-        self._run = run
+    def __init__(
+        self, problem: Any, options: Options, run: Run, head_start: float, knapsacks: Decomposition | None = None
+    ) -> None:
+        self._run, self._options, self._knapsacks = run, options, knapsacks
         self._whole_deadline, self._own_deadline = run.deadline, run.deadline.within()
         self.side = Run(problem, run.pool, run.deadline.within(), node_limit=run.node_limit)
         self.side.incumbent = run.incumbent
-        self._solve = lambda: direct.solve(problem, options, self.side)
         self._error: BaseException | None = None
         self._started, self._ended = False, threading.Event()
         self._changed = threading.Condition()
         self._highs_turn = head_start < 0
         self._turn_began = self._lead_began = _now()
         self._together = run.pool.size > 1  # then both run at once for as long as neither leads
-        self._turn_ends = self._turn_began + abs(max(head_start, -_ALONE) if self._together else head_start)
+        brief = self._together and head_start < 0 and problem.integer.any()  # an LP's every pivot needs the GIL
+        self._turn_ends = self._turn_began + (_ALONE if brief else abs(head_start))
         self._used = {False: 0.0, True: 0.0}  # seconds, by whether HiGHS had the turn
         self._leader: str | None = None
 
@@ -91,7 +97,8 @@ class Rival:
         if abandon:
             self.side.deadline.cancel()
         elif not self._ended.is_set():
-            self._run.say(f"auto: {self._run.method} has ended without a proof; HiGHS goes on alone")
+            if self._run.method != "auto":
+                self._run.say(f"auto: {self._run.method} has ended without a proof; HiGHS goes on alone")
             self._start()
         with self._changed:
             self._highs_turn, self._turn_ends = True, math.inf
@@ -103,6 +110,17 @@ class Rival:
         if not self._started:
             self._started = True
             start_thread(self._compete)
+
+    def _solve(self) -> None:
+        problem, side, incumbent = self.side.model, self.side, self.side.incumbent
+        cutoff, x = incumbent.cutoff, incumbent.x
+        if self._knapsacks is not None and x is not None and isinstance(problem, Problem):
+            from decomp.auto.fixings import narrowed
+
+            problem, side.ceiling = narrowed(problem, self._knapsacks, x, cutoff, side.deadline), cutoff
+            fixed = int((problem.lower == problem.upper).sum())
+            self._run.say(f"auto: HiGHS joins, with {fixed} of the {problem.num_columns} variables fixed")
+        direct.solve(problem, self._options, side)
 
     def _compete(self) -> None:
         try:
@@ -159,6 +177,8 @@ class Rival:
         ours, theirs = self._run.bound, self.side.bound
         if min(self._used.values()) < _TRIAL and not (self._used[True] and ours > theirs > -math.inf):
             return None
+        if ours < theirs and not self._run.nodes and self._used[False] < _ROOT_TRIAL:
+            return None  # a decomposition's bound starts far below the LP's, and passes it only late in the root
         if not self.side.model.integer.any() or ours == theirs == -math.inf:
             return None
         return self._run.method if ours >= theirs else "HiGHS"

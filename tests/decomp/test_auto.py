@@ -1,19 +1,27 @@
+import re
+
 import numpy as np
 import pytest
-from hypothesis import given
+import scipy.sparse as sp
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import decomp
 from cluster.local import LocalPool
 from core_solvers.deadline import Deadline
+from decomp import direct
+from decomp.auto import plan
+from decomp.auto.fixings import narrowed
 from decomp.auto.plan import plan_for
 from decomp.auto.rival import Rival
 from decomp.options import Options
+from decomp.problems.capacity import CapacityPlanning
+from decomp.structure.detect import find_blocks
 from ip.run import Run
 from tests.checks import assert_agrees_with_highs
 from tests.decomp.test_command import market_split
 from tests.decomp.test_dantzig_wolfe import assignment, bin_packing
-from tests.models import oracle, random_block_model, shuffled
+from tests.models import feasible_points, oracle, random_block_model, shuffled
 
 
 @given(st.integers(0, 10**6), st.sampled_from([0, 0.6, 1]), st.sampled_from([0, 0.5]), st.booleans(), st.integers(1, 2))
@@ -76,3 +84,38 @@ def test_a_method_that_wins_keeps_its_name():
         run.raise_bound(run.incumbent.value)
 
     assert raced(win, 1, 30).method == "lagrangian"
+
+
+@given(st.integers(0, 10**6), st.integers(0, 12))
+def test_fixings_keep_every_solution_below_the_cutoff(seed, slack):
+    problem = assignment(seed, agents=2, jobs=5)
+    points = np.array(list(feasible_points(problem)))
+    assume(len(points))
+    values = points @ problem.cost
+    x, cutoff = points[values.argmax()], values.min() + slack - 0.5
+    small = narrowed(problem, find_blocks(problem), x, cutoff, Deadline(60))
+    assert all(small.violation(point) is None for point in [x, *points[values < cutoff]])
+
+
+def test_highs_takes_over_with_the_fixings():
+    problem = assignment(1, agents=5, jobs=30)
+    best, run = oracle(problem)[1], Run(problem, LocalPool(1), Deadline(60))
+    worse = problem.with_rows(sp.csr_array(problem.cost[None]), np.array([best + 1]), np.array([np.inf]))
+    run.incumbent.offer(decomp.solve(worse, method="direct").x, "test")
+    Rival(problem, Options(), run, 30, find_blocks(problem)).race(lambda: run.begin("lagrangian"))
+    assert (run.proven, run.method, run.incumbent.value) == (True, "direct", pytest.approx(best))
+    assert int(re.search(r"with (\d+) of the 150 variables fixed", "".join(run.log))[1]) > 50
+
+
+def test_an_lp_on_which_highs_is_slow_is_decomposed(monkeypatch):
+    def stall(problem, options, run):
+        while not run.over:
+            run.tick()
+
+    problem = shuffled(CapacityPlanning(60).model().extensive_form().relaxed())[0]
+    best = oracle(problem)[1]
+    monkeypatch.setattr(plan, "_FIRST", -0.01)
+    assert plan_for(problem, Options(), distributed=False).method == "direct"
+    monkeypatch.setattr(direct, "solve", stall)
+    result = decomp.solve(problem, workers=2, backend="local")
+    assert (result.status, result.method, result.objective) == ("optimal", "benders", pytest.approx(best, rel=1e-4))

@@ -1,5 +1,6 @@
 """What a worker actor does."""
 
+import gc
 import importlib
 import pickle
 from pathlib import Path
@@ -14,6 +15,7 @@ class Worker:
     """Holds one object for each crew. All of it is a cache."""
 
     def __init__(self, parcel: dict[str, Any], folder: Path | None) -> None:
+        gc.set_threshold(50_000)  # the process is ours, and its imports make many objects and no garbage
         importlib.import_module(parcel["preload"])
         self._kits: dict[int, bytes] = {}
         self._copies: dict[int, Any] = {}

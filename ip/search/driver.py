@@ -1,6 +1,7 @@
 """The coordinator's side of the search: hand out nodes, and merge what comes back."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ _SECONDS_PER_WORKER = 0.006  # a few times what a task costs the coordinator; wi
 _LONE_SECONDS = 2.0  # for the only worker: others may join
 _FEW_WORKERS = 8  # up to so many hear of all notes; passing all notes to all workers grows with the square
 _NOTES_PER_TASK = 32  # otherwise, each way
+_PLENTY = 8  # open nodes for each worker
 
 
 def search(run: Run, make: Callable[[], Relaxation], *, farm_nodes: bool = True) -> None:
@@ -94,9 +96,9 @@ class _Search:
         """There is no barrier: a worker gets its next task as soon as it has reported."""
         while self.unfinished:
             workers = crew.workers
-            idle = set(workers).difference(assignment.worker for assignment in self.assigned.values())
-            self.release_plunges(self.plunges.keys() - idle)
-            for worker in sorted(idle):
+            hungry = self.hungry(workers)
+            self.release_plunges(self.plunges.keys() - hungry)
+            for worker in hungry:
                 if (self.frontier or worker in self.plunges) and self.nodes_left() > 0:
                     errand, assignment = self.next_errand(worker, len(workers))
                     self.assigned[crew.submit(worker, "explore", errand)] = assignment
@@ -105,6 +107,14 @@ class _Search:
         patience = self.run.pool.clock() + 0.5
         while self.assigned and not self.run.proven and self.run.pool.clock() < patience:
             self.receive(crew)
+
+    def hungry(self, workers: list[int]) -> list[int]:
+        """The workers that want a task. While nodes are plenty, each has one in hand for the time of a round trip."""
+        tasks = Counter(assignment.worker for assignment in self.assigned.values())
+        idle = [worker for worker in workers if worker not in tasks]
+        if self.run.pool.backend != "local" and 1 < len(workers) <= _FEW_WORKERS:
+            return idle + [w for w in workers if tasks[w] == 1 and len(self.frontier) > _PLENTY * len(workers)]
+        return idle
 
     def receive(self, crew: Crew) -> None:
         replies = crew.collect(POLL_SECONDS)
@@ -162,14 +172,15 @@ class _Search:
         with run.lock:
             nodes = run.tree.graft(assignment.nodes, rows, report.extras)
             if report.solution is not None and run.model.objective(report.solution[0]) <= run.incumbent.value:
-                run.incumbent_node = int(nodes[report.solution[2]])
+                at = report.solution[2]
+                run.incumbent_node = run.incumbent_node if at is None else int(nodes[at])
             run.ledger.merge(worker, report.notes)
             run.nodes += report.evaluated
             run.floor = min(run.floor, report.floor)
             run.relaxation_unbounded |= report.unbounded
         numbers, bounds, depths = nodes.tolist(), rows["bound"].tolist(), rows["depth"].tolist()
         for row in np.flatnonzero(still_open).tolist():
-            if row == report.plunge:
+            if row == report.plunge and assignment.worker not in self.plunges:
                 self.plunges[assignment.worker] = numbers[row], report.hints.get(row)
             else:
                 self.frontier.push(numbers[row], bounds[row], depths[row], report.hints.get(row))

@@ -45,7 +45,7 @@ class Report:
     plunge: int | None = None  # the row with which an unfinished plunge goes on
     evaluated: int = 0
     floor: float = math.inf  # the least bound of all that was discarded
-    solution: tuple[Floats, str, int] | None = None  # a new incumbent, its source and its row
+    solution: tuple[Floats, str, int | None] | None = None  # a new incumbent, its source and its row
     notes: list[Note] = field(default_factory=list)
     unbounded: bool = False
     exhausted: bool = False  # the task ran out of nodes before its budget
@@ -67,8 +67,8 @@ class Explorer:
         self.relaxation.absorb(task.notes)
         subtrees = _Subtrees(task, context or Context(self.incumbent, task.deadline), self.relaxation.stays_close)
         if self.incumbent.value < task.value and self.incumbent.x is not None:
-            # The report that brought it was dropped, because another worker had answered first.
-            subtrees.report.solution = self.incumbent.x, self.incumbent.source, 0
+            # The report that brought it is still on its way, or was dropped because another worker answered first.
+            subtrees.report.solution = self.incumbent.x, self.incumbent.source, None
         row: int | None = 0
         while row is not None:
             row = subtrees.visit(row, self.relaxation)

@@ -33,8 +33,8 @@ class Plan:
 def plan_for(model: Any, options: Options, distributed: bool) -> Plan:
     """`distributed` says that the user wants what HiGHS cannot give: a cluster's workers, or a tree to resume."""
     if hasattr(model, "num_scenarios"):
-        races = model.num_columns <= _FLAT_COLUMNS and model.integer.any()
-        return Plan("benders", f"the model has {model.num_scenarios} scenarios", None, _WAIT if races else None)
+        races, wait = model.num_columns <= _FLAT_COLUMNS and model.integer.any(), _TRY if _is_mixed(model) else _WAIT
+        return Plan("benders", f"the model has {model.num_scenarios} scenarios", None, wait if races else None)
     if hasattr(model, "epigraph") and options.blocks is None and not model.has_blocks():
         return Plan("branch-and-cut", "the convex terms form no blocks, so they are approximated in one tree")
     if not isinstance(model, Problem):
@@ -49,6 +49,11 @@ def plan_for(model: Any, options: Options, distributed: bool) -> Plan:
     if distributed and not is_lp:
         return Plan("branch-and-cut", "there are no useful blocks, and its tree can be shared and saved", None, _TRY)
     return Plan("direct", "there are no useful blocks")
+
+
+def _is_mixed(model: Any) -> bool:
+    """Whether both stages have integer and other variables, which leaves only dual decomposition, the slowest way."""
+    return all(stage.family.integer.any() and not stage.family.integer.all() for stage in model.stages[:2])
 
 
 def plan_for_slow_lp(problem: Problem) -> Plan | None:
@@ -78,7 +83,8 @@ def _best_blocks(problem: Problem, given: Decomposition | None) -> Candidate | N
 def _has_tenders(candidate: Candidate) -> bool:
     """Integer recourse rates low, as cuts cannot describe it; but many tiny integer blocks can be listed."""
     own, count = candidate.blocks.column_block >= 0, candidate.blocks.num_blocks
-    return candidate.score >= 0.4 and count >= 20 and own.sum() <= 40 * count and candidate.problem.integer[own].all()
+    tiny = count >= 20 and own.sum() <= 40 * count
+    return bool(candidate.score >= 0.4 and tiny and candidate.problem.integer[own].all())
 
 
 def _is_assignment(candidate: Candidate) -> bool:

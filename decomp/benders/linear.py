@@ -80,11 +80,14 @@ class LinearSolver:
                     points[k] = self.general.lp.x()
         return Answers(cuts[:, 0], cuts[:, 1], cuts[:, 2:], points if ask is Ask.POINTS else None)
 
-    def solve_integer(self, member: int, x: Floats, cutoff: float, deadline: Deadline) -> MipAnswer:
-        """Minimise with integrality, or prove that the minimum is at least `cutoff`."""
+    def solve_integer(
+        self, member: int, x: Floats, cutoff: float, deadline: Deadline, guess: bool = False
+    ) -> MipAnswer:
+        """Minimise with integrality, or prove that the minimum is at least `cutoff`. A `guess` is any point."""
         start = None
         if self.small is not None:
-            if (answer := self.small.solve_integer(member, x, cutoff, deadline)).status is not LpStatus.LIMIT:
+            answer = self.small.solve_integer(member, x, cutoff, deadline, guess)
+            if answer.status is not LpStatus.LIMIT or (guess and answer.points):
                 return answer
             start = np.concatenate([answer.points[0], x]) if answer.points else None
         family = self.family

@@ -29,6 +29,7 @@ _FRACTIONAL_ROUNDS = 3  # in a node
 _BOUND_EVERY = 5  # rounds
 _FIRST_SOLUTION = 15  # rounds; putting a whole solution together and checking it costs several
 _NODES_WITHOUT_SOLUTION = 1000
+_FIRST_GUESS, _ROUNDS_PER_GUESS = 100_000, 50  # the first counts solves of subproblems: some seconds' worth
 
 
 class BendersRelaxation(Relaxation):
@@ -43,6 +44,7 @@ class BendersRelaxation(Relaxation):
         self.tiny = len(binary) <= _TINY_MASTER and binary.all()
         self._rounds: Rounds | None = None
         self.nodes, self.seconds = 0, math.inf  # evaluated so far, and left at the first
+        self.guess_due = _FIRST_GUESS
 
     def export(self) -> list[Note]:
         return self.master.export()
@@ -203,6 +205,8 @@ class BendersRelaxation(Relaxation):
         can_cut = (at_lower | at_upper).all()
         # The MIPs are dear, so a point waits in the queue until no other has a better bound.
         waits = self.bound > node.bound + 1e-9 * abs(self.bound)
+        if waits:
+            self.guess_solution(x, relaxed)
         waits &= context.incumbent.x is not None or (self.nodes < _NODES_WITHOUT_SOLUTION and not self.late)
         if free.size and (waits or not can_cut):
             return self.isolate(x, int(free[0]))
@@ -231,6 +235,15 @@ class BendersRelaxation(Relaxation):
             return self.isolate(x, int(free[0])) if free.size else Outcome(self.bound, exhaustive=True)
         self.cuts += 1
         return None
+
+    def guess_solution(self, x: Floats, relaxed: Round) -> None:
+        """A run that may be stopped needs a solution long before the proof. Each guess costs some ten rounds."""
+        incumbent, solved = self.context.incumbent, self.rounds.count * self.form.count
+        promising = self.problem.objective(x) + relaxed.value < incumbent.cutoff
+        if promising and (solved >= self.guess_due or (self.late and incumbent.x is None)):
+            self.guess_due = 2 * solved + _ROUNDS_PER_GUESS * self.form.count
+            if (points := self.rounds.guess(x, self.context.deadline)) is not None:
+                incumbent.offer(self.form.solution(x, points), "Benders dive")
 
     def isolate(self, x: Floats, column: int) -> Outcome:
         """Branch on a variable that is integer already, so that in the end it is fixed."""

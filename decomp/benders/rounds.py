@@ -108,6 +108,20 @@ class Worker:
                 points.append(answer.points[0])
         return IntegerRound(float(excess), [np.concatenate([point.ravel() for point in points])])
 
+    def guess(self, subproblems: range, x: Floats, deadline: Deadline) -> Floats | None:
+        """Integer solutions, found quickly and perhaps poor; None if a subproblem has none."""
+        points = []
+        for b, members in runs(self.starts, subproblems):
+            batch, solver = self.batches[b], self.solver(b)
+            if not batch.integer.any():
+                points.append(solver.solve(members, x[batch.links], Ask.POINTS, deadline).points.ravel())
+            for member in members if batch.integer.any() else ():
+                found = solver.solve_integer(member, x[batch.links], math.inf, deadline, guess=True).points
+                if not found or deadline.expired:
+                    return None
+                points.append(found[0])
+        return np.concatenate(points)
+
 
 def _mark(values: Floats, at: Ints, odd: Floats) -> None:
     """Record values that are not finite. An unbounded subproblem outranks an infeasible one."""
@@ -185,6 +199,11 @@ class Rounds(Farm):
         feasibility_cuts = np.concatenate([cuts[:0], *(part.feasibility_cuts for part in parts)])
         points = [piece for part in parts for piece in part.points]
         return Round(np.arange(self.groups), values, cuts, feasibility_cuts, each, points)
+
+    def guess(self, x: Floats, deadline: Deadline) -> list[Floats] | None:
+        tasks = [(share, x) for share in self.shares(0, self.form.count, _TASKS_PER_WORKER)]
+        points = self.map("guess", tasks, deadline)
+        return None if any(piece is None for piece in points) else points
 
     def integer(self, x: Floats, relaxed: Round, room: float, deadline: Deadline) -> IntegerRound:
         count, excess, points = self.form.count, 0.0, []

@@ -87,7 +87,7 @@ class Repacking:
         loads = np.bincount(home, self._weight)
         self._home, used = np.argsort(np.argsort(-loads, kind="stable"))[home], np.count_nonzero(loads)
         if used <= self._model.groups[0].copies:
-            context.incumbent.offer(self._solution(used), "repacking")
+            context.incumbent.offer(self._solution(int(used)), "repacking")
         self._bins, self._spells, self._priority = int(used) - 1, 0, self._weight.astype(float)
 
     def _solution(self, used: int) -> Floats:

@@ -14,7 +14,8 @@ from decomp.benders.kernels.simplex import AT_LOWER, BASIC, COST, LOWER, NUMBER_
 from decomp.stochastic.family import Family
 
 _WORK = 3e7  # nodes times size, after which HiGHS's cuts and presolve are the better bet
-_MOST_NODES = 100_000
+_MOST_NODES, _DIVE_NODES = 100_000, 60
+_DIVE_TARGETS = 0.02, 0.1, 0.5, math.inf  # above the bound, as shares of it
 _MOST_DEPTH = 200
 
 
@@ -38,8 +39,10 @@ class SmallSolver:
         solve_members(self.lp, self.members, members.start, np.array(x), bases, cuts, points)
         cuts[:, 1] -= cuts[:, 2:] @ x
 
-    def solve_integer(self, member: int, x: Floats, cutoff: float, deadline: Deadline) -> MipAnswer:
-        """The status is `LIMIT` if the problem is too hard for so plain a search."""
+    def solve_integer(
+        self, member: int, x: Floats, cutoff: float, deadline: Deadline, guess: bool = False
+    ) -> MipAnswer:
+        """The status is `LIMIT` if the problem is too hard for so plain a search. A `guess` is one short dive."""
         lp, n, integer = self.lp, self.family.num_columns, self.family.integer
         relaxed, points = np.zeros((1, 2 + len(x))), np.zeros((1, n))
         self.solve(range(member, member + 1), x, relaxed, points)
@@ -55,7 +58,10 @@ class SmallSolver:
         small, kept = _without_fixed(lp)
         point[~kept] = lp.numbers[LOWER, :n][~kept]
         constant = float(lp.numbers[COST, :n][~kept] @ point[~kept])
-        answer = _minimise(small, integer[kept], bound - constant, cutoff - constant, deadline)
+        if guess:
+            answer = _dive(small, integer[kept], bound - constant)
+        else:
+            answer = _minimise(small, integer[kept], bound - constant, cutoff - constant, deadline)
         for part in answer.points:
             point[kept] = part
         return MipAnswer(answer.status, answer.bound + constant, [point] * len(answer.points))
@@ -73,8 +79,7 @@ def _minimise(lp: Lp, integer: Bools, bound: float, cutoff: float, deadline: Dea
         0.0 if step else 1e-3 * (abs(bound) + np.abs(cost).sum() / max(n, 1)) + 1e-9,
     )
     nodes = int(min(_MOST_NODES, _WORK / (len(lp.rows.value) + len(sides))))
-    stack, point, gains = np.empty((_MOST_DEPTH, len(sides) + 2)), np.zeros(n), np.ones((3, n))
-    gains[2] = np.bincount(lp.rows.position, np.abs(lp.rows.value), n)  # large items first
+    point, stack, gains = _scratch(lp, n)
     while bound < cutoff:
         bound = step * float(np.ceil((bound - margin / 2) / step)) if step else bound
         target = min(bound + reach if reach < 100 * np.abs(cost).sum() else math.inf, cutoff) + margin
@@ -87,6 +92,24 @@ def _minimise(lp: Lp, integer: Bools, bound: float, cutoff: float, deadline: Dea
             return MipAnswer(LpStatus.OPTIMAL, found, points)
         bound, reach = target, 2 * reach + step
     return MipAnswer(LpStatus.INFEASIBLE if bound == math.inf else LpStatus.CUTOFF, bound)
+
+
+def _dive(lp: Lp, integer: Bools, bound: float) -> MipAnswer:
+    """The first point below a target, which rises until a short search meets it. With none, a dive ends anywhere."""
+    (point, stack, gains), sides = _scratch(lp, len(integer)), lp.numbers[LOWER : UPPER + 1].flatten()
+    for share in _DIVE_TARGETS:
+        stack[0, :-2], stack[0, -2:] = sides, (-math.inf, -1)
+        target = bound + share * (abs(bound) + 1e-6)
+        if search(lp, integer, target, math.inf, _DIVE_NODES, point, stack, gains)[0] < math.inf:
+            return MipAnswer(LpStatus.LIMIT, bound, [point])
+    return MipAnswer(LpStatus.LIMIT, bound)
+
+
+def _scratch(lp: Lp, n: int) -> tuple[Floats, Floats, Floats]:
+    """The last three arguments of `search`."""
+    gains = np.ones((3, n))
+    gains[2] = np.bincount(lp.rows.position, np.abs(lp.rows.value), n)  # large items first
+    return np.zeros(n), np.empty((_MOST_DEPTH, 2 * len(lp.side) + 2)), gains
 
 
 def _new_lp(rows: Ints, columns: Ints, entries: Floats, side: Ints, m: int) -> Lp:

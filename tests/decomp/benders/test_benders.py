@@ -9,12 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import decomp
+from benchmarks.families import server_location
+from cluster.local import LocalPool
 from core_solvers.deadline import NEVER
 from core_solvers.errors import Unsupported
 from core_solvers.problem import Problem
 from decomp.benders import form, method
 from decomp.benders.master import Master
-from decomp.benders.rounds import Rounds
+from decomp.benders.rounds import Farm, Rounds
 from decomp.benders.subproblems import Ask
 from decomp.stochastic.problem import StochasticProblem
 from decomp.stochastic.scenarios import Scenario
@@ -183,3 +185,24 @@ def test_blocks_that_leave_no_subproblem_are_refused():
     problem = Problem.from_arrays([1, 1], constraints=([[1, 1], [1, 0], [0, 1]], 1, 5))
     with pytest.raises(Unsupported, match="no subproblem"):
         decomp.solve(problem, method="benders", blocks=[-1, 0, 1])
+
+
+@given(SEEDS, st.sampled_from(["mixed", "integer"]), st.booleans())
+def test_guessed_solutions_leave_the_optimum(seed, second, compiled):
+    with mock.patch("decomp.benders.relaxation._FIRST_GUESS", 0):
+        check(*random_two_stage(seed, first="binary", second=second, tight=seed % 4 == 0), compiled, workers=2)
+
+
+def test_a_long_search_has_a_solution_before_its_proof():
+    model = server_location(5, 12, 30)
+    with mock.patch("decomp.benders.relaxation._FIRST_GUESS", 0):
+        result = decomp.solve(model, method="benders", workers=1)
+    first = next(moment for moment in result.history if moment.source)
+    assert (first.source, result.status) == ("Benders dive", "optimal")
+
+
+@given(st.integers(2, 500), st.integers(2, 5), st.sampled_from([0.0, 0.03, 1.0]))
+def test_tapered_shares_hold_each_subproblem_once(count, workers, seconds):
+    shares = Farm(LocalPool(workers), count, list).tapered(count, seconds)
+    assert all(shares)
+    assert sorted(member for share in shares for member in share) == list(range(count))

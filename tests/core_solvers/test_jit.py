@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -16,3 +17,16 @@ def test_cached_code_is_reused_until_a_kernel_in_another_file_changes(tmp_path):
     )
     assert [run(2), run(30)] == [("2", True), ("30", True)]
     assert run(30) == ("30", False)
+
+
+def test_kernels_run_where_nothing_can_be_cached(tmp_path):
+    """Files in the place of the cache folders stop even the superuser."""
+    (tmp_path / "caller.py").write_text(f"{HEAD}@kernel\ndef total(x):\n    return x + 6\n")
+    (tmp_path / "__pycache__").touch()
+    (home := tmp_path / "home").touch()
+    (scratch := tmp_path / "scratch").mkdir()
+    places = {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": "", "TMPDIR": scratch}
+    environment = os.environ | {name: str(place) for name, place in places.items()}
+    done = subprocess.run([sys.executable, "-B", "-c", MAIN], cwd=tmp_path, env=environment, capture_output=True)
+    assert done.stdout.strip() == b"7", done.stderr
+    assert not list(scratch.iterdir())

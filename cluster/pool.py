@@ -107,6 +107,7 @@ class Pool(ABC):
     backend: str
     shelter: Shelter | None = None
     say: Callable[[str], None] = staticmethod(lambda message: None)  # is told when workers come and go
+    excused: Callable[[], float] = staticmethod(lambda: 0.0)  # seconds so far of one-off work, which all wait for
 
     @property
     @abstractmethod

@@ -70,10 +70,12 @@ class TurnPool(LocalPool):
 
     def _loads(self) -> Iterator[Load]:
         then, before = time.monotonic(), (0.0, 0.0, _switches(), stolen_seconds())
+        excused = self.excused()
         while not self._stop.wait(WINDOW_SECONDS):
             busy, active = map(sum, zip(*(link.meter() for link in self._metered)))
             now, totals = time.monotonic(), (busy, active, _switches(), stolen_seconds())
-            yield Load(now - then, *((total - old) / (now - then) for total, old in zip(totals, before)))
+            if excused == (excused := self.excused()):
+                yield Load(now - then, *((total - old) / (now - then) for total, old in zip(totals, before)))
             then, before = now, totals
 
 

@@ -20,6 +20,7 @@ from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 
 from core_solvers.compile_clock import COMPILING
+from core_solvers.jit_pipeline import SUBROUTINE_COMPILER
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -46,7 +47,7 @@ def brief_kernel(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """A `bare_kernel` that only other kernels call, and that is cached as a part of them."""
     options: dict[str, Any] = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(pipeline_class=SUBROUTINE_COMPILER, **options)(function))
 
 
 def _cached(function: Function, options: dict[str, Any]) -> Function:

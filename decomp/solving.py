@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cluster.pool import Pool
+from core_solvers.compile_clock import COMPILING
 from core_solvers.deadline import Deadline
 from core_solvers.errors import SolverError
 from decomp import methods
@@ -52,7 +53,7 @@ class Solve:
         }
         run = Run(model, pool, deadline, **limits)
         run.method = options.method
-        pool.say = run.say
+        pool.say, pool.excused = run.say, lambda: COMPILING.seconds
         if options.checkpoint is not None or options.resume is not None or pool.shelter is not None:
             from decomp.checkpoints.keeper import Keeper
 

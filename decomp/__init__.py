@@ -3,8 +3,7 @@
 Names are imported on first use, which keeps the command's start short.
 """
 
-import importlib
-from typing import Any
+from core_solvers.exports import lazily
 
 __version__ = "0.1.0"
 
@@ -44,13 +43,4 @@ _HOMES = {
     "write_dec": "decomp.formats.block_files",
 }
 __all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'decomp' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = lazily(__name__, _HOMES)

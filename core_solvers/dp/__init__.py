@@ -1,9 +1,8 @@
 """Dynamic programming: recursions over the user's stages and states, and ready-made ones."""
 
-import importlib
-from typing import Any
+from core_solvers.exports import lazily
 
-_HOMES = {
+_EXPORTS = {
     "stages": ["Plan", "Stages"],
     "recursion": ["Policy", "a_star", "backward", "forward", "relaxation_bound"],
     "multipliers": ["with_multipliers"],
@@ -16,11 +15,6 @@ _HOMES = {
     "tours": ["shortest_tour", "tour_bound"],
     "markov": ["viterbi"],
 }
-__all__ = [name for names in _HOMES.values() for name in names]
-
-
-def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+_HOMES = {name: f".{module}" for module, names in _EXPORTS.items() for name in names}
+__all__ = list(_HOMES)
+__getattr__, __dir__ = lazily(__name__, _HOMES)

@@ -3,8 +3,7 @@
 Names are imported on first use. No module shares its name with one of them, as importing it would hide that name.
 """
 
-import importlib
-from typing import Any
+from core_solvers.exports import lazily
 
 _EXPORTS = {
     "answer": ["Answer"],
@@ -24,15 +23,6 @@ _EXPORTS = {
     "steiner": ["SteinerTree", "steiner_tree"],
     "tsp": ["Tour", "travelling_salesman"],
 }
-_HOMES = {name: f"{__name__}.{module}" for module, names in _EXPORTS.items() for name in names}
+_HOMES = {name: f".{module}" for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = lazily(__name__, _HOMES)

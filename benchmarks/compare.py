@@ -10,6 +10,7 @@ import argparse
 import csv
 import json
 import math
+import os
 import subprocess
 import sys
 import tempfile
@@ -41,12 +42,21 @@ class Trial:
         return self.status in ("optimal", "infeasible") and not self.fault
 
 
-def attempt(command, model, solution, limit):
-    """Time a whole process, then check its solution against the model."""
+def confinement(cores):
+    """What a child runs to keep its helper threads off the other cores, where the system allows that."""
+    if not hasattr(os, "sched_setaffinity"):
+        return None
+    return lambda: os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-cores:])
+
+
+def attempt(command, model, solution, limit, cores=1):
+    """Time a whole process on so many cores, then check its solution against the model."""
     solution.unlink(missing_ok=True)
     start = time.perf_counter()
     try:
-        done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=limit + 2)
+        done = subprocess.run(
+            list(map(str, command)), capture_output=True, text=True, timeout=limit + 2, preexec_fn=confinement(cores)
+        )
         answer = json.loads([line for line in done.stdout.splitlines() if line.startswith('{"status"')][-1])
     except (subprocess.TimeoutExpired, IndexError):
         return Trial(limit)
@@ -71,7 +81,8 @@ def run_all(path, pythons, workers, limit, scratch):
     for name, python in pythons.items():
         if not (stochastic and name == "GCG"):
             commands[name] = [python, PEERS, name.lower(), flat, limit, solution]
-    trials = {name: attempt(command, model, solution, limit) for name, command in commands.items()}
+    cores = {f"decomp, {count}": count for count in workers}
+    trials = {name: attempt(command, model, solution, limit, cores.get(name, 1)) for name, command in commands.items()}
     # A verified solution refutes any claim of a worse optimum, or of infeasibility.
     best = min(
         (model.user_value(t.objective) for t in trials.values() if t.solved and t.status == "optimal"), default=None

@@ -10,6 +10,7 @@ machine, `stolen` is the most cores that the host gave to others during a run; a
 import argparse
 import math
 import multiprocessing
+import os
 import statistics
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -20,9 +21,9 @@ from cluster.turns import stolen_seconds
 
 WORKLOADS = {
     "branch-and-cut": (lambda: families.market_split(4, 28), "branch-and-cut"),
-    "lagrangian": (lambda: families.assignment("d", 10, 100, seed=1), "auto"),
-    "benders": (lambda: families.capacity_planning(10, 30, 12_000), "auto"),
-    "integer-benders": (lambda: families.server_location(10, 50, 1500), "auto"),
+    "lagrangian": (lambda: families.assignment("d", 20, 100), "auto"),
+    "benders": (lambda: families.capacity_planning(10, 30, 24_000), "auto"),
+    "integer-benders": (lambda: families.server_location(10, 50, 3000), "auto"),
 }
 
 
@@ -61,11 +62,12 @@ def main():
     parser.add_argument("--backends", nargs="+", choices=["auto", "local", "ray"], default=["auto", "ray"])
     parser.add_argument("--repeat", type=int, default=1, help="runs of each kind, of which the median counts")
     arguments = parser.parse_args()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as `decomp solve` does
     if unknown := set(arguments.workloads).difference(WORKLOADS):
         parser.error(f"there is no workload {unknown.pop()}")
     print(f"{'':17}{'back end':9}{'1, s':>8}{'2, s':>8}{'ratio':>7}{'1, nodes':>12}{'2, nodes':>12}{'stolen':>8}")
     for workload in arguments.workloads or WORKLOADS:
-        in_processes(1, workload, workers=1, node_limit=20)  # compiles the kernels
+        in_processes(1, workload, workers=1, node_limit=20, time_limit=15)  # compiles the kernels
         for backend in arguments.backends:
             compare(workload, backend, arguments.repeat)
     if not arguments.workloads:

@@ -19,7 +19,7 @@ from cluster.local import LocalPool, ThreadLink
 from cluster.pool import Crew
 from cluster.turns import Load, TurnPool
 
-LOST_SECONDS = 2.0  # that the threads must have waited for each other; Ray's start takes about twice as many
+LOST_SECONDS = 2.0  # that each thread but one must have waited; Ray's start takes about twice as many
 _LEAST_HELD_UP = 0.15  # the share of their tasks' time
 _LEAST_SECONDS_LEFT = 10.0
 _FEW = 4  # of so many threads one stays, which spares starting an actor; with more, the coordinator needs the GIL
@@ -55,7 +55,8 @@ class GrowingPool(TurnPool):
 
     def observe(self, load: Load) -> None:
         beyond = load.held_up - _LEAST_HELD_UP * load.busy
-        self._lost = max(0.0, self._lost + load.seconds * (load.held_up if beyond > 0 else beyond))
+        change = load.seconds * (load.held_up if beyond > 0 else beyond) / (self._wanted - 1)
+        self._lost = max(0.0, self._lost + change)
         idle_core = self.taking_turns and self._lost > LOST_SECONDS / 3  # then the start costs next to nothing
         if not (idle_core or self._lost > LOST_SECONDS) or self._time_up - time.monotonic() < _LEAST_SECONDS_LEFT:
             return

@@ -124,7 +124,7 @@ class _Subtrees:
         best, cutoff = self.task.global_bound, self.incumbent.cutoff
         if self.task.order == "depth-first":
             return True
-        if node.depth % _CHECK_DEPTH == 0 and _runs_away(node):
+        if _is_early(node, best) or (node.depth % _CHECK_DEPTH == 0 and _runs_away(node)):
             return False
         if self.stays_close or not math.isfinite(cutoff - best):
             return True
@@ -216,6 +216,16 @@ class _Subtrees:
         report.hints = {row: relaxation.portable(node.hint) for row, node in self.open.items() if node.hint is not None}
         report.notes = relaxation.export()
         return report
+
+
+def _is_early(node: Node, global_bound: float) -> bool:
+    """Whether a lower target is still being searched. An idle worker may start on this one, but must not stay."""
+    for decision in node.decisions:
+        if decision.kind != Kind.OBJECTIVE:
+            break
+        if decision.lower > global_bound:
+            return True
+    return False
 
 
 def _runs_away(node: Node) -> bool:

@@ -24,8 +24,8 @@ QUIET = 0.08  # stolen cores
 WORKLOADS = {
     "branch-and-cut": (lambda: families.market_split(4, 28), "branch-and-cut"),
     "lagrangian": (lambda: families.assignment("d", 20, 100), "auto"),
-    "benders": (lambda: families.capacity_planning(10, 30, 24_000), "auto"),
-    "integer-benders": (lambda: families.server_location(10, 50, 3000), "auto"),
+    "benders": (lambda: families.capacity_planning(10, 30, 15_000), "auto"),
+    "integer-benders": (lambda: families.server_location(10, 50, 2200), "auto"),
 }
 
 

@@ -2,12 +2,12 @@
 
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from cluster.pool import Pool
-from core_solvers.arrays import Ints
+from core_solvers.arrays import Floats, Ints
 from core_solvers.deadline import Deadline
 from core_solvers.model import Model
 from ip.incumbent import Incumbent
@@ -70,6 +70,8 @@ class Run:
         self.interrupted = False
         self.details: dict[str, Any] = {}  # what a method adds to the result, such as "duals": arrays or plain data
         self.ceiling = math.inf  # solutions from this value on are out of the method's sight, so it proves no more
+        # From a method whose bound fixes variables: a box with all solutions below a cutoff, or None if there are none.
+        self.box_below: Callable[[float], tuple[Floats, Floats] | None] | None = None
         self._bound = -math.inf
 
         self.method, self.blocks = "", 0

@@ -23,7 +23,7 @@ def solve(model: Any, options: Options, run: Run) -> None:
     else:
         from decomp.auto.rival import Rival
 
-        rival = Rival(model, options, run, plan.head_start, plan.blocks if plan.fixes else None)
+        rival = Rival(model, options, run, plan.head_start)
         rival.race(partial(_look_again, model, options, run) if plan.method == "direct" else chosen)
 
 

@@ -27,7 +27,6 @@ class Plan:
     reason: str
     blocks: Decomposition | None = None
     head_start: float | None = None
-    fixes: bool = False  # the blocks are different knapsacks, whose bound fixes variables
 
 
 def plan_for(model: Any, options: Options, distributed: bool) -> Plan:
@@ -73,18 +72,11 @@ def _best_blocks(problem: Problem, given: Decomposition | None) -> Candidate | N
     by_rows = next((c for c in candidates(problem, "dantzig-wolfe")[:1] if c.score >= GOOD), None)
     if by_rows is not None and _is_assignment(by_rows):
         return by_rows
-    by_columns = next((c for c in candidates(problem, "benders")[:1] if c.score >= GOOD or _has_tenders(c)), None)
+    by_columns = next((c for c in candidates(problem, "benders")[:1] if c.score >= GOOD), None)
     if by_rows is None or by_columns is None:
         return by_rows or by_columns
     # A flattened stochastic program can look good both ways; its scenarios are the better blocks.
     return by_columns if by_columns.score >= by_rows.score or by_columns.blocks.num_blocks >= 10 else by_rows
-
-
-def _has_tenders(candidate: Candidate) -> bool:
-    """Integer recourse rates low, as cuts cannot describe it; but many tiny integer blocks can be listed."""
-    own, count = candidate.blocks.column_block >= 0, candidate.blocks.num_blocks
-    tiny = count >= 20 and own.sum() <= 40 * count
-    return bool(candidate.score >= 0.4 and tiny and candidate.problem.integer[own].all())
 
 
 def _is_assignment(candidate: Candidate) -> bool:
@@ -102,5 +94,5 @@ def _for_blocks(problem: Problem, best: Candidate, trusted: bool) -> Plan:
     if len(best.identical) <= 0.8 * count:
         return Plan("dantzig-wolfe", f"{count} knapsack blocks merge into {len(best.identical)}", blocks, wait)
     if problem.integer.all() and (problem.upper - problem.lower).max() <= 1:
-        return Plan("lagrangian", f"assignment rows couple {count} different 0-1 knapsacks", blocks, wait, fixes=True)
+        return Plan("lagrangian", f"assignment rows couple {count} different 0-1 knapsacks", blocks, wait)
     return Plan("dantzig-wolfe", f"assignment rows couple {count} different knapsacks", blocks, _TRY)

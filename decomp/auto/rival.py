@@ -9,13 +9,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from cluster.local import start_thread
 from core_solvers.compile_clock import COMPILING
 from core_solvers.errors import SolverError, Unsupported
 from core_solvers.problem import Problem
 from decomp import direct
 from decomp.options import Options
-from decomp.structure.decomposition import Decomposition
 from ip.run import Listener, Run
 
 _PERIOD = 1.0  # seconds in which each side has one turn
@@ -43,13 +44,11 @@ class Rival:
     """The two sides share the incumbent and take turns, so neither loses its search when the other leads.
 
     A side waits for its turn whenever it ticks. The one whose bound is better gets most of the time.
-    With `knapsacks`, HiGHS is spared the variables that their bound fixes by the time it joins.
+    HiGHS is spared the variables that the method's bound fixes by the time it joins.
     """
 
-    def __init__(
-        self, problem: Any, options: Options, run: Run, head_start: float, knapsacks: Decomposition | None = None
-    ) -> None:
-        self._run, self._options, self._knapsacks = run, options, knapsacks
+    def __init__(self, problem: Any, options: Options, run: Run, head_start: float) -> None:
+        self._run, self._options = run, options
         self._whole_deadline, self._own_deadline = run.deadline, run.deadline.within()
         self.side = Run(problem, run.pool, run.deadline.within(), node_limit=run.node_limit)
         self.side.incumbent = run.incumbent
@@ -114,10 +113,9 @@ class Rival:
     def _solve(self) -> None:
         problem, side, incumbent = self.side.model, self.side, self.side.incumbent
         cutoff, x = incumbent.cutoff, incumbent.x
-        if self._knapsacks is not None and x is not None and isinstance(problem, Problem):
-            from decomp.auto.fixings import narrowed
-
-            problem, side.ceiling = narrowed(problem, self._knapsacks, x, cutoff, side.deadline), cutoff
+        if self._run.box_below is not None and x is not None and isinstance(problem, Problem):
+            lower, upper = self._run.box_below(cutoff) or (x, x)
+            problem, side.ceiling = problem.replace(lower=np.minimum(lower, x), upper=np.maximum(upper, x)), cutoff
             fixed = int((problem.lower == problem.upper).sum())
             self._run.say(f"auto: HiGHS joins, with {fixed} of the {problem.num_columns} variables fixed")
         direct.solve(problem, self._options, side)
@@ -151,10 +149,9 @@ class Rival:
         """Whether a side goes on out of turn. HiGHS uses one core, so the method need not leave it several."""
         if not (self._together and self._started):
             return False
-        return self._level() or (not highs and self._leader is not None and self._has_room())
-
-    def _has_room(self) -> bool:
-        return self._leader != "HiGHS" or self._run.pool.size > 2
+        if self._leader is None:
+            return self._level()
+        return not highs and (self._leader != "HiGHS" or self._run.pool.size > 2)
 
     def _level(self) -> bool:
         return self._leader is None and self._used[True] > 0

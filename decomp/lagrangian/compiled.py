@@ -5,14 +5,28 @@ import math
 import numpy as np
 
 from core_solvers.arrays import Floats
+from decomp.lagrangian.guide import Guide
 from decomp.lagrangian.nodes import Nodes, Start
 from decomp.lagrangian.packing import Packing
 from decomp.lagrangian.repair import Repair
 from decomp.lagrangian.start import first_multipliers
 from decomp.lagrangian.targets import target_children
 from decomp.options import Options
+from ip.run import Run
 from ip.search.node import Kind, Node
 from ip.search.relaxation import Child, Context, Note, Outcome, Relaxation
+
+_ROOT = "root multipliers"  # a note of the bound, and then the multipliers of the scaled rows
+
+
+def box_below(packing: Packing, run: Run, cutoff: float) -> tuple[Floats, Floats] | None:
+    """What the root's multipliers leave of the model's variables. Any thread may ask."""
+    with run.lock:
+        roots = [note.data[1:] for note in run.ledger.notes() if note.kind == _ROOT]
+    split = packing.split
+    box = split.problem.lower, split.problem.upper
+    fixed = Guide(packing).fix(roots[-1] * packing.row_scale, *box, cutoff) if roots else box
+    return None if fixed is None else (split.restore(fixed[0]), split.restore(fixed[1]))
 
 
 class PackingRelaxation(Relaxation):
@@ -66,7 +80,7 @@ class PackingRelaxation(Relaxation):
             incumbent.offer(packing.split.restore(core.point(ascent)), "Lagrangian")
         if ascent.bound >= min(incumbent.cutoff, cutoff) or context.deadline.expired:
             return Outcome(ascent.bound if ascent.bound < packing.worst else math.inf, exhaustive=True)
-        self._notes = [Note("root multipliers", np.r_[ascent.bound, u])]
+        self._notes = [Note(_ROOT, np.r_[ascent.bound, u])]
         self.absorb(self._notes)
         if self.options.heuristics:
             self.repair.begin(state, u, ascent, context)
@@ -79,6 +93,6 @@ class PackingRelaxation(Relaxation):
     def absorb(self, notes: list[Note]) -> None:
         self.nodes.pseudocosts.absorb(notes)
         for kind, data, _ in notes:
-            if kind == "root multipliers":
+            if kind == _ROOT:
                 self._root = np.array(data[1:])
                 self.nodes.begin(float(data[0]))

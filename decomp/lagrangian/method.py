@@ -23,6 +23,7 @@ def solve(model: Any, options: Options, run: Run) -> None:
 
         search(run, partial(GeneralRelaxation, split, options))
     else:
-        from decomp.lagrangian.compiled import PackingRelaxation
+        from decomp.lagrangian.compiled import PackingRelaxation, box_below
 
+        run.box_below = partial(box_below, packing, run)
         search(run, partial(PackingRelaxation, packing, options))

@@ -91,8 +91,9 @@ def rate_for_benders(features: Features, blocks: Decomposition) -> Rating:
     split = max(_split(size), 0.8 if problem.integer.any() and not integer_blocks else 0.02 if share else 0.0)
     lightness = (own.sum() / (len(own) + _RAGGED * _strays(features.column_family, own))) ** 4
     strength = 1 - 0.75 * by_kind[KINDS.index("simple")]
-    if integer_blocks:
-        strength *= 0.85 if features.binary[blocks.column_block == LINKING].all() else 0.5
+    if integer_blocks:  # cuts describe them only at binary points; but the solutions of many tiny ones can be listed
+        listable = blocks.num_blocks >= 20 and own.sum() <= 40 * blocks.num_blocks and problem.integer[own].all()
+        strength *= 0.85 if listable or features.binary[blocks.column_block == LINKING].all() else 0.5
     covered = (blocks.row_block >= 0).mean()
     return Rating(
         method="benders",

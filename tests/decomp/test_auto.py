@@ -11,9 +11,9 @@ from cluster.local import LocalPool
 from core_solvers.deadline import Deadline
 from decomp import direct
 from decomp.auto import plan
-from decomp.auto.fixings import narrowed
 from decomp.auto.plan import plan_for
 from decomp.auto.rival import Rival
+from decomp.lagrangian import method as lagrangian
 from decomp.options import Options
 from decomp.problems.capacity import CapacityPlanning
 from decomp.structure.detect import find_blocks
@@ -86,15 +86,22 @@ def test_a_method_that_wins_keeps_its_name():
     assert raced(win, 1, 30).method == "lagrangian"
 
 
+def lagrangian_root(run):
+    run.node_limit = 1
+    lagrangian.solve(run.model, Options(blocks=find_blocks(run.model), heuristics=False), run)
+    run.node_limit = None
+
+
 @given(st.integers(0, 10**6), st.integers(0, 12))
 def test_fixings_keep_every_solution_below_the_cutoff(seed, slack):
     problem = assignment(seed, agents=2, jobs=5)
     points = np.array(list(feasible_points(problem)))
     assume(len(points))
     values = points @ problem.cost
-    x, cutoff = points[values.argmax()], values.min() + slack - 0.5
-    small = narrowed(problem, find_blocks(problem), x, cutoff, Deadline(60))
-    assert all(small.violation(point) is None for point in [x, *points[values < cutoff]])
+    cutoff, run = values.min() + slack - 0.5, Run(problem, LocalPool(1), Deadline(60))
+    lagrangian_root(run)
+    lower, upper = run.box_below(cutoff) or (1, 0)
+    assert ((lower <= points) & (points <= upper))[values < cutoff].all()
 
 
 def test_highs_takes_over_with_the_fixings():
@@ -102,7 +109,7 @@ def test_highs_takes_over_with_the_fixings():
     best, run = oracle(problem)[1], Run(problem, LocalPool(1), Deadline(60))
     worse = problem.with_rows(sp.csr_array(problem.cost[None]), np.array([best + 1]), np.array([np.inf]))
     run.incumbent.offer(decomp.solve(worse, method="direct").x, "test")
-    Rival(problem, Options(), run, 30, find_blocks(problem)).race(lambda: run.begin("lagrangian"))
+    Rival(problem, Options(), run, 30).race(lambda: lagrangian_root(run))
     assert (run.proven, run.method, run.incumbent.value) == (True, "direct", pytest.approx(best))
     assert int(re.search(r"with (\d+) of the 150 variables fixed", "".join(run.log))[1]) > 50
 

@@ -242,7 +242,9 @@ class BendersRelaxation(Relaxation):
         promising = self.problem.objective(x) + relaxed.value < incumbent.cutoff
         if promising and (solved >= self.guess_due or (self.late and incumbent.x is None)):
             self.guess_due = 2 * solved + _ROUNDS_PER_GUESS * self.form.count
-            if (points := self.rounds.guess(x, self.context.deadline)) is not None:
+            if (
+                points := self.rounds.integer(x, relaxed, math.inf, self.context.deadline, guess=True).points
+            ) is not None:
                 incumbent.offer(self.form.solution(x, points), "Benders dive")
 
     def isolate(self, x: Floats, column: int) -> Outcome:

@@ -89,8 +89,13 @@ class Worker:
         feasibility_cuts = np.array([cut for _, cut in deepest.values()]).reshape(-1, 1 + len(x))
         return Round(groups, sums[:, 0], sums[:, 1:], feasibility_cuts, np.concatenate(each), points)
 
-    def integer(self, subproblems: range, x: Floats, relaxed: Floats, room: float, deadline: Deadline) -> IntegerRound:
-        """Solve with integrality, but give up once the excess over the `relaxed` values reaches `room`."""
+    def integer(
+        self, subproblems: range, x: Floats, relaxed: Floats, room: float, guess: bool, deadline: Deadline
+    ) -> IntegerRound:
+        """Solve with integrality, but give up once the excess over the `relaxed` values reaches `room`.
+
+        A `guess` takes the first solutions that it finds, however poor.
+        """
         excess, points, floors = 0.0, [], iter(relaxed.tolist())
         for b, members in runs(self.starts, subproblems):
             batch, solver = self.batches[b], self.solver(b)
@@ -101,26 +106,13 @@ class Worker:
                     continue
                 weight = batch.weights[member]
                 cutoff = floor + (room - excess) / weight if weight else math.inf
-                answer = solver.solve_integer(member, linked, cutoff, deadline)
+                answer = solver.solve_integer(member, linked, cutoff, deadline, guess)
                 excess += math.inf if answer.bound == math.inf else weight * max(0.0, answer.bound - floor)
-                if answer.status is not LpStatus.OPTIMAL or excess >= room or deadline.expired:
+                solved = bool(answer.points) if guess else answer.status is LpStatus.OPTIMAL
+                if not solved or excess >= room or deadline.expired:
                     return IntegerRound(float(excess), None)
                 points.append(answer.points[0])
         return IntegerRound(float(excess), [np.concatenate([point.ravel() for point in points])])
-
-    def guess(self, subproblems: range, x: Floats, deadline: Deadline) -> Floats | None:
-        """Integer solutions, found quickly and perhaps poor; None if a subproblem has none."""
-        points = []
-        for b, members in runs(self.starts, subproblems):
-            batch, solver = self.batches[b], self.solver(b)
-            if not batch.integer.any():
-                points.append(solver.solve(members, x[batch.links], Ask.POINTS, deadline).points.ravel())
-            for member in members if batch.integer.any() else ():
-                found = solver.solve_integer(member, x[batch.links], math.inf, deadline, guess=True).points
-                if not found or deadline.expired:
-                    return None
-                points.append(found[0])
-        return np.concatenate(points)
 
 
 def _mark(values: Floats, at: Ints, odd: Floats) -> None:
@@ -200,18 +192,13 @@ class Rounds(Farm):
         points = [piece for part in parts for piece in part.points]
         return Round(np.arange(self.groups), values, cuts, feasibility_cuts, each, points)
 
-    def guess(self, x: Floats, deadline: Deadline) -> list[Floats] | None:
-        tasks = [(share, x) for share in self.shares(0, self.form.count, _TASKS_PER_WORKER)]
-        points = self.map("guess", tasks, deadline)
-        return None if any(piece is None for piece in points) else points
-
-    def integer(self, x: Floats, relaxed: Round, room: float, deadline: Deadline) -> IntegerRound:
+    def integer(self, x: Floats, relaxed: Round, room: float, deadline: Deadline, guess: bool = False) -> IntegerRound:
         count, excess, points = self.form.count, 0.0, []
         least = 1 if self.crew is None else len(self.crew.workers)
         waves = _WAVES if room < math.inf and count > 8 * least else (0.0, 1.0)
         for start, stop in itertools.pairwise(round(share * count) for share in waves):
             shares = self.shares(start, stop, _TASKS_PER_WORKER)
-            tasks = [(share, x, relaxed.each[share.start : share.stop], room - excess) for share in shares]
+            tasks = [(share, x, relaxed.each[share.start : share.stop], room - excess, guess) for share in shares]
             parts: list[IntegerRound] = self.map("integer", tasks, deadline)
             excess += sum(part.excess for part in parts)
             if excess >= room or any(part.points is None for part in parts):

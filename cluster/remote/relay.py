@@ -86,7 +86,8 @@ class _Relay:
         quiet: dict[str, Any] = {"namespace": NAMESPACE, "log_to_driver": False, "logging_level": logging.ERROR}
         if address is None:
             folder, cpus = self.settings["folder"], self.settings["cpus"]
-            _hasten(ray._private.node.Node)
+            with suppress(AttributeError):  # the names are private; if Ray changes them, it starts as usual
+                _hasten(ray._private.node.Node)
             ray.init("local", num_cpus=cpus, num_gpus=0, include_dashboard=False, _temp_dir=folder, **quiet)
         else:
             try:
@@ -106,14 +107,14 @@ class _Relay:
 
 
 def _hasten(node: Any) -> None:
-    """Shorten a private Ray's start, for which `ray.init` has no switch. If Ray renames these, it starts as usual."""
+    """Shorten a private Ray's start, for which `ray.init` has no switch."""
     for service in "start_monitor", "start_api_server", "start_log_monitor":  # each a Python process of no use here
         setattr(node, service, lambda *_, **__: None)
-    start = getattr(node, "start_ray_processes", None)
+    start = node.start_ray_processes
 
     def start_and_await(self: Any) -> None:
         """Ray itself looks for its node only once a second."""
-        start(self)  # type: ignore[misc]
+        start(self)
         patience = time.monotonic() + 5
         with suppress(Exception):
             while not self.get_gcs_client().get_all_node_info() and time.monotonic() < patience:

@@ -21,7 +21,7 @@ from cluster.turns import Load, TurnPool
 
 LOST_SECONDS = 2.0  # that each thread but one must have waited; Ray's start takes about twice as many
 _LEAST_HELD_UP = 0.15  # the share of their tasks' time
-_LEAST_SECONDS_LEFT = 10.0
+_MOST_CREDIT, _LEAST_SECONDS_LEFT = 10.0, 10.0
 _FEW = 4  # of so many threads one stays, which spares starting an actor; with more, the coordinator needs the GIL
 _START_SECONDS = 120.0
 
@@ -34,7 +34,8 @@ class GrowingPool(TurnPool):
         self._runtime: Any = None
         self._threads: LocalPool | None = None  # after the trade, for crews that cannot leave this process
         self._changing = threading.Lock()
-        self._lost = 0.0
+        self._lost, self._tried = 0.0, False
+        self._credit = 0.0  # seconds more that may be lost, since threads that have scaled are likely to do so again
         self._bound_here: list[Kit] = []  # the open crews, when last one of them could not leave
         super().__init__(size)
 
@@ -57,18 +58,21 @@ class GrowingPool(TurnPool):
         beyond = load.held_up - _LEAST_HELD_UP * load.busy
         change = load.seconds * (load.held_up if beyond > 0 else beyond) / (self._wanted - 1)
         self._lost = max(0.0, self._lost + change)
-        idle_core = self.taking_turns and self._lost > LOST_SECONDS / 3  # then the start costs next to nothing
-        if not (idle_core or self._lost > LOST_SECONDS) or self._time_up - time.monotonic() < _LEAST_SECONDS_LEFT:
+        if load.scaling and beyond <= 0:
+            self._credit = min(self._credit + load.seconds / 2, _MOST_CREDIT)
+        # Threads that take turns leave a core idle, and then the start costs next to nothing.
+        patience = LOST_SECONDS / (3 if self.taking_turns else 1) + self._credit
+        if self._tried or self._lost <= patience or self._time_up - time.monotonic() < _LEAST_SECONDS_LEFT:
             return
         if self.kits == self._bound_here or not self._kits_may_travel():
             self._bound_here = list(self.kits)
             return
+        self._tried = True
         try:
-            self._grow()
+            self._grow()  # on the measuring thread, so that threads keep to their turns while Ray starts
         except (ClusterError, OSError) as error:
             if not self.closed:
                 self.say(f"staying on threads: {error}")
-        self._time_up = -math.inf  # no second attempt
 
     def _kits_may_travel(self) -> bool:
         return all(_may_travel((kit.factory, kit.arguments)) for kit in list(self.kits))

@@ -33,6 +33,10 @@ class Load(NamedTuple):
     stolen: float  # cores that the host of a virtual machine gave to others
 
     @property
+    def scaling(self) -> bool:
+        return self.cores >= _LEAST_CORES
+
+    @property
     def held_up(self) -> float:
         """Threads that waited for another."""
         return self.busy - self.cores - self.stolen if self.busy >= _LEAST_OVERLAP else 0.0
@@ -59,10 +63,10 @@ class TurnPool(LocalPool):
         for load in self._loads():
             if self.taking_turns:
                 self.taking_turns = (left := left - 1) > 0
-            elif load.busy >= _LEAST_OVERLAP and load.cores < _LEAST_CORES and load.switches > _MOST_SWITCHES:
-                self.taking_turns, left, spell = True, spell, 2 * spell
-            elif load.cores >= _LEAST_CORES:
+            elif load.scaling:
                 spell = _FIRST_SPELL
+            elif load.busy >= _LEAST_OVERLAP and load.switches > _MOST_SWITCHES:
+                self.taking_turns, left, spell = True, spell, 2 * spell
             self.observe(load)
 
     def observe(self, load: Load) -> None:

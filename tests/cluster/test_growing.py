@@ -2,6 +2,7 @@
 
 import os
 import time
+from contextlib import closing
 
 import pytest
 
@@ -9,6 +10,7 @@ from cluster import growing, turns
 from cluster.growing import GrowingPool
 from cluster.remote import parcel
 from tests.cluster.programs import Hand, eventually
+from tests.cluster.test_turns import SCALING, THRASHING
 
 
 @pytest.fixture
@@ -59,3 +61,20 @@ def test_one_busy_thread_is_no_reason_to_start_ray(pool):
         for _ in range(8):
             crew.map("nap", [(0.1,)])
     assert not pool.log
+
+
+@pytest.mark.parametrize(("good", "bad"), [(0, 4), (50, 32), (5000, 60)])
+def test_threads_that_have_scaled_are_given_longer(monkeypatch, good, bad):
+    grown = []
+    monkeypatch.setattr(GrowingPool, "_govern", lambda pool: None)
+    monkeypatch.setattr(GrowingPool, "_grow", lambda pool: grown.append(pool))
+    with closing(GrowingPool(2, "cluster")) as pool, pool.hire(dict):
+        for load in [SCALING] * good:
+            pool.observe(load)
+        pool.taking_turns = True
+        for _ in range(bad - 1):
+            pool.observe(THRASHING)
+        assert not grown
+        for _ in range(5):
+            pool.observe(THRASHING)
+        assert grown == [pool]

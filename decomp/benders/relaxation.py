@@ -45,6 +45,7 @@ class BendersRelaxation(Relaxation):
         self._rounds: Rounds | None = None
         self.nodes, self.seconds = 0, math.inf  # evaluated so far, and left at the first
         self.guess_due = _FIRST_GUESS
+        self.best: tuple[float, Floats] | None = None  # an integer point that is yet to be offered, after its value
 
     def export(self) -> list[Note]:
         return self.master.export()
@@ -65,7 +66,9 @@ class BendersRelaxation(Relaxation):
         try:
             if not node.depth:
                 self.approach_optimum()
-            return self.cut_and_branch(node)
+            outcome = self.cut_and_branch(node)
+            self.offer_best()
+            return outcome
         except Cancelled:
             return Outcome(self.bound)
         except _Unbounded:
@@ -114,17 +117,17 @@ class BendersRelaxation(Relaxation):
         return 1e-9 if small and gap <= 1e-4 else max(gap, 1e-9)
 
     def try_roundings(self, centre: Floats) -> None:
-        for threshold in 0.5, 0.2, INTEGRALITY, 1 - INTEGRALITY:
-            x = np.where(self.problem.integer, np.ceil(centre - threshold), centre)
+        thresholds = np.array([0.5, 0.2, INTEGRALITY, 1 - INTEGRALITY])[:, None]
+        for x in np.unique(np.where(self.problem.integer, np.ceil(centre - thresholds), centre), axis=0):
             if self.problem.violation(x) is None:
-                answer = self.rounds.relaxed(x, Ask.POINTS, self.context.deadline)
+                answer = self.rounds.relaxed(x, Ask.CUTS, self.context.deadline)
                 self.master.add_round(answer, all_cuts=True)
-                self.offer(x, answer.value, answer.points)
+                self.keep(x, answer.value)
+        self.offer_best()
 
     def offer_centre(self, region: TrustRegion) -> float:
         assert region.centre is not None
-        answer = self.rounds.relaxed(region.centre, Ask.POINTS, self.context.deadline)
-        self.offer(region.centre, answer.value, answer.points)
+        self.offer_point(region.centre)
         return region.value
 
     def cut_and_branch(self, node: Node) -> Outcome:
@@ -133,6 +136,8 @@ class BendersRelaxation(Relaxation):
         before = -math.inf
         while self.bound < context.cutoff:
             self.solve_master(self.box)
+            if self.best is not None and self.bound >= self.best[0] - context.incumbent.tolerance(self.best[0]):
+                self.offer_best()
             if self.bound >= context.cutoff:
                 break
             x = np.where(self.problem.integer, np.rint(master.x), master.x)
@@ -145,10 +150,11 @@ class BendersRelaxation(Relaxation):
                         continue
                 return self.branch(node, fractional)
             answer = self.separate(x)
-            if not self.form.integer_recourse and answer.value + self.problem.objective(x) < context.incumbent.value:
-                self.offer(x, answer.value, self.rounds.relaxed(x, Ask.POINTS, context.deadline).points)
+            if not self.form.integer_recourse:
+                self.keep(x, answer.value)
             if self.added:
                 continue
+            self.offer_best()
             if self.form.integer_recourse and answer.value < math.inf:
                 if (outcome := self.integer_recourse(node, x, answer)) is not None:
                     return outcome
@@ -192,6 +198,23 @@ class BendersRelaxation(Relaxation):
         self.added = self.master.add_round(answer)
         self.cuts += self.added
         return answer
+
+    def keep(self, x: Floats, recourse: float) -> None:
+        """A node's points improve in runs, and a whole solution is dear to make, so only the last is offered."""
+        value, incumbent = self.problem.objective(x) + recourse, self.context.incumbent
+        if value < (incumbent.value if self.best is None else self.best[0]):
+            self.best = value, x
+            if incumbent.x is None or self.late:
+                self.offer_best()
+
+    def offer_best(self) -> None:
+        if self.best is not None:
+            (_, x), self.best = self.best, None
+            self.offer_point(x)
+
+    def offer_point(self, x: Floats) -> None:
+        answer = self.rounds.relaxed(x, Ask.POINTS, self.context.deadline)
+        self.offer(x, answer.value, answer.points)
 
     def offer(self, x: Floats, recourse: float, points: list[Floats]) -> None:
         if -math.inf < self.problem.objective(x) + recourse < self.context.incumbent.value:

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import decomp
-from benchmarks.families import server_location
+from benchmarks.families import capacity_planning, server_location
 from cluster.local import LocalPool
 from core_solvers.deadline import NEVER
 from core_solvers.errors import Unsupported
@@ -206,3 +206,11 @@ def test_tapered_shares_hold_each_subproblem_once(count, workers, seconds):
     shares = Farm(LocalPool(workers), count, list).tapered(count, seconds)
     assert all(shares)
     assert sorted(member for share in shares for member in share) == list(range(count))
+
+
+def test_a_run_of_improving_points_is_offered_once():
+    model = capacity_planning(6, 12, 40)
+    result = decomp.solve(model, method="benders", workers=1)
+    assert result.objective == pytest.approx(oracle(model.extensive_form())[1], rel=1e-4)
+    nodes = [moment.nodes for moment in result.history if moment.source and moment.nodes]
+    assert 0 < len(nodes) == len(set(nodes))

@@ -23,6 +23,7 @@ _PERIOD = 1.0  # seconds in which each side has one turn
 _ALONE = 0.1  # seconds for which HiGHS goes first when there are cores for both
 _TRIAL = 2.0  # seconds that each side gets before its bound is judged
 _ROOT_TRIAL = 8.0  # and that the method gets while it is at its root
+_CLOSE_TRIAL = 15.0  # or while HiGHS's gap is more than half of its own
 _TRAILING_SHARE, _LEAST_SHARE = 0.1, 0.03  # of the time, for the side that is behind
 _FADING = 10.0  # seconds behind, after which its share has halved
 
@@ -176,6 +177,8 @@ class Rival:
             return None
         if ours < theirs and not self._run.nodes and self._used[False] < _ROOT_TRIAL:
             return None  # a decomposition's bound starts far below the LP's, and passes it only late in the root
+        if ours < theirs < (ours + self._run.incumbent.value) / 2 < math.inf and self._used[False] < _CLOSE_TRIAL:
+            return None  # HiGHS's cuts give it an early lead, but its nodes are far slower
         if not self.side.model.integer.any() or ours == theirs == -math.inf:
             return None
         return self._run.method if ours >= theirs else "HiGHS"

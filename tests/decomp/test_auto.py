@@ -86,6 +86,21 @@ def test_a_method_that_wins_keeps_its_name():
     assert raced(win, 1, 30).method == "lagrangian"
 
 
+@pytest.mark.parametrize(
+    ("ours", "theirs", "seconds", "leader"),
+    [(-10, -20, 3, "benders"), (-10, -4, 3, "HiGHS"), (-10, -6, 3, None), (-10, -6, 20, "HiGHS")],
+)
+def test_a_narrow_lead_of_highs_counts_only_late(ours, theirs, seconds, leader):
+    run = Run(assignment(1), LocalPool(1), Deadline(60))
+    run.begin("benders")
+    run.incumbent.adopt(None, 0.0, "test")
+    rival = Rival(run.model, Options(), run, 1)
+    run.nodes, rival._used = 5, {False: seconds, True: seconds}
+    run.raise_bound(ours)
+    rival.side.raise_bound(theirs)
+    assert rival._judge() == leader
+
+
 def lagrangian_root(run):
     run.node_limit = 1
     lagrangian.solve(run.model, Options(blocks=find_blocks(run.model), heuristics=False), run)

@@ -13,7 +13,8 @@ from decomp.report.progress import Display, display
 from decomp.result import Result
 from decomp.solving import Solve
 
-_POLL_SECONDS = 0.1
+_POLL_SECONDS, _LATE_POLL_SECONDS = 0.1, 0.5  # on Ray, ten looks a second cost the workers a twentieth of a core
+_EARLY_SECONDS = 3.0
 _GRACE_SECONDS = 1.0  # for a method to return once it must stop; after that its state is taken as it stands
 
 
@@ -43,15 +44,16 @@ def solve(problem: Any, **options: Any) -> Result:
 
 def watch(coordinator: Coordinator, screen: Display) -> Result:
     """Show progress until the solve ends, and return its result."""
-    lines, give_up, cancel = 0, float("inf"), False
+    lines, give_up, cancel, poll = 0, float("inf"), False, _POLL_SECONDS
     while True:
         try:
             if cancel:
                 coordinator.call("cancel")
-            ended = coordinator.wait(_POLL_SECONDS)
+            ended = coordinator.wait(poll)
             progress = coordinator.call("progress", lines)
             lines += len(progress.log)
             screen.show(progress)
+            poll = _LATE_POLL_SECONDS if progress.seconds > _EARLY_SECONDS and not progress.must_stop else _POLL_SECONDS
             if progress.must_stop:
                 give_up = min(give_up, time.monotonic() + _GRACE_SECONDS)
             if ended or time.monotonic() > give_up:

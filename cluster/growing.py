@@ -21,7 +21,8 @@ from cluster.turns import Load, TurnPool
 
 LOST_SECONDS = 2.0  # that each thread but one must have waited; Ray's start takes about twice as many
 _LEAST_HELD_UP = 0.15  # the share of their tasks' time
-_MOST_CREDIT, _LEAST_SECONDS_LEFT = 10.0, 10.0
+_MOST_CREDIT = 10.0
+_LEAST_SECONDS_LEFT = 10.0
 _FEW = 4  # of so many threads one stays, which spares starting an actor; with more, the coordinator needs the GIL
 _START_SECONDS = 120.0
 

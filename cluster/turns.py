@@ -37,6 +37,11 @@ class Load(NamedTuple):
         return self.cores >= _LEAST_CORES
 
     @property
+    def handing_over(self) -> bool:
+        """A busy host is slow to wake a sleeping core, so fewer hand-overs then fill the time."""
+        return self.busy >= _LEAST_OVERLAP and self.switches > _MOST_SWITCHES / (1 + 2.5 * min(self.stolen, 1.0))
+
+    @property
     def held_up(self) -> float:
         """Threads that waited for another."""
         return self.busy - self.cores - self.stolen if self.busy >= _LEAST_OVERLAP else 0.0
@@ -65,7 +70,7 @@ class TurnPool(LocalPool):
                 self.taking_turns = (left := left - 1) > 0
             elif load.scaling:
                 spell = _FIRST_SPELL
-            elif load.busy >= _LEAST_OVERLAP and load.switches > _MOST_SWITCHES:
+            elif load.handing_over:
                 self.taking_turns, left, spell = True, spell, 2 * spell
             self.observe(load)
 

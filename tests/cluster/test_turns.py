@@ -34,6 +34,10 @@ def test_only_hand_overs_are_a_reason_to_take_turns(load):
     assert decisions([load] * 3) == [False] * 3
 
 
+def test_hand_overs_are_seen_on_a_busy_host_too():
+    assert decisions([ROBBED._replace(switches=850)]) == [True]
+
+
 def test_the_threads_are_tried_together_again_ever_more_rarely():
     assert [at for at, turns in enumerate(decisions([THRASHING] * 40)) if not turns] == [10, 31]
     assert decisions([THRASHING] + [SCALING] * 12)[9:] == [True, False, False, False]

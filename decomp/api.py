@@ -13,7 +13,7 @@ from decomp.report.progress import Display, display
 from decomp.result import Result
 from decomp.solving import Solve
 
-_POLL_SECONDS, _LATE_POLL_SECONDS = 0.1, 0.5  # on Ray, ten looks a second cost the workers a twentieth of a core
+_POLL_SECONDS, _LATE_POLL_SECONDS = 0.1, 0.5  # on Ray, each look takes time from the workers
 _EARLY_SECONDS = 3.0
 _GRACE_SECONDS = 1.0  # for a method to return once it must stop; after that its state is taken as it stands
 

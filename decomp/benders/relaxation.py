@@ -202,10 +202,10 @@ class BendersRelaxation(Relaxation):
     def keep(self, x: Floats, recourse: float) -> None:
         """A node's points improve in runs, and a whole solution is dear to make, so only the last is offered."""
         value, incumbent = self.problem.objective(x) + recourse, self.context.incumbent
-        if value < (incumbent.value if self.best is None else self.best[0]):
+        if value < incumbent.value and (self.best is None or value < self.best[0]):
             self.best = value, x
-            if incumbent.x is None or self.late:
-                self.offer_best()
+        if incumbent.x is None or self.late:
+            self.offer_best()
 
     def offer_best(self) -> None:
         if self.best is not None:
@@ -265,9 +265,8 @@ class BendersRelaxation(Relaxation):
         promising = self.problem.objective(x) + relaxed.value < incumbent.cutoff
         if promising and (solved >= self.guess_due or (self.late and incumbent.x is None)):
             self.guess_due = 2 * solved + _ROUNDS_PER_GUESS * self.form.count
-            if (
-                points := self.rounds.integer(x, relaxed, math.inf, self.context.deadline, guess=True).points
-            ) is not None:
+            points = self.rounds.integer(x, relaxed, math.inf, self.context.deadline, guess=True).points
+            if points is not None:
                 incumbent.offer(self.form.solution(x, points), "Benders dive")
 
     def isolate(self, x: Floats, column: int) -> Outcome:

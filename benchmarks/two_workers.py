@@ -22,10 +22,10 @@ from cluster.turns import stolen_seconds
 
 QUIET = 0.08  # stolen cores
 WORKLOADS = {
-    "branch-and-cut": (lambda: families.market_split(4, 28), "branch-and-cut"),
+    "branch-and-cut": (lambda: families.market_split(4, 29, seed=1), "branch-and-cut"),
     "lagrangian": (lambda: families.assignment("d", 20, 100), "auto"),
-    "benders": (lambda: families.capacity_planning(10, 30, 15_000), "auto"),
-    "integer-benders": (lambda: families.server_location(10, 50, 2200), "auto"),
+    "benders": (lambda: families.capacity_planning(10, 30, 20_000), "auto"),
+    "integer-benders": (lambda: families.server_location(10, 50, 3000), "auto"),
 }
 
 

@@ -119,6 +119,19 @@ def test_fixings_keep_every_solution_below_the_cutoff(seed, slack):
     assert ((lower <= points) & (points <= upper))[values < cutoff].all()
 
 
+@pytest.mark.parametrize("box", [None, (0.0, 0.0), (1.0, 1.0)])
+def test_the_fixings_never_exclude_the_incumbent(monkeypatch, box):
+    problem, given = assignment(1), []
+    run = Run(problem, LocalPool(1), Deadline(60))
+    run.incumbent.offer(decomp.solve(problem, method="direct").x, "test")
+    run.box_below = lambda cutoff: box
+    monkeypatch.setattr(direct, "solve", lambda narrowed, options, side: given.append(narrowed))
+    Rival(problem, Options(), run, 30).race(lambda: run.begin("lagrangian"))
+    (narrowed,) = given
+    assert (narrowed.lower == narrowed.upper).any()
+    assert narrowed.violation(run.incumbent.x) is None
+
+
 def test_highs_takes_over_with_the_fixings():
     problem = assignment(1, agents=5, jobs=30)
     best, run = oracle(problem)[1], Run(problem, LocalPool(1), Deadline(60))

@@ -16,12 +16,12 @@ from cluster.link import Kit
 from core_solvers.arrays import Floats
 from core_solvers.deadline import Deadline
 from core_solvers.problem import Problem
-from decomp.benders.linear import LinearSolver
-from decomp.benders.subproblems import Answers, Ask
+from decomp.methods.benders.linear import LinearSolver
+from decomp.methods.benders.subproblems import Answers, Ask
+from decomp.models.stochastic.problem import StochasticProblem
+from decomp.models.stochastic.scenarios import Scenario
 from decomp.options import Options
-from decomp.solving import Solve
-from decomp.stochastic.problem import StochasticProblem
-from decomp.stochastic.scenarios import Scenario
+from decomp.running.solve import Solve
 
 _YIELDS = 10  # products of one process
 

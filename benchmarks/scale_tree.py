@@ -16,7 +16,7 @@ from cluster.link import Kit
 from core_solvers.deadline import Deadline
 from core_solvers.problem import Problem
 from decomp.options import Options
-from decomp.solving import Solve
+from decomp.running.solve import Solve
 from ip.run import Run
 from ip.search import explorer
 from ip.search.driver import search

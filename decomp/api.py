@@ -6,12 +6,12 @@ from typing import Any
 
 from cluster import backends
 from cluster.program import Coordinator
-from decomp.failures import plain_errors
 from decomp.inputs import as_model, resolved
 from decomp.options import Options
 from decomp.report.progress import Display, display
 from decomp.result import Result
-from decomp.solving import Solve
+from decomp.running.failures import plain_errors
+from decomp.running.solve import Solve
 
 _POLL_SECONDS, _LATE_POLL_SECONDS = 0.1, 0.5  # on Ray, each look takes time from the workers
 _EARLY_SECONDS = 3.0
@@ -30,7 +30,7 @@ def solve(problem: Any, **options: Any) -> Result:
     if settings.time_limit is not None and isinstance(problem, str | os.PathLike):
         settings = settings.replace(time_limit=max(0.0, settings.time_limit - (time.monotonic() - started)))
     if settings.checkpoint is not None or settings.resume is not None:
-        from decomp.checkpoints.keeper import prepare
+        from decomp.running.checkpoints.keeper import prepare
 
         settings = prepare(model, settings)
     place = settings.backend, settings.workers, settings.address

@@ -15,8 +15,8 @@ import numpy as np
 from core_solvers.arrays import Floats, Ints
 from core_solvers.errors import InputError, Unsupported
 from core_solvers.problem import FEASIBILITY, INFINITE
-from decomp.events import Event, EventListener, NodeEvent
 from decomp.options import Options
+from decomp.running.events import Event, EventListener, NodeEvent
 from ip.branch_and_cut.settings import NodeView, Plugins, Verdict
 from ip.rows import Inequalities
 from ip.run import Run

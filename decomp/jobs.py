@@ -12,13 +12,13 @@ from cluster import jobs
 from cluster.errors import ClusterError
 from cluster.pool import Pool
 from core_solvers.errors import InputError, SolverError
-from decomp.checkpoints.keeper import anchored
-from decomp.failures import plain_errors
 from decomp.inputs import as_model, resolved
 from decomp.options import Options
 from decomp.report.progress import display
 from decomp.result import Result, relative_gap
-from decomp.solving import Progress, Solve
+from decomp.running.checkpoints.keeper import anchored
+from decomp.running.failures import plain_errors
+from decomp.running.solve import Progress, Solve
 
 if TYPE_CHECKING:
     import networkx as nx

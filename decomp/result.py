@@ -153,7 +153,7 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Store the result with its model and tree, for `decomp.load_result`."""
-        from decomp.storage.results import save_result
+        from decomp.formats.storage.results import save_result
 
         save_result(path, self)
 

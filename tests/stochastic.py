@@ -4,8 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.problem import Problem
-from decomp.stochastic.problem import StochasticProblem
-from decomp.stochastic.scenarios import Scenario
+from decomp.models.stochastic.problem import StochasticProblem
+from decomp.models.stochastic.scenarios import Scenario
 from tests.models import random_sides
 
 PARTS = "rhs", "costs", "bounds", "technology", "recourse"

@@ -12,9 +12,9 @@ from decomp.formats.mps import parse_mps
 from decomp.formats.smps_stoch import read_stoch
 from decomp.formats.smps_time import read_time
 from decomp.formats.text import COMPRESSIONS, PathLike, extension, quoted, read_text
-from decomp.stochastic import distribution
-from decomp.stochastic.problem import StochasticProblem
-from decomp.stochastic.scenarios import tabulate
+from decomp.models.stochastic import distribution
+from decomp.models.stochastic.problem import StochasticProblem
+from decomp.models.stochastic.scenarios import tabulate
 
 MOST_SCENARIOS = 1_000_000
 MOST_NUMBERS = 100_000_000  # in the scenarios' variables and random entries together

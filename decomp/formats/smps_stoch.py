@@ -16,9 +16,9 @@ from decomp.formats.mps import MpsFile
 from decomp.formats.smps_lines import read_lines
 from decomp.formats.smps_time import Periods
 from decomp.formats.text import PathLike, number, quoted
-from decomp.stochastic.distribution import Factor
-from decomp.stochastic.problem import PROBABILITY_TOLERANCE
-from decomp.stochastic.scenarios import NONE, Branch, Entry, Names
+from decomp.models.stochastic.distribution import Factor
+from decomp.models.stochastic.problem import PROBABILITY_TOLERANCE
+from decomp.models.stochastic.scenarios import NONE, Branch, Entry, Names
 
 _SECTIONS = "INDEP", "BLOCKS", "SCENARIOS"
 _UNSUPPORTED = "CHANCE", "ICC", "SIMPLE", "NODES", "DISTRIB", "ROBUST", "PLINQUAD", "LINTR", "LINTRAN"

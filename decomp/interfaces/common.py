@@ -13,8 +13,8 @@ from core_solvers.arrays import Floats, Ints
 from core_solvers.errors import InputError
 from core_solvers.problem import Problem
 from decomp import api
+from decomp.models.decomposition import MASTER
 from decomp.result import Result
-from decomp.structure.decomposition import MASTER
 
 RowsOf = Callable[[Any], Sequence[int] | None]  # the rows that one of the library's objects stands for, if it is one
 

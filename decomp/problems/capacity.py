@@ -11,12 +11,12 @@ from core_solvers.problem import Problem
 from decomp.api import solve
 from decomp.formats.text import write_lines
 from decomp.formats.writers import mps_lines
+from decomp.models.stochastic.problem import StochasticProblem
+from decomp.models.stochastic.scenarios import Scenario
 from decomp.problems.answer import Answer
 from decomp.problems.compact import names, pair_names
 from decomp.problems.examples import Example
 from decomp.problems.location import random_sites
-from decomp.stochastic.problem import StochasticProblem
-from decomp.stochastic.scenarios import Scenario
 
 _SHORTAGE = 200.0  # the cost of a unit of unmet demand
 

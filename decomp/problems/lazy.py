@@ -2,8 +2,8 @@
 
 from core_solvers.model import ProblemView
 from core_solvers.problem import Problem
-from decomp import branch_and_cut
 from decomp.hooks import Hooks
+from decomp.methods import branch_and_cut
 from decomp.options import Options
 from ip.run import Run
 

@@ -16,10 +16,10 @@ from core_solvers.arrays import Floats, Ints, Sparse
 from core_solvers.errors import InputError
 from core_solvers.model import ProblemView
 from core_solvers.problem import Problem
-from decomp import methods
+from decomp.methods import catalogue
+from decomp.models.decomposition import MASTER, Decomposition
 from decomp.options import Options
 from decomp.problems.graphs import Arcs, Labelled, as_number, ones_in_rows
-from decomp.structure.decomposition import MASTER, Decomposition
 from ip.run import Run
 
 
@@ -147,4 +147,4 @@ class FlowModel(ProblemView):
             generate_paths(self, run)
         else:
             blocks = options.blocks or (self.blocks() if method in ("resource", "lagrangian") else None)
-            methods.apply(method, self.linear, options.replace(blocks=blocks), run)
+            catalogue.apply(method, self.linear, options.replace(blocks=blocks), run)

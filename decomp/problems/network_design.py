@@ -13,12 +13,12 @@ import scipy.sparse as sp
 from core_solvers.errors import InputError
 from core_solvers.problem import Problem
 from decomp.api import solve
+from decomp.models.decomposition import LINKING, Decomposition
 from decomp.problems.answer import Answer
 from decomp.problems.examples import Example
 from decomp.problems.graphs import Labelled, as_number, random_graph
 from decomp.problems.multicommodity import Demands, random_demands
 from decomp.problems.multicommodity_model import Commodities
-from decomp.structure.decomposition import LINKING, Decomposition
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

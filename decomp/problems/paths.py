@@ -13,8 +13,8 @@ from core_solvers.arrays import Floats
 from core_solvers.errors import InputError
 from core_solvers.model import ProblemView
 from core_solvers.problem import Problem
-from decomp import methods
 from decomp.api import solve
+from decomp.methods import catalogue
 from decomp.options import Options
 from decomp.problems.answer import Answer
 from decomp.problems.examples import Example
@@ -87,7 +87,7 @@ class PathModel(ProblemView):
             run.begin("lagrangian", 1)
             solve_limited(self.limited, run)
         else:
-            methods.apply(method, self.linear, options, run)
+            catalogue.apply(method, self.linear, options, run)
 
 
 def path_model(network: Labelled, source: Hashable, target: Hashable, limits: Any, weight: str = "weight") -> PathModel:

@@ -20,7 +20,7 @@ from core_solvers.dp.network import Network, vehicle_network
 from core_solvers.errors import InputError
 from core_solvers.problem import Problem
 from decomp.api import solve
-from decomp.blocks.user import Block, BlockModel
+from decomp.models.blocks import Block, BlockModel
 from decomp.options import Options
 from decomp.problems.answer import Answer
 from decomp.problems.examples import Example

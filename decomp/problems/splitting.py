@@ -16,7 +16,7 @@ from core_solvers.dp.inputs import numbers
 from core_solvers.errors import InputError
 from core_solvers.problem import Problem
 from decomp.api import solve
-from decomp.blocks.user import Block, BlockModel
+from decomp.models.blocks import Block, BlockModel
 from decomp.problems.compact import names, solve_blocks
 from decomp.problems.examples import Example
 from decomp.problems.sets import Selection

@@ -16,13 +16,13 @@ from core_solvers.model import ProblemView
 from core_solvers.problem import Problem
 from decomp.api import solve
 from decomp.hooks import Hooks
+from decomp.models.decomposition import MASTER, Decomposition
 from decomp.options import Options
 from decomp.problems.answer import Answer
 from decomp.problems.examples import Example
 from decomp.problems.graphs import Labelled, ones_in_rows, random_graph
 from decomp.problems.lazy import search_with_hooks
 from decomp.problems.steiner_bounds import Arborescence
-from decomp.structure.decomposition import MASTER, Decomposition
 from ip.rows import Inequalities
 from ip.run import Run
 

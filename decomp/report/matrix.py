@@ -9,7 +9,7 @@ import numpy as np
 
 from core_solvers.arrays import Ints
 from core_solvers.problem import Problem
-from decomp.structure.decomposition import LINKING, MASTER, Decomposition
+from decomp.models.decomposition import LINKING, MASTER, Decomposition
 from decomp.structure.staged import core_blocks, extensive_blocks
 
 # By code: nothing, four colours that the blocks take in turn, master rows, linking columns, and no decomposition.

@@ -11,9 +11,9 @@ import numpy as np
 from core_solvers.errors import InputError
 from decomp.formats.atomic import atomic_file
 from decomp.formats.text import PathLike
+from decomp.models.decomposition import Decomposition
 from decomp.report import views
 from decomp.report.matrix import COLOURS, MatrixView, matrix_view
-from decomp.structure.decomposition import Decomposition
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from decomp.result import relative_gap
-from decomp.solving import Progress
+from decomp.running.solve import Progress
 
 _HEADER = f"{'seconds':>8} {'nodes':>9} {'open':>8} {'bound':>15} {'objective':>15} {'gap':>8}"
 

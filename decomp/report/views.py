@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
+from decomp.models.decomposition import Decomposition
 from decomp.report.matrix import MatrixView, matrix_view
-from decomp.structure.decomposition import Decomposition
 from ip.search.node import Status
 
 if TYPE_CHECKING:

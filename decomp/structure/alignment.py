@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from core_solvers.arrays import Floats, Ints
 from core_solvers.problem import Problem
-from decomp.structure.decomposition import Decomposition
+from decomp.models.decomposition import Decomposition
 from decomp.structure.graph import bag, mix, numbered, owners
 from decomp.structure.identical import identical_blocks
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from core_solvers.arrays import Bools, Ints
 from core_solvers.problem import Problem
+from decomp.models.decomposition import LINKING, MASTER, Decomposition
 from decomp.structure.classes import Features
-from decomp.structure.decomposition import LINKING, MASTER, Decomposition
 from decomp.structure.detect import candidates
 from decomp.structure.graph import joined, marked
 from decomp.structure.score import rate_for_prices

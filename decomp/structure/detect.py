@@ -10,8 +10,8 @@ import numpy as np
 
 from core_solvers.arrays import Bools, Floats, Ints
 from core_solvers.problem import Problem
+from decomp.models.decomposition import LINKING, MASTER, Decomposition
 from decomp.structure.classes import Features
-from decomp.structure.decomposition import LINKING, MASTER, Decomposition
 from decomp.structure.graph import marked, owners
 from decomp.structure.identical import Group, identical_blocks
 from decomp.structure.score import Method, Rating, rate_for_benders, rate_for_prices

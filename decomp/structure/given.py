@@ -12,7 +12,7 @@ import numpy as np
 from core_solvers.arrays import Ints
 from core_solvers.errors import InputError, Unsupported
 from core_solvers.problem import Problem
-from decomp.structure.decomposition import LINKING, MASTER, Decomposition
+from decomp.models.decomposition import LINKING, MASTER, Decomposition
 
 _FORMS = "a block file, each row's block number, a list of lists of rows, or a mapping from rows to blocks or back"
 

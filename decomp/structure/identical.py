@@ -12,7 +12,7 @@ import numpy as np
 
 from core_solvers.arrays import Ints
 from core_solvers.problem import Problem
-from decomp.structure.decomposition import Decomposition
+from decomp.models.decomposition import Decomposition
 from decomp.structure.graph import bag, joined, marked, mix, numbered, owners, rank_among_equals
 
 Group: TypeAlias = list[tuple[int, Ints]]

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 
 from core_solvers.arrays import Bools, Floats, Ints
+from decomp.models.decomposition import LINKING, MASTER, Decomposition
 from decomp.structure.classes import Features
-from decomp.structure.decomposition import LINKING, MASTER, Decomposition
 from decomp.structure.graph import marked
 
 Method = Literal["dantzig-wolfe", "benders"]

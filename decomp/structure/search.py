@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.arrays import Bools, Floats, Ints
-from decomp.structure.decomposition import Decomposition
+from decomp.models.decomposition import Decomposition
 from decomp.structure.graph import joined, marked, numbered
 from decomp.structure.score import Rating
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from core_solvers.arrays import Ints
 from core_solvers.problem import Problem
-from decomp.structure.decomposition import LINKING, MASTER, Decomposition
+from decomp.models.decomposition import LINKING, MASTER, Decomposition
 
 if TYPE_CHECKING:
-    from decomp.stochastic.problem import StochasticProblem
+    from decomp.models.stochastic.problem import StochasticProblem
 
 
 def extensive_blocks(model: StochasticProblem) -> tuple[Problem, Decomposition]:

@@ -7,7 +7,7 @@ from functools import partial
 from benchmarks.simulated import SimulatedPool
 from decomp.inputs import resolved
 from decomp.options import Options
-from decomp.solving import Solve
+from decomp.running.solve import Solve
 
 
 class FaultyPool(SimulatedPool):

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 import decomp
-from decomp.checkpoints import keeper
+from decomp.running.checkpoints import keeper
 from tests.cluster.cases import MODELS
 
 

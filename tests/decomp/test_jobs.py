@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import decomp
-from decomp.checkpoints import keeper
 from decomp.cli.main import main
 from decomp.hooks import Hooks
+from decomp.running.checkpoints import keeper
 from tests.checks import assert_well_formed_tree
 from tests.cluster import paced
 from tests.cluster.cases import case

@@ -9,7 +9,7 @@ from ip.incumbent import Incumbent
 from ip.search.explorer import Explorer, Task
 from ip.search.node import Decision, Kind, Node, split
 from ip.search.relaxation import Child, Outcome, Relaxation
-from tests.decomp.test_command import market_split
+from tests.decomp.cli.test_command import market_split
 
 
 class Endless(Relaxation):

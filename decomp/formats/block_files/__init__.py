@@ -9,7 +9,7 @@ from core_solvers.problem import Problem
 from decomp.formats.block_files import dip, gcg
 from decomp.formats.block_files.writer import write_dec
 from decomp.formats.text import PathLike, read_text
-from decomp.structure.decomposition import Decomposition
+from decomp.models.decomposition import Decomposition
 
 __all__ = ["read_blocks", "write_dec"]
 

@@ -11,7 +11,7 @@ from core_solvers.errors import InputError
 from core_solvers.problem import Problem
 from decomp.formats.block_files.placing import Placing, is_whole, whole
 from decomp.formats.text import PathLike, quoted
-from decomp.structure.decomposition import Decomposition
+from decomp.models.decomposition import Decomposition
 
 LAYOUTS = ("list", "pair", "pairname")
 

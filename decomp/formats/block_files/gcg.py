@@ -13,7 +13,7 @@ from core_solvers.errors import InputError, Unsupported
 from core_solvers.problem import Problem
 from decomp.formats.block_files.placing import Placing, is_whole, whole
 from decomp.formats.text import PathLike, extension, quoted
-from decomp.structure.decomposition import LINKING, MASTER, Decomposition
+from decomp.models.decomposition import LINKING, MASTER, Decomposition
 
 LAYOUTS = ("dec", "blk", "ziblist")
 

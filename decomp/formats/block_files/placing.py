@@ -10,7 +10,7 @@ import numpy as np
 from core_solvers.arrays import Ints
 from core_solvers.errors import InputError
 from decomp.formats.text import PathLike, quoted
-from decomp.structure.decomposition import LINKING, MASTER
+from decomp.models.decomposition import LINKING, MASTER
 
 _WHOLE = re.compile(r"[-+]?[0-9]{1,18}")
 

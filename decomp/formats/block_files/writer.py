@@ -13,7 +13,7 @@ from core_solvers.errors import InputError
 from core_solvers.problem import Problem
 from decomp.formats.atomic import atomic_file
 from decomp.formats.text import PathLike, quoted
-from decomp.structure.decomposition import Decomposition
+from decomp.models.decomposition import Decomposition
 
 _SPLIT_BY_GCG = re.compile(r"[-+:<>=\\\s]|^\d+\D")
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from core_solvers.errors import InputError
 from core_solvers.problem import Problem
 from decomp.formats.block_files import read_blocks, write_dec
-from decomp.structure.decomposition import Decomposition
+from decomp.models.decomposition import Decomposition
 from tests import structured
 from tests.models import random_block_model
 

@@ -10,14 +10,14 @@ import pytest
 
 import decomp
 from core_solvers.problem import Problem
+from decomp.models.decomposition import Decomposition
+from decomp.models.stochastic.problem import StochasticProblem
+from decomp.models.stochastic.scenarios import Scenario
 from decomp.report import views
 from decomp.report.html import report_page
 from decomp.report.matrix import COLOURS, matrix_view
 from decomp.report.plot import figures
 from decomp.report.summary import notebook_html
-from decomp.stochastic.problem import StochasticProblem
-from decomp.stochastic.scenarios import Scenario
-from decomp.structure.decomposition import Decomposition
 from ip.run import Moment
 from ip.search.tree import Tree
 from tests import structured

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
 
 from core_solvers.problem import Problem
-from decomp.structure.decomposition import Decomposition
+from decomp.models.decomposition import Decomposition
 from decomp.structure.detect import GOOD, candidates, find_benders_blocks, find_blocks, rated
 from decomp.structure.graph import joined
 from tests import structured

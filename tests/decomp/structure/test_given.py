@@ -3,7 +3,7 @@ import pytest
 
 from core_solvers.errors import InputError
 from core_solvers.problem import Problem
-from decomp.structure.decomposition import Decomposition
+from decomp.models.decomposition import Decomposition
 from decomp.structure.given import given_blocks
 
 MATRIX = [[1, 1, 1, 1], [1, 2, 0, 0], [0, 0, 1, 2], [0, 0, 3, 1]]

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from core_solvers.problem import Problem
+from decomp.models.decomposition import Decomposition
 from decomp.structure import identical
-from decomp.structure.decomposition import Decomposition
 from decomp.structure.identical import identical_blocks
 from tests import structured
 from tests.models import random_block_model, shuffled

@@ -1,1 +1,0 @@
-"""A model split into blocks, as the price-directed methods see it."""

@@ -1,0 +1,173 @@
+"""The master LP: the first stage, an estimate of each group's cost, and the cuts that are in use."""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from core_solvers.arrays import Bools, Floats, Ints, Sparse
+from core_solvers.deadline import Deadline
+from core_solvers.lp.engine import LpStatus
+from core_solvers.lp.highs import HighsLp
+from decomp.methods.benders.form import TwoStage
+from decomp.methods.benders.rounds import Round
+from decomp.models.stochastic.family import Family
+from ip.search.relaxation import Note
+
+FEASIBILITY_CUT, TOTAL_CUT = -1, -2  # in place of a group: the cut bounds zero, or the sum of all estimates
+_IDLE_SOLVES = 12  # after so many in which a cut was slack, it leaves the LP for the pool
+_POOL_NUMBERS = 3_000_000
+_LEAST_FOR_MEAN = 8
+_FEWEST_GROUPS, _USUAL_GROUPS, _MOST_GROUPS = 16, 64, 200
+_NUMBERS_PER_ROUND = 4000  # in its cuts
+
+
+def group_count(form: TwoStage) -> int:
+    """More groups need fewer rounds but slow the master. The number must not depend on the workers: cuts are saved."""
+    if _averageable(form):  # the mean scenario does much of the cuts' work, and a tree solves often
+        return min(form.count, _FEWEST_GROUPS if form.master.integer.any() else _USUAL_GROUPS)
+    links = sum(len(batch.links) * len(batch.weights) for batch in form.batches) / max(1, form.count)
+    return min(form.count, _MOST_GROUPS, max(_USUAL_GROUPS, int(_NUMBERS_PER_ROUND / (1 + links))))
+
+
+def _averageable(form: TwoStage) -> list[Family]:
+    """All the families, if their members are many and each one's minimum is convex in all that differs within it."""
+    families = form.families or []
+    sizes = [len(family.data) for family in families]
+    if sum(size * len(family) for size, family in zip(sizes, families)) < _LEAST_FOR_MEAN * sum(sizes):
+        return []
+    convex = all(f.weights.any() and not f.own_entries_vary and not len(f.varied(f.cost)[0]) for f in families)
+    return families if convex else []
+
+
+class Master:
+    """A cut is a row of the pool: its group, its constant and its slope, for `estimate >= constant + slope @ x`."""
+
+    def __init__(self, form: TwoStage, groups: int) -> None:
+        self.problem, self.groups = form.master, groups
+        self.width = n = form.master.num_columns
+        self.lp = HighsLp(form.master)
+        self.lp.add_columns(sp.csc_array((form.master.num_rows, groups)), np.ones(groups), *np.zeros((2, groups)))
+        self.estimated = np.zeros(groups, dtype=bool)  # an estimate stays at zero until it has a cut
+        self.fixed_rows = form.master.num_rows
+        self.pool, self.size = np.zeros((64, 2 + n)), 0
+        self.rows: Ints = np.zeros(0, dtype=int)  # the pool's cut in each further row of the LP
+        self.idle: Ints = np.zeros(0, dtype=int)
+        self.news: list[Note] = []
+        self.note = f"benders cut {groups} {form.fingerprint}"  # a checkpoint's cuts may be of other groups
+        self.x, self.estimates, self.value = np.zeros(n), np.zeros(groups), -math.inf
+        if families := _averageable(form):
+            self._add_mean_scenario(families)
+
+    def _add_mean_scenario(self, families: list[Family]) -> None:
+        """By Jensen's inequality, the cost under the mean data is a lower bound on the mean cost.
+
+        With it the master knows the shape of the recourse before the first cut.
+        """
+        link = np.repeat([0.0, 1.0], [self.width, self.groups])
+        for family in families:
+            own, mean = family.num_columns, family.mean()
+            lower, upper, matrix = mean[family.lower], mean[family.upper], family.matrix(mean)
+            columns = np.concatenate([len(link) + np.arange(own), family.links])[matrix.indices]
+            link = np.append(link, -family.weights.sum() * mean[family.cost])
+            self.lp.add_columns(sp.csc_array((self.fixed_rows, own)), np.zeros(own), lower[:own], upper[:own])
+            body = sp.csr_array((matrix.data, columns, matrix.indptr), shape=(family.num_rows, len(link)))
+            self.lp.add_rows(body, lower[own:], upper[own:])
+            self.fixed_rows += family.num_rows
+        self.lp.add_rows(sp.csr_array(link[None]), np.zeros(1), np.full(1, np.inf))
+        self.fixed_rows += 1
+        self._release(np.arange(self.groups))
+
+    def _release(self, groups: Ints) -> None:
+        groups = np.unique(groups[~self.estimated[groups]])
+        self.estimated[groups] = True
+        self.lp.set_bounds(self.width + groups, np.full(len(groups), -np.inf), np.full(len(groups), np.inf))
+
+    @property
+    def bound(self) -> float:
+        """What the last solve proves for its box."""
+        return self.value if self.estimated.all() else -math.inf
+
+    def set_box(self, lower: Floats, upper: Floats) -> None:
+        self.box = lower, upper
+        self.lp.set_bounds(np.arange(self.width), lower, upper)
+
+    def solve(self, deadline: Deadline) -> LpStatus:
+        """Minimise over all cuts of the pool, though the LP holds only those that have been of use lately."""
+        self._tidy()
+        while (status := self.lp.solve(deadline)) is LpStatus.OPTIMAL:
+            point = self.lp.x()
+            self.x, self.estimates = np.clip(point[: self.width], *self.box), point[self.width :][: self.groups]
+            self.value = self.lp.objective()
+            excess = self._excess(self.pool[: self.size])
+            excess[self.rows] = 0.0
+            if not (violated := np.flatnonzero(excess > 0)).size:
+                self.idle = np.where(self.lp.duals()[self.fixed_rows :] == 0, self.idle + 1, 0)
+                break
+            violated = violated[np.argsort(-excess[violated])]
+            self._activate(violated[np.unique(self.pool[violated, 0], return_index=True)[1]])
+        if status is LpStatus.UNBOUNDED and len(self.rows) < self.size:
+            self._activate(np.setdiff1d(np.arange(self.size), self.rows))
+            return self.solve(deadline)
+        return status
+
+    def _excess(self, cuts: Floats) -> Floats:
+        """By how much the last solution violates each cut, less a tolerance."""
+        estimates = np.concatenate([np.where(self.estimated, self.estimates, -np.inf), [self.estimates.sum(), 0.0]])
+        asked = cuts[:, 1] + cuts[:, 2:] @ self.x
+        return (
+            asked
+            - estimates[cuts[:, 0].astype(int)]
+            - (2e-7 * (cuts[:, 0] == FEASIBILITY_CUT) + 1e-11 * np.abs(asked) + 1e-9)
+        )
+
+    def add_round(self, answer: Round, *, all_cuts: bool = False) -> int:
+        """Add a round's cuts that the last solution violates, and return their number."""
+        feasible, blocking = np.isfinite(answer.values), answer.feasibility_cuts
+        # The LP's tolerance on a feasibility cut must be finer than the subproblem's on its rows.
+        blocking = 10 * blocking / np.abs(blocking[:, 1:]).max(axis=1, initial=0.0, keepdims=True).clip(1e-3, 1.0)
+        groups = np.concatenate([answer.groups[feasible], np.full(len(blocking), FEASIBILITY_CUT)])
+        return self.add(np.column_stack([groups, np.concatenate([answer.cuts[feasible], blocking])]), all_cuts=all_cuts)
+
+    def add(self, cuts: Floats, *, all_cuts: bool = False) -> int:
+        cuts = cuts if all_cuts else cuts[self._excess(cuts) > 0]
+        held = {cut.tobytes() for cut in self.pool[self.rows[np.isin(self.pool[self.rows, 1], cuts[:, 1])]]}
+        fresh = {key: cut for cut in cuts if (key := cut.tobytes()) not in held}
+        if fresh:
+            self.news += [Note(self.note, cut) for cut in fresh.values()]
+            self._activate(self._store(np.array(list(fresh.values()))))
+        return len(fresh)
+
+    def export(self) -> list[Note]:
+        news, self.news = self.news, []
+        return news
+
+    def absorb(self, notes: list[Note]) -> None:
+        if cuts := [note.data for note in notes if note.kind == self.note]:
+            self._store(np.array(cuts))
+
+    def _store(self, cuts: Floats) -> Ints:
+        if self.size + len(cuts) > len(self.pool):
+            self.pool = np.concatenate([self.pool[: self.size], np.zeros((self.size + 2 * len(cuts), 2 + self.width))])
+        self.pool[self.size : self.size + len(cuts)] = cuts
+        self.size += len(cuts)
+        return np.arange(self.size - len(cuts), self.size)
+
+    def _activate(self, chosen: Ints) -> None:
+        cuts = self.pool[chosen]
+        groups = cuts[:, 0].astype(int)
+        self._release(groups[groups >= 0])
+        self.lp.add_rows(self._matrix(groups, cuts[:, 2:]), cuts[:, 1], np.full(len(cuts), np.inf))
+        self.rows, self.idle = np.append(self.rows, chosen), np.append(self.idle, np.zeros(len(cuts), dtype=int))
+
+    def _matrix(self, groups: Ints, slopes: Floats) -> Sparse:
+        estimates: Bools = (groups[:, None] == np.arange(self.groups)) | (groups[:, None] == TOTAL_CUT)
+        return sp.csr_array(np.hstack([np.where(np.abs(slopes) > 1e-12, -slopes, 0.0), estimates]))
+
+    def _tidy(self) -> None:
+        if (old := self.idle > _IDLE_SOLVES).sum() > 10 + len(self.rows) // 4:
+            self.lp.delete_rows(self.fixed_rows + np.flatnonzero(old))
+            self.rows, self.idle = self.rows[~old], self.idle[~old]
+        if self.size > max(2 * len(self.rows) + 1000, _POOL_NUMBERS // (2 + self.width)):
+            kept = np.union1d(self.rows, np.arange(self.size * 3 // 4, self.size))
+            self.pool, self.size, self.rows = self.pool[kept], len(kept), np.searchsorted(kept, self.rows)

@@ -1,0 +1,91 @@
+"""`benders`: for stochastic models, and for any model whose blocks are tied only by a few variables."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from core_solvers.errors import Unsupported
+from core_solvers.problem import Problem
+from decomp.methods.benders.form import TwoStage, of_problem, of_stochastic
+from decomp.methods.benders.relaxation import BendersRelaxation
+from decomp.models.stochastic.problem import StochasticProblem
+from decomp.options import Options
+from ip.run import Run
+from ip.search.driver import search
+
+_MOST_BITS = 12
+_MANY = 8  # subproblems; with fewer, an integer master's nodes keep the workers busier than the rounds would
+
+
+def solve(model: Any, options: Options, run: Run) -> None:
+    form = _two_stage(model, options, run)
+    if _cuts_suffice(form):
+        branch_and_benders_cut(form, run)
+    elif not _branch_on_tenders(form, run):
+        run.say("integer recourse to continuous or wide integer decisions needs dual decomposition, not cuts")
+        _decompose_dual(form, run)
+
+
+def dual_decomposition(model: Any, options: Options, run: Run) -> None:
+    """The Lagrangian method for stochastic models: relax the scenarios' agreement on the first stage."""
+    _decompose_dual(_two_stage(model, options, run), run)
+
+
+def branch_and_benders_cut(form: TwoStage, run: Run) -> None:
+    run.begin("benders", form.count)
+    order = run.node_order
+    if form.integer_recourse and order == "plunge":  # a plunge would solve the MIPs at poor points
+        run.node_order = "best-first"
+    try:
+        search(run, partial(BendersRelaxation, form), farm_nodes=form.count < max(_MANY, run.pool.size))
+    finally:
+        run.node_order = order
+
+
+def _cuts_suffice(form: TwoStage) -> bool:
+    """Integer subproblems are solved one first-stage point at a time, so general integers must have few values."""
+    spans = (form.master.upper - form.master.lower)[form.tied]
+    return bool(form.master.integer[form.tied].all() and np.log2(spans[spans > 1] + 1).sum() <= _MOST_BITS)
+
+
+def _branch_on_tenders(form: TwoStage, run: Run) -> bool:
+    """False, with nothing done, unless the subproblems' solutions can be listed."""
+    from decomp.methods.benders.tenders.catalogue import catalogue
+
+    if (listed := catalogue(form)) is None:
+        return False
+    from decomp.methods.benders.tenders.relaxation import TenderRelaxation
+
+    run.begin("benders", form.count)
+    run.say(
+        f"the recourse has {len(listed.options.cost)} partial solutions; branching on {listed.matrix.shape[0]} tenders"
+    )
+    search(run, partial(TenderRelaxation, form, listed))
+    return True
+
+
+def _decompose_dual(form: TwoStage, run: Run) -> None:
+    from decomp.methods.benders.dual.relaxation import DualRelaxation
+
+    run.begin("lagrangian", form.count)
+    search(run, partial(DualRelaxation, form), farm_nodes=form.count < run.pool.size)
+
+
+def _two_stage(model: Any, options: Options, run: Run) -> TwoStage:
+    if isinstance(model, StochasticProblem):
+        if options.blocks is None:
+            return of_stochastic(model)
+        model = model.extensive_form()
+    if not isinstance(model, Problem):
+        raise Unsupported("the method benders needs a linear or stochastic model")
+    if (blocks := options.blocks) is None:
+        from decomp.structure.detect import find_benders_blocks
+
+        if (blocks := find_benders_blocks(model)) is None:
+            raise Unsupported("benders found no variables whose fixing leaves a subproblem; give them with --blocks")
+    run.details.update(row_block=blocks.row_block, column_block=blocks.column_block)
+    form = of_problem(model, blocks)
+    if not form.count:
+        raise Unsupported("these blocks leave benders no subproblem: every variable is linking or in a master row")
+    return form

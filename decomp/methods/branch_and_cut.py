@@ -1,0 +1,40 @@
+"""`branch-and-cut`: the tree search over the whole model's LP relaxation."""
+
+from functools import partial
+from typing import Any
+
+from core_solvers.lp.highs import HighsLp
+from decomp.hooks import guard, plugins_for
+from decomp.methods.direct import as_problem, solve_lp
+from decomp.options import Options
+from ip.branch_and_cut.settings import Plugins, Settings
+from ip.run import Run
+from ip.search.driver import search
+
+
+def solve(model: Any, options: Options, run: Run) -> None:
+    problem = as_problem(model, "branch-and-cut")
+    plugins = plugins_for(model, options)
+    guard(run, plugins)
+    run.begin("branch-and-cut")
+    needs_nodes = plugins != Plugins() or getattr(options.hooks, "on_node", None) is not None
+    if not problem.integer.any() and not needs_nodes:
+        solve_lp(problem, HighsLp(problem, presolve="on" if options.presolve else "off"), run)
+        return
+
+    from ip.branch_and_cut.relaxation import BranchAndCut  # these load Numba
+    from ip.presolve.reduction import Reduction
+    from ip.presolve.steps import presolve
+
+    reduction = Reduction.of(problem)
+    if options.presolve:
+        if (reduced := presolve(reduction, all_rows_known=plugins.lazy is None, deadline=run.deadline)) is None:
+            run.say("presolve has found the model infeasible")
+            run.raise_bound(float("inf"))
+            return
+        reduction = reduced
+        run.say(f"presolve leaves {reduced.problem.num_rows} rows and {reduced.problem.num_columns} columns")
+    settings = Settings(
+        options.presolve, options.cuts, options.heuristics, options.branching, options.seed, False, plugins
+    )
+    search(run, partial(BranchAndCut, reduction, settings))

@@ -1,0 +1,227 @@
+"""Branch-and-price: column generation as the bound in the common tree search."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from core_solvers.arrays import Floats
+from core_solvers.lp.engine import LpStatus
+from core_solvers.lp.highs import HighsLp
+from decomp.methods.dantzig_wolfe import heuristics
+from decomp.methods.dantzig_wolfe.branching import Branching
+from decomp.methods.dantzig_wolfe.cutting import Cutting
+from decomp.methods.dantzig_wolfe.filling import Filling
+from decomp.methods.dantzig_wolfe.fixing import Fixing
+from decomp.methods.dantzig_wolfe.generation import ColumnGeneration, Generated
+from decomp.methods.dantzig_wolfe.heuristics import mixture_of
+from decomp.methods.dantzig_wolfe.master import MasterSolution
+from decomp.methods.dantzig_wolfe.recovery import WHOLE
+from decomp.methods.dantzig_wolfe.reformulation import Reformulation
+from decomp.methods.dantzig_wolfe.region import Region, Terms
+from decomp.methods.dantzig_wolfe.repacking import Repacking
+from decomp.methods.dantzig_wolfe.room import Room
+from decomp.options import Options
+from ip.search.node import Node
+from ip.search.relaxation import Child, Context, Note, Outcome, Relaxation
+
+_CUT_ROUNDS = 10
+_HEURISTIC_SHARE = 0.25  # of all pricing rounds
+_MOST_FILLING_CELLS = 5_000_000  # of a knapsack's table; beyond, filling costs more than the rounds that it saves
+_FIRST_SPELLS, _ROOT_SPELLS = 12, 48  # of repacking: before the root's bound is known, and after
+
+
+class _Hint(NamedTuple):
+    duals: Floats | None
+    fixed: Any  # for `Fixing.recall`
+    place: int  # the variable branched on, or -1
+    value: float  # which it had in the parent
+    objective: float  # of the parent's master
+
+
+class BranchAndPrice(Relaxation):
+    def __init__(self, model: Reformulation, options: Options) -> None:
+        self.model, self.options = model, options
+        self.generation, self.branching, self.room = ColumnGeneration(model), Branching(model), Room(model)
+        self.repacking = Repacking.of(model, self.generation.pricing, options.seed) if options.heuristics else None
+        quick = self.generation.pricing.is_cheap and not (self.repacking and self.repacking.cells > _MOST_FILLING_CELLS)
+        if options.heuristics and self.room and quick and (model.copies > 2).any():
+            self.generation.more_columns = Filling(self.generation, self.room)
+        self.dive = heuristics.Diving(self.generation, self.room, options.seed)
+        self.cutting = Cutting(model, options.seed)
+        self.fixing = Fixing.of(model) if options.presolve and self.generation.pricing.is_cheap else None
+        self._new_cuts: list[tuple[Terms, tuple[float, float]]] = []
+        self.root_duals: Floats | None = None
+        self._heuristic_rounds = self._nodes = 0
+        self._shared: set[int] = set()
+        self._unshared: set[int] = set()
+
+    def evaluate(self, node: Node, context: Context) -> Outcome:
+        self.generation.pricing.use(context.pool)
+        self._nodes += 1
+        region, hint, fixing = Region.at(self.model, node), node.hint, self.fixing
+        if fixing and hint:
+            fixing.recall(region, hint.fixed)
+        if (region.lower > region.upper).any():
+            return Outcome(math.inf, exhaustive=True)
+        if self.repacking and not node.depth:
+            self.repacking.improve(node.bound, _FIRST_SPELLS, context)
+        result = self._bound(region, node, hint.duals if hint else self._warm_start(context), context)
+        if hint and hint.place >= 0:
+            self._learn(hint, node, result, context)
+        cuts = 0
+        if node.depth == 0:
+            self.root_duals = result.duals
+            result, cuts = self._cut(region, node, result, context)
+        outcome = Outcome(result.bound, (), cuts, result.unbounded, exhaustive=True)
+        if result.solution is None or result.bound >= context.cutoff:
+            return outcome
+        self._unshared.update(result.solution.columns.tolist())
+        if (choice := self.branching.choose(mixture_of(self.generation, result.solution, region), region)) is None:
+            return outcome
+        context.progress(result.bound)
+        if self.options.heuristics:
+            self._look_for_solutions(region, node, result, context)
+        if fixing and result.duals is not None and result.bound < context.cutoff < math.inf:
+            outcome.exhaustive = False
+            if not fixing.tighten(region, result.duals, context.cutoff):
+                return Outcome(context.cutoff, cuts=cuts)
+        # Other workers number cuts and branching rows differently, so only the duals of the model's rows are passed on.
+        duals = None if result.duals is None else result.duals[: len(self.model.row_lower)]
+        hint = _Hint(duals, fixing and fixing.remember(region), choice.place, choice.value, result.solution.value)
+        outcome.children = [Child(decision, hint=hint) for decision in choice.decisions]
+        return outcome
+
+    def _warm_start(self, context: Context) -> Floats | None:
+        """Duals to smooth towards: the compiled Lagrangian's, or else those of the compact LP."""
+        if self.fixing:
+            duals, columns = self.fixing.warm_start(self.generation.pool, context.deadline)
+            self.generation.master.add(columns)
+            return duals
+        if self.model.split.given or not self.model.integer.any():
+            return None
+        lp = HighsLp(self.model.compact, presolve="on")
+        solved = lp.solve(context.deadline, iterations=20_000) is LpStatus.OPTIMAL
+        return lp.duals()[: len(self.model.row_lower)] if solved else None
+
+    def _bound(self, region: Region, node: Node, centre: Floats | None, context: Context) -> Generated:
+        incumbent, is_lp = context.incumbent, not self.model.integer.any()
+
+        def offer(solution: MasterSolution) -> None:
+            if (
+                solution.value < incumbent.value
+                and (x := mixture_of(self.generation, solution, region).point()) is not None
+            ):
+                incumbent.offer(x, "master")
+
+        def enough(solution: MasterSolution, bound: float) -> bool:
+            if is_lp:  # offered at the end: a cutoff would stop generation before the duals are exact
+                return solution.value - bound <= self._lp_precision * abs(solution.value) + 1e-9
+            if (np.abs(solution.weights - np.rint(solution.weights)) <= WHOLE).all():
+                offer(solution)
+            room = context.cutoff - solution.value
+            # The bound can rise no further than the master's value; is the rest worth having?
+            slack = 0.05 * room if node.depth and room < math.inf else 0.1 * incumbent.tolerance(solution.value)
+            if solution.value > max(incumbent.round_up(bound) + 1e-7, bound + slack):
+                return False
+            offer(solution)
+            return solution.value < context.cutoff or incumbent.round_up(bound) >= context.cutoff
+
+        result = self.generation.solve(region, context, enough, node.bound, centre)
+        if result.solution is not None:
+            offer(result.solution)
+        result.bound = max(result.bound, incumbent.round_up(result.bound))
+        return result
+
+    def _cut(self, region: Region, node: Node, result: Generated, context: Context) -> tuple[Generated, int]:
+        """Branch-cut-and-price: a cut on the original variables is one more master row, and pricing stays as it is."""
+        master, before = self.generation.master, len(self.generation.master.cuts)
+        for _ in range(_CUT_ROUNDS if self.options.cuts else 0):
+            if (solution := result.solution) is None or result.bound >= context.cutoff:
+                break
+            if not (cuts := self.cutting.violated(mixture_of(self.generation, solution, region), context.deadline)):
+                break
+            master.cuts |= cuts
+            result = self._bound(region, Node(result.bound, node.decisions), result.duals, context)
+            if result.solution and result.solution.value - solution.value < 1e-5 * abs(solution.value):
+                break
+        if result.solution is not None and len(master.cuts) > before:  # slack cuts would only slow the tree
+            duals = result.solution.duals
+            master.cuts = {row: sides for row, sides in master.cuts.items() if duals[master.extra[row]]}
+            self._new_cuts = list(master.cuts.items())
+        return result, max(0, len(master.cuts) - before)
+
+    @property
+    def _lp_precision(self) -> float:
+        """An LP is solved in full unless the user has widened the gap. Other blocks may only converge in the limit."""
+        return 0.9 * self.options.gap if self.options.gap > Options.gap or self.model.split.given else 1e-10
+
+    def _learn(self, hint: _Hint, node: Node, result: Generated, context: Context) -> None:
+        reached = result.solution.value if result.solution else min(result.bound, context.cutoff)
+        if math.isfinite(reached):
+            up = node.decisions[-1].upper == math.inf
+            distance = math.ceil(hint.value) - hint.value if up else hint.value % 1
+            self.branching.observe(hint.place, up, distance, reached - hint.objective)
+
+    def _look_for_solutions(self, region: Region, node: Node, result: Generated, context: Context) -> None:
+        generation, before = self.generation, self.generation.rounds
+        assert result.solution is not None
+        if self.repacking:
+            self.repacking.improve(result.bound, 1 if node.depth else _ROOT_SPELLS, context)
+        if node.depth and self._heuristic_rounds > _HEURISTIC_SHARE * before:
+            return
+        steps = [partial(self.dive, region, result, context)]
+        if self._nodes & (self._nodes - 1) == 0:  # at ever longer intervals
+            steps.insert(0, partial(heuristics.neighbourhood, mixture_of(generation, result.solution, region), context))
+            steps.insert(2 * generation.pricing.is_cheap, partial(self._restricted_master, region, context))
+        for step in steps:
+            if result.bound < context.cutoff and not context.deadline.expired:
+                step()
+                context.progress(result.bound)
+        self._heuristic_rounds += generation.rounds - before + 1
+
+    def _restricted_master(self, region: Region, context: Context) -> None:
+        """Where pricing is cheap a dive is too, and this costs more than many nodes: it is only a last resort."""
+        if context.incumbent.x is None or not self.generation.pricing.is_cheap:
+            self.generation.master.enter(region)
+            heuristics.restricted_master(self.generation, context)
+
+    def export(self) -> list[Note]:
+        """The columns that were used in a node's solution, the cuts and the pseudo-costs."""
+        pool, notes = self.generation.pool, []
+        for number in sorted(self._unshared - self._shared):
+            notes.append(
+                Note("column", np.concatenate([(pool.group[number], pool.is_ray[number]), *pool.entries(number)]))
+            )
+        notes += [Note("master cut", np.concatenate([sides, *terms])) for terms, sides in self._new_cuts]
+        self._new_cuts = []
+        self._shared |= self._unshared
+        self._unshared.clear()
+        if self.branching.fresh.any():
+            notes.append(Note("price gains", self.branching.fresh.ravel().copy(), additive=True))
+            self.branching.fresh[:] = 0
+        return notes
+
+    def absorb(self, notes: list[Note]) -> None:
+        pool, numbers = self.generation.pool, []
+        for kind, data, _ in notes:
+            if kind == "column":
+                places, values = np.split(data[2:], 2)
+                numbers.append(pool.add_sparse(int(data[0]), places.astype(np.intp), values, bool(data[1])))
+            elif kind == "master cut":
+                places, values = np.split(data[2:], 2)
+                self.generation.master.cuts[tuple(places.astype(int).tolist()), tuple(values.tolist())] = (
+                    data[0],
+                    data[1],
+                )
+            elif kind == "price gains":
+                self.branching.gains = data.reshape(self.branching.gains.shape) + self.branching.fresh
+        self._shared.update(numbers)
+        if numbers and (not self._nodes or self.generation.pricing.is_cheap):
+            self.generation.master.add(np.array(numbers[-2000:]))
+
+    def close(self) -> None:
+        self.generation.pricing.close()

@@ -1,0 +1,98 @@
+"""Lagrangian branch-and-bound where every block is a knapsack, so that a node's work runs in compiled code."""
+
+import math
+
+import numpy as np
+
+from core_solvers.arrays import Floats
+from decomp.methods.lagrangian.guide import Guide
+from decomp.methods.lagrangian.nodes import Nodes, Start
+from decomp.methods.lagrangian.packing import Packing
+from decomp.methods.lagrangian.repair import Repair
+from decomp.methods.lagrangian.start import first_multipliers
+from decomp.methods.lagrangian.targets import target_children
+from decomp.options import Options
+from ip.run import Run
+from ip.search.node import Kind, Node
+from ip.search.relaxation import Child, Context, Note, Outcome, Relaxation
+
+_ROOT = "root multipliers"  # a note of the bound, and then the multipliers of the scaled rows
+
+
+def box_below(packing: Packing, run: Run, cutoff: float) -> tuple[Floats, Floats] | None:
+    """What the root's multipliers leave of the model's variables. Any thread may ask."""
+    with run.lock:
+        roots = [note.data[1:] for note in run.ledger.notes() if note.kind == _ROOT]
+    split = packing.split
+    box = split.problem.lower, split.problem.upper
+    fixed = Guide(packing).fix(roots[-1] * packing.row_scale, *box, cutoff) if roots else box
+    return None if fixed is None else (split.restore(fixed[0]), split.restore(fixed[1]))
+
+
+class PackingRelaxation(Relaxation):
+    def __init__(self, packing: Packing, options: Options) -> None:
+        self.packing, self.options = packing, options
+        self.nodes = Nodes(packing)
+        self.repair = Repair(self.nodes, options.seed)
+        self._root: Floats | None = None  # multipliers
+        self._notes: list[Note] = []
+
+    def evaluate(self, node: Node, context: Context) -> Outcome:
+        self.nodes.core.deadline = context.deadline
+        if self._root is None and (outcome := self._solve_root(context)):
+            return outcome
+        assert self._root is not None
+        packing, nodes, incumbent = self.packing, self.nodes, context.incumbent
+        only_targets = all(decision.kind == Kind.OBJECTIVE for decision in node.decisions)
+        if only_targets and context.ceiling == math.inf and (outcome := self._aim(node, context)):
+            return outcome
+
+        start = node.hint or Start(packing.all_free(), self._root, nodes.root_bound)
+        state, u, ceiling = start.state.copy(), start.multipliers.copy(), min(context.ceiling, packing.worst)
+        alive = all(packing.impose(decision, state) for decision in node.decisions[-1 if node.hint else 0 :])
+        if alive and not node.hint:  # the root's multipliers fix most items before the first step
+            alive = nodes.core.load(state) and nodes.core.fix(u, min(ceiling, incumbent.cutoff))
+        ascent = nodes.bound(state, u, start, ceiling, incumbent) if alive else None
+        if ascent is None:
+            return Outcome(context.cutoff)
+        start, values = nodes.split(state, u, ascent)
+        if self.options.heuristics:
+            self.repair.attempt(state, u, ascent, context)
+        return Outcome(ascent.bound, [Child(packing.decision(start.item, value), hint=start) for value in values])
+
+    def _aim(self, node: Node, context: Context) -> Outcome | None:
+        packing, root = self.packing, self.nodes.root_bound
+        bound = max(node.bound, context.incumbent.round_up(root))
+        costs = packing.cost_scale, float(np.abs(packing.items.cost).max(initial=0.0))
+        children = target_children(root, bound, min(context.cutoff, packing.worst), costs, context.incumbent)
+        return Outcome(root, children, exhaustive=True) if children else None
+
+    def _solve_root(self, context: Context) -> Outcome | None:
+        """Find the multipliers from which all nodes start. There is an outcome only if that settles the model."""
+        packing, core, incumbent = self.packing, self.nodes.core, context.incumbent
+        state = packing.all_free()
+        if not core.load(state) or (first := first_multipliers(packing.split, self.options, context)) is None:
+            return Outcome(math.inf, exhaustive=True)
+        u, cutoff = first / packing.row_scale, min(incumbent.cutoff, packing.worst)
+        for ascent in core.converge(u, cutoff):
+            context.progress(ascent.bound if ascent.bound < packing.worst else math.inf)
+        if ascent.solved:
+            incumbent.offer(packing.split.restore(core.point(ascent)), "Lagrangian")
+        if ascent.bound >= min(incumbent.cutoff, cutoff) or context.deadline.expired:
+            return Outcome(ascent.bound if ascent.bound < packing.worst else math.inf, exhaustive=True)
+        self._notes = [Note(_ROOT, np.r_[ascent.bound, u])]
+        self.absorb(self._notes)
+        if self.options.heuristics:
+            self.repair.begin(state, u, ascent, context)
+        return None
+
+    def export(self) -> list[Note]:
+        notes, self._notes = self._notes, []
+        return notes + self.nodes.pseudocosts.export()
+
+    def absorb(self, notes: list[Note]) -> None:
+        self.nodes.pseudocosts.absorb(notes)
+        for kind, data, _ in notes:
+            if kind == _ROOT:
+                self._root = np.array(data[1:])
+                self.nodes.begin(float(data[0]))

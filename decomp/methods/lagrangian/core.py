@@ -1,0 +1,122 @@
+"""A node of a packing problem: its fixed items, and the compiled dual ascent over the others."""
+
+import math
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from core_solvers.arrays import Floats, Ints
+from core_solvers.deadline import NEVER, Deadline
+from decomp.methods.lagrangian.items import FREE
+from decomp.methods.lagrangian.kernels.ascent import ascend
+from decomp.methods.lagrangian.kernels.forcing import force
+from decomp.methods.lagrangian.kernels.propagation import propagate
+from decomp.methods.lagrangian.kernels.space import Free, Scratch
+from decomp.methods.lagrangian.packing import Packing
+
+_ROUND = 40  # steps towards one target at the root
+_MOST_ROUNDS = 80
+
+
+class Ascent(NamedTuple):
+    bound: float
+    items: Ints  # those that were free
+    average: Floats  # of the blocks' answers on them: close to a solution of the convexified problem
+    solved: bool  # if so, `average` is a best point of the node
+
+
+class Core:
+    """Holds scratch space, so each thread needs its own. Values include the objective's constant.
+
+    Multipliers are those of the scaled rows in `packing.items`.
+    """
+
+    def __init__(self, packing: Packing) -> None:
+        self.packing, self._items = packing, packing.items
+        count, blocks, rows = len(packing.items.cost), len(self._items.switch), len(self._items.row_lower)
+
+        def ints(size: int) -> Ints:
+            return np.zeros(size, dtype=np.int64)
+
+        sides = np.zeros(rows), np.zeros(rows)
+        self._free = Free(ints(count), ints(blocks + 1), ints(blocks), ints(blocks), ints(blocks), *sides)
+        by_row = np.zeros(rows), np.zeros(rows), np.zeros(rows)
+        by_block = np.zeros(blocks), ints(blocks), ints(blocks)
+        by_position = np.zeros(count), np.zeros(count + 1), ints(count)
+        one_block = ints(count), ints(count), np.zeros(count), ints(count), np.empty(packing.cells)
+        self._work = Scratch(*by_row, *by_block, *by_position, *one_block)
+        self._reach, self._rise = np.zeros((2, rows)), np.zeros((2, count))
+        self.state, self._live, self._count = packing.all_free(), np.arange(count), 0
+        self.constant = 0.0  # the cost of the fixed items
+        self.deadline: Deadline = NEVER  # compiled steps cannot be stopped, so no more are begun than will fit
+        self._pace = 0.0  # the seconds that a step took last
+        self._compiled = False  # the first call's time may be the compiler's
+
+    @property
+    def free_items(self) -> Ints:
+        return self._free.item[: self._free.start[-1]]
+
+    def load(self, state: Ints) -> bool:
+        """Take over `state`, and fix in it whatever follows. False if no point is left."""
+        self.state, self._live = state, np.flatnonzero(state != 0).astype(np.int64, copy=False)
+        self._count = len(self._live)
+        return self._propagate()
+
+    def _propagate(self) -> bool:
+        arguments = self._items, self._free, self.state, self._live, self._count, self._reach
+        self._count, cost = propagate(*arguments)
+        self.constant = self.packing.offset + cost
+        return self._count >= 0
+
+    def ascend(self, u: Floats, cutoff: float, target: float, steps: int, patience: int = 5) -> Ascent:
+        """Improve the multipliers `u` in place, until the bound reaches `cutoff` or the steps are spent.
+
+        Steps aim at the value `target`, and shorten whenever `patience` of them in a row have brought nothing.
+        """
+        items, sums = self.free_items.copy(), self._work.average
+        sums[: len(items)] = 0.0
+        if steps * self._pace > (left := self.deadline.remaining):
+            steps = 1 + int(left / self._pace)
+        started = time.monotonic()
+        limits = cutoff - self.constant, target - self.constant, steps, patience
+        best, made = ascend(self._items, self._free, self._work, u, *limits)
+        self._pace = (time.monotonic() - started) / abs(made) if self._compiled else 0.0
+        self._compiled = True
+        if made < -1:
+            return self.ascend(u, cutoff, target, 1)
+        bound = max(best + self.constant, cutoff) if best >= limits[0] else best + self.constant
+        return Ascent(bound, items, sums[: len(items)] / sums[-1], made < 0)
+
+    def converge(self, u: Floats, cutoff: float) -> Iterator[Ascent]:
+        """Rounds of ascent with no idea of the optimum: the target's lead grows while it is met, and shrinks if not."""
+        scale = self.packing.cost_scale
+        ascent, lead = self.ascend(u, cutoff, math.inf, 1), scale
+        yield ascent
+        for _ in range(_MOST_ROUNDS):
+            bound = ascent.bound
+            if bound >= cutoff or ascent.solved or lead < 1e-4 * scale or self.deadline.expired:
+                return
+            ascent = self.ascend(u, cutoff, bound + lead, _ROUND, _ROUND)
+            gain = (ascent.bound - bound) / lead
+            lead *= 3.0 if gain > 0.5 else 1.0 if gain > 0.05 else 0.6 if gain > 0 else 0.4
+            yield ascent
+
+    def fix(self, u: Floats, cutoff: float) -> bool:
+        """Fix the items whose other value takes the bound at `u` to a finite cutoff. False if no point is left."""
+        value = self.constant + force(self._items, self._free, self._work, u, cutoff - self.constant, self._rise)
+        if value >= cutoff:
+            return False
+        items = self.free_items
+        needed, barred = self._rise[:, : len(items)] >= cutoff - value
+        if (needed & barred).any():
+            return False
+        self.state[items] = np.where(needed | barred, needed, FREE)
+        return self._propagate()
+
+    def point(self, ascent: Ascent) -> Floats:
+        """The split problem's point with the fixed items and the ascent's average."""
+        z = (self.state == 1).astype(float)
+        z[ascent.items] = ascent.average
+        return self.packing.point(z)

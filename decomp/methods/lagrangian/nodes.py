@@ -1,0 +1,107 @@
+"""Bounding and splitting one node of a packing problem, for the search and its heuristic alike."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from core_solvers.arrays import Floats, Ints
+from decomp.methods.lagrangian.core import Ascent, Core
+from decomp.methods.lagrangian.items import FREE
+from decomp.methods.lagrangian.packing import Packing
+from decomp.methods.lagrangian.ridge import ItemLp, blocks_are_alike, ridge_lp
+from ip.branching.pseudocosts import PseudoCosts
+from ip.incumbent import Incumbent
+
+_STEPS = 24
+_ROUNDS = 3  # of ascent and fixing
+_WORTH_ANOTHER = 0.3  # the share of the free items that a round must fix
+
+
+class Start(NamedTuple):
+    """What a node inherits. Siblings share the arrays."""
+
+    state: Ints
+    multipliers: Floats
+    bound: float
+    item: int = -1  # branched on
+    share: float = 0.0  # of that item in the parent's average
+
+
+class Nodes:
+    def __init__(self, packing: Packing) -> None:
+        self.packing, self.core = packing, Core(packing)
+        self.root_bound = -math.inf
+        self.count = 0  # of nodes bounded
+        self.alike = blocks_are_alike(packing)
+        self.lp: ItemLp | None = None  # if set, it stands in for the subgradient steps
+        items = packing.items
+        number = np.arange(len(items.cost))
+        is_switch = np.isin(number, items.switch)
+        self._weighty = is_switch | (number >= len(packing.layout.column))
+        # An item is seldom branched on twice, so those of one master row share their record.
+        rows, in_a_row = len(items.row_lower), np.diff(items.entry_start) > 0
+        self._record = rows + items.block
+        plain = in_a_row & ~is_switch
+        self._record[plain] = items.entry_row[items.entry_start[:-1][plain]]
+        self._records = np.arange(rows + len(items.switch))
+        self._halves = np.full(len(self._records), 0.5)
+        self.pseudocosts = PseudoCosts(len(self._records), "item gains")
+
+    def begin(self, root_bound: float) -> None:
+        self.root_bound = root_bound
+        self.lp = ridge_lp(self.packing, root_bound) if self.alike else None
+
+    def bound(self, state: Ints, u: Floats, start: Start, ceiling: float, incumbent: Incumbent) -> Ascent | None:
+        """Ascend and fix, changing `state` and `u`. None if no point below the ceiling and the incumbent is left."""
+        self.count += 1
+        cutoff = min(ceiling, incumbent.cutoff)
+        ascent = self._tighten(u, start.bound, cutoff, incumbent) if self.core.load(state) else None
+        if start.item >= 0:
+            side = int(state[start.item])
+            gain = (cutoff if ascent is None else ascent.bound) - start.bound
+            self.pseudocosts.record(self._record[start.item], side, max(abs(side - start.share), 0.05), gain)
+        return ascent
+
+    def _tighten(self, u: Floats, bound: float, cutoff: float, incumbent: Incumbent) -> Ascent | None:
+        core, rounds = self.core, 0
+        while True:
+            ascent = self._ascend(u, bound, cutoff)
+            if ascent.solved:
+                incumbent.offer(self.packing.split.restore(core.point(ascent)), "Lagrangian")
+                cutoff = min(cutoff, incumbent.cutoff)
+            bound, rounds = ascent.bound, rounds + 1
+            if bound >= cutoff or not len(ascent.items) or not core.fix(u, cutoff):
+                return None
+            left = len(core.free_items)
+            if left and (rounds >= _ROUNDS or left > (1 - _WORTH_ANOTHER) * len(ascent.items)):
+                return ascent
+
+    def _ascend(self, u: Floats, bound: float, cutoff: float) -> Ascent:
+        core, root = self.core, self.root_bound
+        if self.lp is not None and len(items := core.free_items.copy()):
+            value, z = self.lp.solve(core.state, u)
+            if value == math.inf:
+                return Ascent(value, items, np.zeros(len(items)), False)
+            if z is not None:
+                z = z[items]
+                whole = bool((np.abs(z - np.rint(z)) < 1e-9).all())
+                return Ascent(value, items, z, whole)
+        target = cutoff + 0.1 * abs(cutoff - root) + 0.15 * abs(cutoff - bound)
+        # Long steps towards a far cutoff would find nothing.
+        return core.ascend(u, cutoff, min(target, bound + 4 * abs(bound - root) + self.packing.cost_scale), _STEPS)
+
+    def split(self, state: Ints, u: Floats, ascent: Ascent) -> tuple[Start, tuple[int, int]]:
+        """The item to branch on, and its two values with the more promising first.
+
+        Whether a block is on, or an optional row is served, comes before where its item goes. Heavy items come before
+        light ones, which rarely keep anything out.
+        """
+        still = state[ascent.items] == FREE
+        items, share = ascent.items[still], ascent.average[still]
+        doubt = share * (1 - share)
+        if (first := self._weighty[items] & (doubt > (1e-6 if self.lp else 0.04))).any():
+            items, share, doubt = items[first], share[first], doubt[first]
+        gains = self.pseudocosts.rate(self._records, self._halves)[0]
+        at = ((doubt + 1e-9) * gains[self._record[items]] * (self.packing.items.weight[items] + 1)).argmax()
+        return Start(state, u, ascent.bound, int(items[at]), float(share[at])), (1, 0) if share[at] > 0.3 else (0, 1)

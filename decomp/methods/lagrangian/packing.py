@@ -1,0 +1,129 @@
+"""A pure integer problem whose blocks are all knapsacks, as the compiled search sees it, and the way back."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from core_solvers.arrays import Floats, Ints, Sparse
+from decomp.methods.lagrangian.items import FREE, Items, Layout, blocks_of, items_of, layout_of, rows_of
+from decomp.structure.split import SplitProblem
+from ip.search.node import Decision, Kind
+
+
+@dataclass(frozen=True, eq=False)
+class Packing:
+    """A state holds 0, 1 or `FREE` for each item: first those of `layout`, then one for each `optional` row."""
+
+    split: SplitProblem
+    items: Items
+    layout: Layout
+    optional: Ints  # the choice rows, among the master's, that need none of their items
+    row_scale: Floats  # multipliers of the scaled rows, times this, are those of the model's
+    cells: int
+
+    @classmethod
+    def of(cls, split: SplitProblem) -> Packing | None:
+        """None if the problem has another shape. This loads no compiled code."""
+        if (blocks := blocks_of(split)) is None:
+            return None
+        layout = layout_of(blocks, split.problem.num_columns)
+        rows = rows_of(split, layout)
+        optional = np.setdiff1d(np.flatnonzero(rows.choice & (rows.lower <= 0)), rows.counting)
+        items = items_of(split.problem.cost, blocks, layout, rows, optional)
+        return cls(split, items, layout, optional, rows.scale, max(block.cells for block in blocks))
+
+    @cached_property
+    def offset(self) -> float:
+        return self.split.problem.objective(self.layout.origin)
+
+    @cached_property
+    def worst(self) -> float:
+        """A value that no point reaches, so that a bound from here on proves infeasibility."""
+        most = self.offset + float(np.maximum(self.items.cost, 0).sum())
+        return most + 1 + 0.01 * float(np.abs(self.items.cost).sum())
+
+    @cached_property
+    def cost_scale(self) -> float:
+        """The size of a typical cost."""
+        costs = np.abs(self.items.cost[self.items.cost != 0])
+        return float(np.median(costs)) if len(costs) else 1.0
+
+    @cached_property
+    def matrix(self) -> Sparse:
+        """The scaled master rows over the items."""
+        items = self.items
+        shape = len(items.row_lower), len(items.cost)
+        return sp.csc_array((items.entry_value, items.entry_row, items.entry_start), shape).tocsr()
+
+    @cached_property
+    def _items_of(self) -> Sparse:
+        column, shape = self.layout.column, self.layout.expansion.shape
+        return sp.csr_array((np.ones(len(column)), (column, np.arange(len(column)))), shape)
+
+    def all_free(self) -> Ints:
+        return np.full(len(self.items.cost), FREE, dtype=np.int8)
+
+    def point(self, z: Floats) -> Floats:
+        return self.layout.origin + self.layout.expansion @ z[: len(self.layout.column)]
+
+    def state(self, lower: Floats, upper: Floats) -> Ints:
+        """The items that a box fixes. It may allow more than the box does, but never less."""
+        layout, state = self.layout, self.all_free()
+        low, high, after, rising = (
+            lower[layout.column],
+            upper[layout.column],
+            layout.before + layout.step,
+            layout.step > 0,
+        )
+        taken, left = np.where(rising, low >= after, high <= after), np.where(rising, high < after, low > after)
+        state[: len(after)] = np.where(taken, 1, np.where(left, 0, FREE))
+        return state
+
+    def box(self, state: Ints) -> tuple[Floats, Floats]:
+        """The bounds that follow from fixed items."""
+        layout, state = self.layout, state[: len(self.layout.column)]
+        lower, upper = self.split.problem.lower.copy(), self.split.problem.upper.copy()
+        value, from_below = layout.before + layout.step * state, (state == 1) == (layout.step > 0)
+        for bounds, tighter, side in (lower, np.maximum, from_below), (upper, np.minimum, ~from_below):
+            tighter.at(bounds, layout.column[side & (state != FREE)], value[side & (state != FREE)])
+        return lower, upper
+
+    def decision(self, item: int, taken: int) -> Decision:
+        layout = self.layout
+        if item >= len(layout.column):
+            row = int(self.optional[item - len(layout.column)])
+            terms, value = self._terms(row)
+            return Decision(Kind.ROW, row, value + 1 - taken, value + 1 - taken, terms)
+        value = float(layout.before[item] + layout.step[item] * taken)
+        sides = (value, math.inf) if (taken == 1) == (layout.step[item] > 0) else (-math.inf, value)
+        return Decision(Kind.VARIABLE, int(layout.column[item]), *sides)
+
+    def impose(self, decision: Decision, state: Ints) -> bool:
+        """Fix the items that a decision settles; False if they are fixed the other way."""
+        layout, settled = self.layout, []
+        if decision.kind == Kind.ROW:
+            item = len(layout.column) + int(np.searchsorted(self.optional, decision.column))
+            settled.append((item, decision.lower < self._terms(decision.column)[1] + 0.5))
+        elif decision.kind == Kind.VARIABLE:
+            starts = self._items_of.indptr
+            for item in self._items_of.indices[starts[decision.column] : starts[decision.column + 1]].tolist():
+                low, high = sorted((layout.before[item], layout.before[item] + layout.step[item]))
+                if decision.lower >= high or decision.upper <= low:
+                    settled.append((item, (decision.lower >= high) == (layout.step[item] > 0)))
+        for item, taken in settled:
+            if state[item] == 1 - int(taken):
+                return False
+            state[item] = taken
+        return True
+
+    def _terms(self, row: int) -> tuple[tuple[float, ...], float]:
+        """A scaled master row as column, coefficient, column, ..., and its value when no item is taken."""
+        matrix = self.split.coupling
+        span = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        columns, values = matrix.indices[span], matrix.data[span] * self.row_scale[row]
+        return tuple(np.c_[columns, values].ravel().tolist()), float(values @ self.layout.origin[columns])

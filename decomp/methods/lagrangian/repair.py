@@ -1,0 +1,138 @@
+"""Solutions of a packing problem: fix most items as the relaxation suggests, and search the rest for a short while."""
+
+import math
+
+import numpy as np
+
+from core_solvers.arrays import Floats, Ints
+from decomp.methods.lagrangian.core import Ascent
+from decomp.methods.lagrangian.items import FREE, Items
+from decomp.methods.lagrangian.nodes import Nodes, Start
+from ip.search.relaxation import Context
+
+_MOST_NODES = 40  # of one search
+_FIRST_ATTEMPTS = 6
+_SHARE = 0.12  # of all nodes; twice this for filling
+_RETRY = 0.05  # the chance of filling once more with the same rows
+
+
+class Repair:
+    """It searches with the bounds of `nodes`, so it overwrites the node that is loaded there."""
+
+    def __init__(self, nodes: Nodes, seed: int) -> None:
+        self._nodes, self._rng = nodes, np.random.default_rng(seed)
+        self._freed = 25.0  # how many items a neighbourhood leaves open; it grows when one is exhausted
+        self._reach = nodes.packing.cost_scale  # how far above the bound a solution is sought
+        self._searched = self._filled = 0  # nodes spent
+        self._served: set[bytes] = set()
+
+    def begin(self, state: Ints, u: Floats, ascent: Ascent, context: Context) -> None:
+        """Find a first solution from the root's answers."""
+        share = _shares(state, ascent)
+        if self._nodes.alike:
+            self._fill(share, u, ascent.bound, context)
+        for _ in range(_FIRST_ATTEMPTS):
+            if not self._within_reach(ascent.bound, context):
+                self._improve(share, u, ascent.bound, context)
+        if context.incumbent.x is None:  # a poor solution is better than none
+            self._fill(share, u, ascent.bound, context)
+        self._searched = self._nodes.count
+
+    def attempt(self, state: Ints, u: Floats, ascent: Ascent, context: Context) -> None:
+        """Start from what a node has found, if the budget allows. The node's own decisions do not bind."""
+        nodes = self._nodes
+        if nodes.alike and self._filled < 2 * _SHARE * (before := nodes.count):
+            self._fill(_shares(state, ascent), u, ascent.bound, context)
+            self._filled += nodes.count - before
+        if self._searched < _SHARE * (before := nodes.count) and ascent.bound < context.incumbent.cutoff:
+            self._improve(_shares(state, ascent), u, ascent.bound, context)
+            self._searched += nodes.count - before
+
+    def _within_reach(self, bound: float, context: Context) -> bool:
+        return context.incumbent.x is not None and context.incumbent.cutoff <= bound + self._reach
+
+    def _improve(self, share: Floats, u: Floats, bound: float, context: Context) -> None:
+        """Keep those items of the best solution that the relaxation supports most; or its own, if that one is poor.
+
+        After Danna, Rothberg and Le Pape, "Exploring relaxation induced neighborhoods to improve MIP solutions".
+        """
+        packing, incumbent = self._nodes.packing, context.incumbent
+        near = self._within_reach(bound, context)
+        if near and incumbent.x is not None:
+            taken = np.flatnonzero(packing.state(x := incumbent.x[packing.split.origin], x) == 1)
+        else:
+            taken = _rounded(share, packing.items)
+        # Items can only move if there is room somewhere, so some blocks are loosened as a whole.
+        loosened = self._rng.random(len(packing.items.switch))[packing.items.block[taken]]
+        trust = share[taken] + 0.5 * loosened + 0.5 * self._rng.random(len(taken))
+        self._freed = max(min(self._freed, len(taken)), 4.0)
+        start, value = Start(packing.all_free(), u, bound), incumbent.value
+        start.state[taken[np.argsort(trust)[int(self._freed) :]]] = 1
+        # A first solution lies as deep as there are rows left to serve.
+        most = _MOST_NODES + (0 if near else 2 * int((packing.matrix @ (start.state == 1) == 0).sum()))
+        exhausted = self._search(start, min(bound + self._reach, packing.worst), context, most)
+        if incumbent.value < value:
+            return
+        if near:
+            self._freed *= 1.2 if exhausted else 0.8
+        else:
+            self._freed, self._reach = (
+                self._freed * (1.5 if exhausted else 0.9),
+                min(3 * self._reach, packing.worst - bound),
+            )
+
+    def _fill(self, share: Floats, u: Floats, bound: float, context: Context) -> None:
+        """Fill the blocks to the brim, smallest first, for the rows that need items or that the relaxation serves.
+
+        After Martello and Toth, "A bound and bound algorithm for the zero-one multiple knapsack problem".
+        """
+        core, packing, items = self._nodes.core, self._nodes.packing, self._nodes.packing.items
+        heavy, wanted = items.weight > 0, items.row_lower > 0
+        wanted[packing.optional] = (packing.matrix @ (share * heavy))[packing.optional] > 0.999
+        load = wanted * np.maximum(packing.matrix @ items.weight, 0) / np.maximum(packing.matrix @ heavy, 1)
+        if (key := np.packbits(load > 0).tobytes()) in self._served and self._rng.random() > _RETRY:
+            return
+        self._served.add(key)
+        # Among equally full blocks prefer heavy items, as light ones are the better stopgaps later.
+        bonus = load + 0.3 * (load / load.max(initial=1.0)) ** 2 * self._rng.uniform(0.5, 1, len(load))
+        prices, start = 1e3 * packing.cost_scale * bonus, Start(packing.all_free(), u, bound)
+        while core.load(start.state) and not context.deadline.expired:
+            self._nodes.count += 1
+            unmet = packing.matrix @ (start.state == 1) < items.row_lower - 1e-6
+            answer = core.ascend(prices * unmet, math.inf, 0.0, 1)
+            block = items.block[answer.items]
+            if not len(used := block[answer.average * items.weight[answer.items] > 0]):
+                context.incumbent.offer(packing.split.restore(core.point(answer)), "filling")
+                self._search(start, packing.worst, context)
+                return
+            chosen = block == used[items.most[used].argmin()]
+            start.state[answer.items[chosen]] = answer.average[chosen]
+
+    def _search(self, start: Start, ceiling: float, context: Context, most: int = _MOST_NODES) -> bool:
+        """Depth first; whether it ended before its budget."""
+        nodes, stack = self._nodes, [(start, FREE)]
+        for _ in range(most):
+            if not stack or context.deadline.expired:
+                break
+            start, value = stack.pop()
+            state, u = start.state.copy(), start.multipliers.copy()
+            if start.item >= 0:
+                state[start.item] = value
+            if ascent := nodes.bound(state, u, start._replace(item=-1), ceiling, context.incumbent):
+                start, values = nodes.split(state, u, ascent)
+                stack += [(start, value) for value in reversed(values)]
+        return not stack
+
+
+def _shares(state: Ints, ascent: Ascent) -> Floats:
+    share = (state == 1).astype(float)
+    share[ascent.items] = ascent.average
+    return share
+
+
+def _rounded(share: Floats, items: Items) -> Ints:
+    """The items with a clear majority, surest first, as far as their blocks have room."""
+    taken = np.flatnonzero(share > 0.6)
+    taken = taken[np.lexsort((-share[taken], items.block[taken]))]
+    block, load = items.block[taken], np.r_[0, np.cumsum(items.weight[taken])]
+    return taken[load[1:] - load[np.searchsorted(block, block)] <= items.most[block]]

@@ -1,0 +1,49 @@
+"""Where the multipliers start."""
+
+import math
+from contextlib import closing
+
+import numpy as np
+
+from core_solvers.arrays import Floats
+from core_solvers.deadline import Deadline
+from core_solvers.lp.duality import signed_for_rows
+from core_solvers.lp.engine import LpStatus
+from core_solvers.lp.highs import HighsLp
+from core_solvers.problem import FEASIBILITY
+from decomp.methods.lagrangian.dual import DualFunction
+from decomp.options import Options
+from decomp.structure.split import SplitProblem
+from ip.search.relaxation import Context
+
+_MOST_PIVOTS = 20_000
+ROOT_STEPS = {"subgradient": 400, "volume": 400, "r-algorithm": 400, "bundle": 100}
+
+
+def lp_multipliers(split: SplitProblem, deadline: Deadline) -> Floats | None:
+    """The master rows' duals in the LP relaxation, whose bound they match or beat; None if that is infeasible.
+
+    They are zero if that LP is too hard, is the model itself, or lacks some blocks' rows.
+    """
+    problem, rows = split.problem, split.master_rows
+    if split.given or not problem.integer.any():
+        return np.zeros(len(rows))
+    lp = HighsLp(problem, primal_feasibility_tolerance=FEASIBILITY)
+    status = lp.solve(deadline, iterations=_MOST_PIVOTS)
+    if status is not LpStatus.OPTIMAL:
+        return None if status is LpStatus.INFEASIBLE else np.zeros(len(rows))
+    return signed_for_rows(lp.duals(), problem.row_lower, problem.row_upper)[rows]
+
+
+def first_multipliers(split: SplitProblem, options: Options, context: Context) -> Floats | None:
+    """The LP's, improved by the solver that the user named, if any."""
+    u, bound, method = lp_multipliers(split, context.deadline), -math.inf, options.dual_method
+    if u is None or method == "auto":
+        return u
+    dual = DualFunction(split)
+    with closing(dual.oracle):
+        for found in dual.ascend(method, u, (split.problem.lower, split.problem.upper), context, ROOT_STEPS[method]):
+            if found.bound > bound:
+                u, bound = found.multipliers, found.bound
+                context.progress(bound)
+    return u

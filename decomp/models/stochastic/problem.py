@@ -1,0 +1,280 @@
+"""The stochastic problem type."""
+
+from __future__ import annotations
+
+import copy
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from core_solvers.arrays import Bools, Floats, Ints
+from core_solvers.errors import InputError
+from core_solvers.problem import FEASIBILITY, INTEGRALITY, Problem
+from decomp.models.stochastic.scenarios import NONE, Entry, Key, Names, Scenario, Table, tabulate
+from decomp.models.stochastic.stages import build_stages, expected_offset
+
+PROBABILITY_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class ScenarioResult:
+    """One scenario's part of a solution. `cost` is the whole objective, should it happen."""
+
+    name: str
+    probability: float
+    cost: float
+    values: dict[str, float]  # by the core's variable names
+
+
+class StochasticProblem:
+    """Optimise the expected objective of `core` over `scenarios`, where decisions cannot depend on the future.
+
+    `first_stage` lists the variables decided before anything is known, by name or index; the others adapt to the
+    scenario. With more stages, give `stages` instead: a list of variables for each, where the last may be left out.
+
+    A solution is one vector: the first stage, then the variables of each later stage, once for each node of the tree.
+    """
+
+    samples: int | None = None  # how many scenarios were drawn, if they are a sample of a distribution
+
+    def __init__(
+        self,
+        core: Problem,
+        scenarios: Iterable[Scenario],
+        *,
+        first_stage: Iterable[Key] | None = None,
+        stages: Iterable[Iterable[Key]] | None = None,
+    ) -> None:
+        if not isinstance(core, Problem):
+            raise InputError(f"the core must be a Problem, not {type(core).__name__}")
+        if (first_stage is None) == (stages is None):
+            raise InputError("give either first_stage or stages")
+        names = Names(core)
+        column_stage = _column_stages(names, [first_stage] if stages is None else stages)
+        count = max(2, int(column_stage.max()) + 1)
+        if not (branches := names.branches(list(scenarios), count)):
+            raise InputError("there must be at least one scenario")
+        table = tabulate(core, branches, count)
+        if abs((total := table.probabilities.sum()) - 1) > PROBABILITY_TOLERANCE:
+            if not total:
+                raise InputError("all scenarios have probability zero")
+            logging.getLogger("decomp").warning("the probabilities sum to %.9g, not 1; they are used as given", total)
+        self._build(core, _row_stages(core, column_stage, table), column_stage, table)
+
+    @classmethod
+    def from_table(cls, core: Problem, row_stage: Ints, column_stage: Ints, table: Table) -> StochasticProblem:
+        model = cls.__new__(cls)
+        model._build(core, row_stage, column_stage, table)
+        return model
+
+    def _build(self, core: Problem, row_stage: Ints, column_stage: Ints, table: Table) -> None:
+        self.core, self.name, self.maximize = core, core.name, core.maximize
+        self.stages = build_stages(core, row_stage, column_stage, table)
+        self.offset, self.probabilities = expected_offset(core, table), table.probabilities
+        self._names, self._column_stage = table.names, column_stage
+        self._starts = np.cumsum([0, *(len(stage.family) * len(stage.columns) for stage in self.stages)])
+        # A node holds the expectation of a price that is known only later; a scenario's own cost needs the price.
+        prices = [k for k, entry in enumerate(table.entries) if entry.part in ("cost", "offset")]
+        self._prices = np.array([table.entries[k].column for k in prices], dtype=int), table.values[:, prices]
+
+    objective_step = 0.0
+
+    @property
+    def num_scenarios(self) -> int:
+        return len(self.probabilities)
+
+    @property
+    def num_columns(self) -> int:
+        return int(self._starts[-1])
+
+    @property
+    def num_rows(self) -> int:
+        return sum(len(stage.family) * len(stage.rows) for stage in self.stages)
+
+    @cached_property
+    def integer(self) -> Bools:
+        return np.concatenate([np.tile(stage.family.integer, len(stage.family)) for stage in self.stages])
+
+    def scenario_name(self, scenario: int) -> str:
+        return f"s{scenario + 1}" if self._names is None else self._names[scenario]
+
+    def column_name(self, column: int) -> str:
+        """The core's name, after the first stage followed by `@` and the first scenario through the node."""
+        t = int(self._starts.searchsorted(column, side="right")) - 1
+        node, j = divmod(column - int(self._starts[t]), len(self.stages[t].columns))
+        return self.core.column_name(self.stages[t].columns[j]) + self._suffix(t, node)
+
+    def _suffix(self, t: int, node: int) -> str:
+        return f"@{self.scenario_name(self.stages[t].scenario[node])}" if t else ""
+
+    def user_value(self, value: float) -> float:
+        return self.core.user_value(value)
+
+    def by_node(self, x: Any, t: int) -> Any:
+        """A view of one stage's part of a vector, one node to a row."""
+        return x[self._starts[t] : self._starts[t + 1]].reshape(len(self.stages[t].family), len(self.stages[t].columns))
+
+    def positions(self, columns: Ints, scenarios: Ints) -> Ints:
+        """Where in a solution these variables of the core lie, one scenario to a row."""
+        positions = np.empty((len(scenarios), len(columns)), dtype=np.int64)
+        for t, stage in enumerate(self.stages):
+            own = self._column_stage[columns] == t
+            first = self._starts[t] + stage.node[scenarios] * len(stage.columns)
+            positions[:, own] = first[:, None] + np.searchsorted(stage.columns, columns[own])
+        return positions
+
+    def objective(self, x: Floats) -> float:
+        costs = (stage.family.weights @ stage.family.costs(self.by_node(x, t)) for t, stage in enumerate(self.stages))
+        return float(sum(costs)) + self.offset
+
+    def violation(self, x: Floats) -> str | None:
+        if not (finite := np.isfinite(x)).all():
+            return f"variable {self.column_name(int(finite.argmin()))} is not finite"
+        for t, stage in enumerate(self.stages):
+            family, own = stage.family, len(stage.columns)
+            for nodes in family.chunks():
+                y, linked = self.by_node(x, t)[nodes], x[self.positions(family.links, stage.scenario[nodes])]
+                values = np.hstack([y, family.activities(np.hstack([y, linked]), nodes)])
+                lower, upper = family.table(family.lower, nodes), family.table(family.upper, nodes)
+                excess = np.maximum(lower - values, values - upper) / np.maximum(1.0, np.abs(values))
+                if excess.size and excess.max() > FEASIBILITY:
+                    node, j = at = divmod(int(excess.argmax()), excess.shape[1])
+                    name = (
+                        self.core.column_name(stage.columns[j]) if j < own else self.core.row_name(stage.rows[j - own])
+                    )
+                    what = f"{'variable' if j < own else 'row'} {name}{self._suffix(t, nodes.start + node)}"
+                    return f"{what} is {values[at]:.10g}, outside [{lower[at]:.10g}, {upper[at]:.10g}]"
+        whole = x[self.integer]
+        if whole.size and (distance := np.abs(whole - np.rint(whole))).max() > INTEGRALITY:
+            column = int(np.flatnonzero(self.integer)[distance.argmax()])
+            return f"integer variable {self.column_name(column)} is {x[column]:.10g}"
+        return None
+
+    def without_objective(self) -> StochasticProblem:
+        model = copy.copy(self)
+        model.core, model.offset, model.stages = self.core.without_objective(), 0.0, []
+        model._prices = self._prices[0], 0 * self._prices[1]
+        for stage in self.stages:
+            family = stage.family
+            data, kept = family.data.copy(), family.slots >= family.cost.stop
+            data[family.cost] = 0.0
+            family = family.replace(data=data, slots=family.slots[kept], values=family.values[:, kept].copy())
+            model.stages.append(replace(stage, family=family))
+        return model
+
+    def first_stage(self, x: Floats) -> dict[str, float]:
+        """The decisions to take now, by name."""
+        return {self.column_name(j): value for j, value in enumerate(self.by_node(x, 0)[0].tolist())}
+
+    def scenario(self, x: Floats, which: Key) -> ScenarioResult:
+        """The part of a solution that belongs to one scenario, given by name or by index from 0."""
+        s = which if not isinstance(which, str) else self._scenario_numbers.get(which, NONE)
+        if s not in range(self.num_scenarios):
+            raise InputError(f"there is no scenario {which!r}")
+        core, (columns, prices) = self.core, self._prices
+        y = x[self.positions(np.arange(core.num_columns), np.array([s]))[0]]
+        cost = np.append(core.cost, core.offset)  # the constant's column is NONE, the last
+        cost[columns] = prices[s]
+        values = {core.column_name(j): value for j, value in enumerate(y.tolist())}
+        total = self.user_value(float(cost[:-1] @ y + cost[-1]))
+        return ScenarioResult(self.scenario_name(s), float(self.probabilities[s]), total, values)
+
+    @cached_property
+    def _scenario_numbers(self) -> dict[str, int]:
+        return {self.scenario_name(s): s for s in range(self.num_scenarios)}
+
+    def extensive_form(self) -> Problem:
+        """The whole model as one matrix, with the columns in the order of a solution."""
+        fields: dict[str, list[Any]] = {key: [] for key in ("cost", "lower", "upper", "row_lower", "row_upper")}
+        blocks = []
+        for stage in self.stages:
+            family, own = stage.family, len(stage.columns)
+            fields["cost"].append(family.weights[:, None] * family.table(family.cost))
+            for side in "lower", "upper":
+                table = family.table(getattr(family, side))
+                fields[side].append(table[:, :own])
+                fields[f"row_{side}"].append(table[:, own:])
+            columns = self.positions(np.concatenate([stage.columns, family.links]), stage.scenario)[:, family.indices]
+            indptr = np.append(0, np.cumsum(np.tile(np.diff(family.indptr), len(family))))
+            entries = family.table(family.entries).ravel(), columns.ravel(), indptr
+            blocks.append(sp.csr_array(entries, shape=(len(indptr) - 1, self.num_columns)))
+        return Problem(
+            matrix=sp.vstack(blocks, format="csr"),
+            integer=self.integer,
+            offset=self.offset,
+            maximize=self.maximize,
+            column_names=_Copies(self, "column"),
+            row_names=_Copies(self, "row"),
+            name=self.name,
+            **{key: np.concatenate([part.ravel() for part in parts]) for key, parts in fields.items()},
+        )
+
+    def __repr__(self) -> str:
+        scenarios = f"{self.num_scenarios} {'sampled ' if self.samples else ''}scenarios"
+        return (
+            f"<StochasticProblem {self.name + ': ' if self.name else ''}{len(self.stages)} stages, {scenarios}, "
+            f"{self.num_rows} rows, {self.num_columns} columns ({int(self.integer.sum())} integer)>"
+        )
+
+
+class _Copies(Sequence[str]):
+    """The names of the extensive form's rows or columns. There can be millions, and few solves need them."""
+
+    def __init__(self, model: StochasticProblem, kind: str) -> None:
+        self._model, self._kind = model, kind
+
+    @cached_property
+    def _all(self) -> list[str]:
+        model, names = self._model, []
+        for t, stage in enumerate(model.stages):
+            own = [*map(getattr(model.core, f"{self._kind}_name"), getattr(stage, f"{self._kind}s"))]
+            for node in range(len(stage.family)):
+                suffix = model._suffix(t, node)
+                names += [name + suffix for name in own]
+        return names
+
+    def __len__(self) -> int:
+        return getattr(self._model, f"num_{self._kind}s")
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._all[index]
+
+    def __iter__(self) -> Any:
+        return iter(self._all)
+
+
+def _column_stages(names: Names, stages: Any) -> Ints:
+    column_stage = np.full(names.core.num_columns, NONE)
+    try:
+        lists = [[names.column(key) for key in ([keys] if isinstance(keys, str) else keys)] for keys in stages]
+    except TypeError:
+        raise InputError("a stage is a list of variables, by name or index") from None
+    for t, columns in enumerate(lists or [[]]):
+        if not columns:
+            raise InputError(f"stage {t + 1} has no variables")
+        for j in (j for j in columns if column_stage[j] != NONE):
+            raise InputError(f"variable {names.core.column_name(j)} is in two stages")
+        column_stage[columns] = t
+    if len(lists) == 1 and NONE not in column_stage:
+        raise InputError("every variable is in the first stage, so nothing can adapt to the scenario")
+    return np.where(column_stage == NONE, len(lists), column_stage)
+
+
+def _row_stages(core: Problem, column_stage: Ints, table: Table) -> Ints:
+    """A row belongs to the earliest stage at which all its variables are decided and all its numbers known."""
+    row_stage = np.zeros(core.num_rows, dtype=int)
+    entries = sp.coo_array(core.matrix)
+    np.maximum.at(row_stage, entries.row, column_stage[entries.col])
+    firsts = [np.unique(labels, return_index=True, return_inverse=True)[1:] for labels in table.nodes]
+    entry: Entry
+    for entry, values in zip(table.entries, table.values.T):
+        if entry.row != NONE:
+            known = (t for t, (first, node) in enumerate(firsts) if np.array_equal(values[first][node], values))
+            decided = 0 if entry.column == NONE else column_stage[entry.column]
+            row_stage[entry.row] = max(row_stage[entry.row], decided, next(known, len(firsts) - 1))
+    return row_stage

@@ -1,0 +1,1 @@
+"""One solve on a coordinator: its steps, its events and its checkpoints."""

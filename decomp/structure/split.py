@@ -1,0 +1,106 @@
+"""A problem in block-angular form, and the way back to the original."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from core_solvers.arrays import Floats, Ints, Sparse
+from core_solvers.blocks.base import BlockSolver
+from core_solvers.errors import Unsupported
+from core_solvers.problem import Problem
+from decomp.methods.direct import as_problem
+from decomp.models.decomposition import LINKING, MASTER, Decomposition
+from decomp.options import Options
+
+
+@dataclass(frozen=True, eq=False)
+class SplitProblem:
+    """A problem whose blocks share no variable, so that only master rows couple them.
+
+    A linking variable stays in the master, and each block that meets it gets a copy, tied to it by a master row.
+    Copies and ties come after the original columns and rows, so `x[:original.num_columns]` is the way back.
+    Integer variables have whole bounds.
+    """
+
+    original: Problem
+    problem: Problem
+    blocks: Decomposition  # of `problem`; nothing in it is linking
+    origin: Ints  # the original column of each column
+    given: dict[int, BlockSolver] = field(default_factory=dict)  # blocks that their rows do not describe in full
+    known_groups: list[list[tuple[int, Ints]]] | None = None  # see `groups`
+
+    @classmethod
+    def of(cls, original: Problem, blocks: Decomposition) -> SplitProblem:
+        problem, rows, columns = original.with_whole_bounds(), original.num_rows, original.num_columns
+        entries = problem.matrix.tocoo()
+        moved = (blocks.column_block[entries.col] == LINKING) & (blocks.row_block[entries.row] >= 0)
+        pairs, pair = np.unique(
+            blocks.row_block[entries.row[moved]] * columns + entries.col[moved], return_inverse=True
+        )
+        home, source = np.divmod(pairs, max(columns, 1))
+        origin, zeros = np.concatenate([np.arange(columns), source]), np.zeros(len(pairs))
+        if len(pairs):
+            entry_columns, ties = entries.col.copy(), np.arange(len(pairs))
+            entry_columns[moved] = columns + pair
+            places = np.r_[entries.row, rows + ties, rows + ties], np.r_[entry_columns, columns + ties, source]
+            matrix = sp.csr_array((np.r_[entries.data, zeros + 1, zeros - 1], places), (rows + len(pairs), len(origin)))
+            sides = np.r_[problem.row_lower, zeros], np.r_[problem.row_upper, zeros]
+            box = problem.lower[origin], problem.upper[origin]
+            problem = Problem(np.r_[problem.cost, zeros], matrix, *sides, *box, problem.integer[origin], problem.offset)
+        row_block = np.concatenate([blocks.row_block, np.full(len(pairs), MASTER)])
+        column_block = np.concatenate([np.maximum(blocks.column_block, MASTER), home])
+        return cls(original, problem, Decomposition(row_block, column_block), origin)
+
+    @cached_property
+    def master_rows(self) -> Ints:
+        return self.blocks.master_rows
+
+    @cached_property
+    def coupling(self) -> Sparse:
+        """The master rows, over all columns."""
+        return self.problem.matrix[self.master_rows]
+
+    def block(self, k: int) -> Problem:
+        """Block `k` alone, over the columns `blocks.block_columns[k]`."""
+        return self.problem.restrict(self.blocks.block_rows[k], self.blocks.block_columns[k])
+
+    def solver(self, k: int) -> BlockSolver:
+        """A solver for block `k`, to be used by one thread."""
+        from core_solvers.blocks.recognise import solver_for
+
+        return copy.copy(self.given[k]) if k in self.given else solver_for(self.block(k))
+
+    @cached_property
+    def groups(self) -> list[list[tuple[int, Ints]]]:
+        """Sets of identical blocks: each block with its columns, in an order that matches across the set."""
+        from decomp.structure.identical import identical_blocks
+
+        return identical_blocks(self.problem, self.blocks) if self.known_groups is None else self.known_groups
+
+    def details(self) -> dict[str, Ints]:
+        """The block of each original row and column, for the result."""
+        original, column_block = self.original, self.blocks.column_block.copy()
+        column_block[self.origin[self.origin != np.arange(len(self.origin))]] = LINKING
+        return {"row_block": self.blocks.row_block[: original.num_rows], "column_block": self.restore(column_block)}
+
+    def restore(self, x: Floats) -> Floats:
+        return x[: self.original.num_columns]
+
+
+def split_model(model: Any, options: Options, method: str) -> SplitProblem:
+    """The model in block-angular form: by its own blocks, by those the user gave, or by those found in the matrix."""
+    from decomp.structure.detect import find_blocks
+
+    if hasattr(model, "split_problem"):
+        return model.split_problem(options.blocks)
+    problem = as_problem(model, method)
+    blocks = options.blocks or find_blocks(problem)
+    if blocks is None:
+        raise Unsupported(f"the method {method} needs blocks, and none were found; name them with --blocks")
+    return SplitProblem.of(problem, blocks)

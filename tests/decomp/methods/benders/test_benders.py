@@ -1,0 +1,219 @@
+"""Benders decomposition and its relatives, against the extensive form."""
+
+from unittest import mock
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import decomp
+from benchmarks.families import capacity_planning, server_location
+from cluster.local import LocalPool
+from core_solvers.deadline import NEVER
+from core_solvers.errors import Unsupported
+from core_solvers.problem import Problem
+from decomp.methods.benders import form, method
+from decomp.methods.benders.master import Master
+from decomp.methods.benders.rounds import Farm, Rounds
+from decomp.methods.benders.subproblems import Ask
+from decomp.models.decomposition import LINKING, MASTER, Decomposition
+from decomp.models.stochastic.problem import StochasticProblem
+from decomp.models.stochastic.scenarios import Scenario
+from tests.models import oracle, random_block_model, shuffled
+from tests.stochastic import capacity_model, facility_location, random_two_stage
+
+SEEDS, CHANCES = st.integers(0, 10**6), st.sampled_from([0, 0.5, 0.9])
+
+
+def check(model, extensive, compiled=False, **options):
+    with mock.patch.object(form, "_LEAST_COMPILED", 0 if compiled else 10**9):
+        result = decomp.solve(model, **{"method": "benders", "gap": 0, "workers": 1, "time_limit": 60} | options)
+    status, optimum = oracle(extensive)
+    assert result.status == status
+    if status == "optimal":
+        assert result.objective == pytest.approx(optimum, rel=1e-5, abs=1e-5)
+        assert extensive.violation(result.x) is None
+    return result
+
+
+@given(SEEDS, st.sampled_from(["continuous", "mixed"]), CHANCES, st.booleans(), st.booleans(), st.integers(1, 3))
+@settings(max_examples=80)
+def test_continuous_recourse(seed, first, unbounded, tight, compiled, workers):
+    models = random_two_stage(seed, first=first, unbounded=unbounded, tight=tight)
+    assert check(*models, compiled, workers=workers).method == "benders"
+
+
+@given(SEEDS, st.sampled_from(["binary", "integer"]), st.sampled_from(["mixed", "integer"]), CHANCES, st.booleans())
+def test_integer_recourse_to_an_integer_first_stage(seed, first, second, unbounded, compiled):
+    models = random_two_stage(seed, first=first, second=second, unbounded=unbounded, tight=seed % 4 == 0)
+    assert check(*models, compiled, workers=1 + seed % 2).method == "benders"
+
+
+@given(SEEDS, st.sampled_from(["continuous", "mixed"]), st.sampled_from(["mixed", "integer"]), CHANCES)
+def test_integer_recourse_to_a_continuous_first_stage(seed, first, second, unbounded):
+    options = {"first": first, "second": second, "unbounded": unbounded, "tight": seed % 4 == 0, "scenarios": 3}
+    check(*random_two_stage(seed, **options), compiled=True, workers=1 + seed % 2)
+
+
+@given(SEEDS, st.sampled_from(["continuous", "mixed"]), CHANCES)
+@settings(max_examples=20)
+def test_dual_decomposition_solves_any_two_stage_model(seed, second, unbounded):
+    with mock.patch.object(method, "solve", method.dual_decomposition):
+        result = check(*random_two_stage(seed, second=second, unbounded=unbounded, tight=seed % 3 == 0, scenarios=3))
+    assert result.method == "lagrangian"
+
+
+@given(SEEDS, st.sampled_from([0, 0.6, 1]), CHANCES)
+def test_any_model_with_given_blocks(seed, integer, unbounded):
+    problem, rows = random_block_model(seed, integer=integer, unbounded=unbounded, linking=2, tight=seed % 4 == 0)
+    held = problem.matrix[rows < 0].indices
+    if np.setdiff1d(problem.matrix[rows >= 0].indices, held).size > 2:
+        check(problem, problem, blocks=rows)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_capacity_models_are_solved_by_branching_on_tenders(seed):
+    model = capacity_model(seed, scenarios=4)
+    result = check(model, model.extensive_form(), workers=1 + seed)
+    assert (result.method, result.blocks) == ("benders", 4)
+
+
+def test_facility_location_is_recognised_in_a_file(tmp_path):
+    problem = shuffled(facility_location(3, sites=8))[0]
+    decomp.write(tmp_path / "sites.mps", problem)
+    result = check(tmp_path / "sites.mps", problem, workers=2)
+    assert result.method == "benders"
+    assert np.array_equal(result.details["column_block"] < 0, problem.integer)
+
+
+def test_a_master_with_more_binaries_than_are_left_to_branching_alone():
+    problem = facility_location(1, sites=22, customers=8)
+    check(problem, problem)
+
+
+@pytest.mark.parametrize(("price", "status"), [(3.0, "optimal"), (0.5, "unbounded")])
+def test_a_first_master_that_is_unbounded(price, status):
+    """Selling ahead earns 1 a unit, and any shortfall is bought in at the price."""
+    core = Problem.from_arrays([-1, price], constraints=([[1, -1]], -np.inf, 0))
+    model = StochasticProblem(core, [Scenario(0.5, rhs={0: 4}), Scenario(0.5, rhs={0: 9})], first_stage=[0])
+    result = check(model, model.extensive_form())
+    assert (result.status, result.objective) == (status, pytest.approx(-4) if price > 1 else None)
+
+
+def test_an_impossible_scenario_constrains_but_costs_nothing():
+    core = Problem.from_arrays([1, 1], constraints=([[1, 0], [0, 1]], 0, np.inf))
+    model = StochasticProblem(core, [Scenario(1), Scenario(0, rhs={0: 3}, costs={1: -1})], first_stage=[0])
+    assert check(model, model.extensive_form()).objective == pytest.approx(3)
+
+
+@given(SEEDS)
+@settings(max_examples=15)
+def test_integer_and_continuous_subproblems_that_share_only_the_masters_rows(seed):
+    """An integer cut then stays in force while the continuous part of the master moves."""
+    one = random_two_stage(seed, first="binary" if seed % 2 else "integer", second="integer", scenarios=2)
+    other = random_two_stage(seed + 1, first="continuous", scenarios=2)
+    parts, rows = [one[1], other[1]], []
+    for k, (model, flat) in enumerate([one, other]):
+        later = flat.matrix[:, len(model.stages[0].columns) :]
+        scenario = abs(later).argmax(axis=1) // len(model.stages[1].columns)
+        rows.append(np.where(np.diff(later.indptr), 2 * k + scenario, -1))
+    fields = "row_lower", "row_upper", "lower", "upper", "integer"
+    joined = [np.concatenate([getattr(part, field) for part in parts]) for field in ("cost", *fields)]
+    problem = Problem(joined[0], sp.block_diag([part.matrix for part in parts]), *joined[1:])
+    linking = [np.arange(flat.num_columns) < len(model.stages[0].columns) for model, flat in (one, other)]
+    blocks = Decomposition.from_rows(problem, np.concatenate(rows), np.where(np.concatenate(linking), LINKING, MASTER))
+    check(problem, problem, blocks=blocks)
+
+
+def test_wide_integer_links_are_not_enumerated():
+    """Stock is bought in units, and a shortfall is made up after a set-up."""
+    core = Problem.from_arrays(
+        [1, 1.5, 4000],
+        integrality=[1, 0, 1],
+        bounds=(0, [10**5, np.inf, 1]),
+        constraints=([[1, 1, 0], [0, -1, 10**5]], 0, np.inf),
+    )
+    model = StochasticProblem(core, [Scenario(0.25, rhs={0: need}) for need in (1e4, 2e4, 3e4, 5e4)], first_stage=[0])
+    result = check(model, model.extensive_form())
+    assert result.method == "lagrangian"
+    assert result.nodes < 50
+
+
+def test_integrality_of_the_recourse_is_kept():
+    """The relaxation is feasible, but no even number is odd."""
+    core = Problem.from_arrays([1, 1], integrality=1, bounds=(0, [1, 9]), constraints=([[2, 2]], 3, 3))
+    model = StochasticProblem(core, [Scenario(0.5), Scenario(0.5, rhs={0: 4})], first_stage=[0])
+    assert decomp.solve(model, method="benders").status == "infeasible"
+
+
+@pytest.mark.parametrize("second", ["continuous", "integer"])
+@pytest.mark.parametrize("first", ["continuous", "binary"])
+def test_both_back_ends(backend, first, second):
+    check(*random_two_stage(11, first=first, second=second, scenarios=4), **backend)
+
+
+def test_cuts_survive_the_pools_clean_up():
+    problem = facility_location(2, sites=10)
+    with (
+        mock.patch("decomp.methods.benders.master._IDLE_SOLVES", 0),
+        mock.patch("decomp.methods.benders.master._POOL_NUMBERS", 0),
+    ):
+        check(problem, problem)
+
+
+def test_a_new_master_takes_over_the_cuts_of_another():
+    split = form.of_stochastic(random_two_stage(11, first="continuous", scenarios=3)[0])
+    first, second = Master(split, 3), Master(split, 3)
+    for master in first, second:
+        master.set_box(split.master.lower, split.master.upper)
+    for _ in range(10):
+        first.solve(NEVER)
+        first.add_round(Rounds(split, 3, None).relaxed(first.x, Ask.CUTS, NEVER))
+    second.absorb(first.export())
+    second.solve(NEVER)
+    assert np.isfinite(first.bound)
+    assert second.bound == pytest.approx(first.bound)
+
+
+def test_a_node_limit_leaves_a_valid_bound():
+    problem = facility_location(1, sites=10)
+    result = decomp.solve(problem, method="benders", node_limit=2, workers=1)
+    assert result.status == "node_limit"
+    assert result.bound <= oracle(problem)[1] <= result.objective + 1e-6
+
+
+def test_blocks_that_leave_no_subproblem_are_refused():
+    problem = Problem.from_arrays([1, 1], constraints=([[1, 1], [1, 0], [0, 1]], 1, 5))
+    with pytest.raises(Unsupported, match="no subproblem"):
+        decomp.solve(problem, method="benders", blocks=[-1, 0, 1])
+
+
+@given(SEEDS, st.sampled_from(["mixed", "integer"]), st.booleans())
+def test_guessed_solutions_leave_the_optimum(seed, second, compiled):
+    with mock.patch("decomp.methods.benders.relaxation._FIRST_GUESS", 0):
+        check(*random_two_stage(seed, first="binary", second=second, tight=seed % 4 == 0), compiled, workers=2)
+
+
+def test_a_long_search_has_a_solution_before_its_proof():
+    model = server_location(5, 12, 30)
+    with mock.patch("decomp.methods.benders.relaxation._FIRST_GUESS", 0):
+        result = decomp.solve(model, method="benders", workers=1)
+    first = next(moment for moment in result.history if moment.source)
+    assert (first.source, result.status) == ("Benders dive", "optimal")
+
+
+@given(st.integers(2, 500), st.integers(2, 5), st.sampled_from([0.0, 0.03, 1.0]))
+def test_tapered_shares_hold_each_subproblem_once(count, workers, seconds):
+    shares = Farm(LocalPool(workers), count, list).tapered(count, seconds)
+    assert all(shares)
+    assert sorted(member for share in shares for member in share) == list(range(count))
+
+
+def test_a_run_of_improving_points_is_offered_once():
+    model = capacity_planning(6, 12, 40)
+    result = decomp.solve(model, method="benders", workers=1)
+    assert result.objective == pytest.approx(oracle(model.extensive_form())[1], rel=1e-4)
+    nodes = [moment.nodes for moment in result.history if moment.source and moment.nodes]
+    assert 0 < len(nodes) == len(set(nodes))

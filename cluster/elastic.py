@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 import queue
 import threading
@@ -13,7 +12,7 @@ from typing import Any
 
 from cluster.errors import WorkersDied
 from cluster.link import Kit, Link, Outcome
-from cluster.pool import POLL_SECONDS, Crew, Pool, Reply
+from cluster.pool import POLL_SECONDS, Arguments, Crew, Pool, Ticket, Value, Worker
 
 MOST_DEATHS = 4  # of workers under one task
 _MOST_COPIES = 3  # of one task at a time
@@ -45,7 +44,7 @@ class Seat:
 
 @dataclass(eq=False, slots=True)
 class _Task:
-    ticket: int
+    ticket: Ticket[object]
     method: str
     arguments: tuple[Any, ...]
     calls: list[_Call] = field(default_factory=list)
@@ -90,7 +89,9 @@ class ElasticPool(Pool):
     def closed(self) -> bool:
         return self._final_size is not None
 
-    def hire(self, factory: Callable[..., Any], *arguments: Any) -> Crew:
+    def hire(
+        self, factory: Callable[[*Arguments], Worker], *arguments: *Arguments, gil_free: bool = True
+    ) -> Crew[Worker]:
         self.kits.append(kit := Kit(factory, arguments))
         return _ElasticCrew(self, kit)
 
@@ -173,14 +174,13 @@ class ElasticPool(Pool):
                 self._ready = None
 
 
-class _ElasticCrew(Crew):
+class _ElasticCrew(Crew[Worker]):
     """Used by one thread at a time. Links only queue events; all decisions are taken in `collect`."""
 
     def __init__(self, pool: ElasticPool, kit: Kit) -> None:
         self._pool, self._kit = pool, kit
         self._events: queue.SimpleQueue[_Call] = queue.SimpleQueue()
-        self._tickets = itertools.count()
-        self._open: dict[int, _Task] = {}
+        self._open: dict[Ticket[object], _Task] = {}
         self._parked: list[_Task] = []  # while there is no worker at all
         self._peaks: dict[str, tuple[float, float]] = {}  # for each method: its longest recent call, and when
         self._next_look = 0.0
@@ -192,14 +192,16 @@ class _ElasticCrew(Crew):
     def _homes(self) -> list[int]:
         return list(self._pool.seats) or self.workers  # laggards too, or every task would move to a cold cache
 
-    def submit(self, worker: int, method: str, *arguments: Any) -> int:
-        task = _Task(next(self._tickets), method, arguments)
-        self._open[task.ticket] = task
+    def submit(
+        self, worker: int, method: Callable[[Worker, *Arguments], Value] | str, *arguments: *Arguments
+    ) -> Ticket[Value]:
+        ticket: Ticket[Value] = Ticket()
+        self._open[ticket] = task = _Task(ticket, method if isinstance(method, str) else method.__name__, arguments)
         self._send(task, worker)
-        return task.ticket
+        return ticket
 
-    def collect(self, timeout: float) -> list[Reply]:
-        pool, replies = self._pool, list[Reply]()
+    def collect(self, timeout: float) -> list[Ticket[object]]:
+        pool, replies = self._pool, list[Ticket[object]]()
         end = pool.clock() + timeout
         while True:
             try:
@@ -232,7 +234,7 @@ class _ElasticCrew(Crew):
         method, arguments = ("", ()) if probe else (task.method, task.arguments)
         call.seat.link.post(self._kit, method, arguments, partial(self._pool._end, call))
 
-    def _settle(self, call: _Call) -> Reply | None:
+    def _settle(self, call: _Call) -> Ticket[object] | None:
         task = call.task
         task.calls.remove(call)
         if task.ticket not in self._open:
@@ -248,7 +250,8 @@ class _ElasticCrew(Crew):
             self._pool._overtake(other)
         if (seconds := call.ended - call.sent) >= self._peak(task.method, call.ended):
             self._peaks[task.method] = seconds, call.ended
-        return Reply(task.ticket, call.seat.number, call.outcome())
+        task.ticket.worker, task.ticket.value = call.seat.number, call.outcome()
+        return task.ticket
 
     def _retry(self, task: _Task, fatal: bool) -> None:
         task.deaths += fatal

@@ -40,7 +40,7 @@ class GrowingPool(TurnPool):
         self._bound_here: list[Kit] = []  # the open crews, when last one of them could not leave
         super().__init__(size)
 
-    def hire(self, factory: Callable[..., Any], *arguments: Any) -> Crew:
+    def hire(self, factory: Callable[..., Any], *arguments: Any, gil_free: bool = True) -> Crew[Any]:
         with self._changing:
             if self._threads is not None and not _may_travel((factory, arguments)):
                 return self._threads.hire(factory, *arguments)

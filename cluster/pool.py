@@ -8,23 +8,28 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Generic, Self, TypeVar, TypeVarTuple
 
 POLL_SECONDS = 0.05
+
+Worker = TypeVar("Worker", covariant=True)
+Value = TypeVar("Value", covariant=True)
+Arguments = TypeVarTuple("Arguments")
 
 
 class Cancelled(Exception):
     """A `map` was told to stop before all its replies were in."""
 
 
-@dataclass(frozen=True)
-class Reply:
-    ticket: int
-    worker: int
-    value: Any
+class Ticket(Generic[Value]):
+    """Stands for a task. It has its fields once `Crew.collect` has returned it."""
+
+    __slots__ = ("value", "worker")
+    value: Value
+    worker: int  # that answered
 
 
-class Crew(ABC):
+class Crew(ABC, Generic[Worker]):
     """One copy of an object on every worker, whose methods can be called there.
 
     The copies are caches. A task may run twice, or on another worker than the one asked for, so its arguments and
@@ -37,12 +42,14 @@ class Crew(ABC):
         """The workers to give tasks to; never none. They are numbered from 1, and a lost one's number is not reused."""
 
     @abstractmethod
-    def submit(self, worker: int, method: str, *arguments: Any) -> int:
-        """Queue a call on a worker, and return its ticket."""
+    def submit(
+        self, worker: int, method: Callable[[Worker, *Arguments], Value] | str, *arguments: *Arguments
+    ) -> Ticket[Value]:
+        """Queue a call on a worker. The method travels by its name, so a subclass may override it."""
 
     @abstractmethod
-    def collect(self, timeout: float) -> list[Reply]:
-        """The replies that are in, after waiting up to `timeout` for the first. A task's exception is raised here."""
+    def collect(self, timeout: float) -> list[Ticket[object]]:
+        """The newly answered tickets, after waiting up to `timeout` for one. A task's exception is raised here."""
 
     @abstractmethod
     def close(self) -> None:
@@ -54,7 +61,12 @@ class Crew(ABC):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def map(self, method: str, tasks: Sequence[tuple[Any, ...]], stop: Callable[[], bool] = lambda: False) -> list[Any]:
+    def map(
+        self,
+        method: Callable[[Worker, *Arguments], Value] | str,
+        tasks: Sequence[tuple[*Arguments]],
+        stop: Callable[[], bool] = lambda: False,
+    ) -> list[Value]:
         """Call `method` with each tuple of arguments, and return the values in order.
 
         Task i prefers the i-th worker, round robin, where its caches are warm; an idle worker takes over tasks that
@@ -62,16 +74,17 @@ class Crew(ABC):
         """
         homes = self._homes()
         waiting = {home: deque(range(i, len(tasks), len(homes))) for i, home in enumerate(homes[: len(tasks)])}
-        running: dict[int, tuple[int, int]] = {}
+        running: dict[Ticket[object], int] = {}  # with the workers that were asked
         busy: set[int] = set()
-        values: dict[int, Any] = {}
+        tickets: dict[int, Ticket[Value]] = {}
 
         def feed(worker: int) -> None:
             home = worker if worker in waiting else max(waiting, key=lambda other: len(waiting[other]))
             task = waiting[home].popleft() if home == worker else waiting[home].pop()
             if not waiting[home]:
                 del waiting[home]
-            running[self.submit(worker, method, *tasks[task])] = task, worker
+            tickets[task] = self.submit(worker, method, *tasks[task])
+            running[tickets[task]] = worker
             busy.add(worker)
 
         while waiting or running:
@@ -79,14 +92,10 @@ class Crew(ABC):
             for worker in sorted(idle, key=lambda worker: worker not in waiting):
                 if waiting:
                     feed(worker)
-            for reply in self.collect(POLL_SECONDS):
-                if reply.ticket in running:
-                    task, worker = running.pop(reply.ticket)
-                    values[task] = reply.value
-                    busy.discard(worker)
+            busy.difference_update(running.pop(ticket) for ticket in self.collect(POLL_SECONDS) if ticket in running)
             if (waiting or running) and stop():
                 raise Cancelled
-        return [values[task] for task in range(len(tasks))]
+        return [tickets[task].value for task in range(len(tasks))]
 
     def _homes(self) -> list[int]:
         """The workers among which `map` deals out its tasks."""
@@ -119,8 +128,14 @@ class Pool(ABC):
         return self.size
 
     @abstractmethod
-    def hire(self, factory: Callable[..., Any], *arguments: Any) -> Crew:
-        """Ship the arguments once. Each worker builds `factory(*arguments)` before its first task."""
+    def hire(
+        self, factory: Callable[[*Arguments], Worker], *arguments: *Arguments, gil_free: bool = True
+    ) -> Crew[Worker]:
+        """Ship the arguments once. Each worker builds `factory(*arguments)` before its first task.
+
+        `gil_free` says that the tasks spend nearly all their time in long calls that release the GIL, as HiGHS and
+        the kernels do. Only then can threads share them: between short calls, two threads are slower than one.
+        """
 
     @abstractmethod
     def close(self) -> None: ...

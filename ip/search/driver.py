@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cluster.pool import POLL_SECONDS, Crew
+from cluster.pool import POLL_SECONDS, Crew, Ticket
 from core_solvers.arrays import Ints
 from core_solvers.errors import SolverError
 from ip.run import Run
@@ -69,7 +69,7 @@ class _Search:
             run.tree.rows["bound"][0] = max(run.tree.rows["bound"][0], run.bound)
         self.frontier = Frontier(run.tree, run.node_order)
         self.workers: dict[int, _WorkerState] = {}
-        self.assigned: dict[int, _Assignment] = {}
+        self.assigned: dict[Ticket[object], _Assignment] = {}
         self.plunges: dict[int, tuple[int, Any]] = {}  # the node, with its hint, at which a worker's plunge goes on
         self.promised = 0  # the most nodes that the assigned tasks may evaluate
 
@@ -92,7 +92,7 @@ class _Search:
         report = explorer.explore(errand.opened(), Context(run.incumbent, run.deadline, run.pool, progress, run.say))
         self.settle([self.merge(assignment, COORDINATOR, report)])
 
-    def farm_out(self, crew: Crew) -> None:
+    def farm_out(self, crew: Crew[Outpost]) -> None:
         """There is no barrier: a worker gets its next task as soon as it has reported."""
         while self.unfinished:
             workers = crew.workers
@@ -101,7 +101,7 @@ class _Search:
             for worker in hungry:
                 if (self.frontier or worker in self.plunges) and self.nodes_left() > 0:
                     errand, assignment = self.next_errand(worker, len(workers))
-                    self.assigned[crew.submit(worker, "explore", errand)] = assignment
+                    self.assigned[crew.submit(worker, Outpost.explore, errand)] = assignment
             self.receive(crew)
         # Workers stop at the same deadline; wait a moment for what they have found.
         patience = self.run.pool.clock() + 0.5
@@ -116,9 +116,9 @@ class _Search:
             return idle + [w for w in workers if tasks[w] == 1 and len(self.frontier) > _PLENTY * len(workers)]
         return idle
 
-    def receive(self, crew: Crew) -> None:
+    def receive(self, crew: Crew[Outpost]) -> None:
         replies = crew.collect(POLL_SECONDS)
-        self.settle([self.merge(self.assigned.pop(reply.ticket), reply.worker, reply.value) for reply in replies])
+        self.settle([self.merge(self.assigned.pop(reply), reply.worker, reply.value) for reply in replies])
 
     def nodes_left(self) -> float:
         return math.inf if self.run.node_limit is None else self.run.node_limit - self.run.nodes - self.promised

@@ -38,18 +38,18 @@ class Paced(SimulatedPool):
 
 
 def squares(crew, count):
-    return crew.map("square", [(i,) for i in range(count)]) == [i * i for i in range(count)]
+    return crew.map(Squares.square, [(i,) for i in range(count)]) == [i * i for i in range(count)]
 
 
 @given(st.integers(0, 10**6), st.integers(1, 5))
 def test_each_ticket_is_answered_once_whatever_happens(seed, size):
     pool = FaultyPool(size, seed, death=0.04, delay=0.1, duplicate=0.3)
     with pool.hire(Squares) as crew:
-        asked = {crew.submit(crew.workers[i % size], "square", i): i * i for i in range(15)}
+        asked = {crew.submit(crew.workers[i % size], Squares.square, i): i * i for i in range(15)}
         replies = []
         while pool.clock() < 200:
             replies += crew.collect(1.0)
-        assert sorted((reply.ticket, reply.value) for reply in replies) == sorted(asked.items())
+        assert len(replies) == len(asked) and {reply: reply.value for reply in replies} == asked
         assert squares(crew, 15)
 
 
@@ -135,7 +135,7 @@ def test_threads_raise_a_tasks_exception_and_go_on(size):
     pool = LocalPool(size)
     with pool.hire(Squares) as crew:
         with pytest.raises(KeyError, match="on purpose"):
-            crew.map("fail", [()])
+            crew.map(Squares.fail, [()])
         assert squares(crew, 7)
     pool.close()
 
@@ -149,7 +149,7 @@ def test_a_map_can_be_cancelled_and_its_late_replies_do_not_reach_the_next():
 
     with pool.hire(Gated) as crew:
         with pytest.raises(Cancelled):
-            crew.map("wait", [(), (), ()], stop=lambda: True)
+            crew.map(Gated.wait, [(), (), ()], stop=lambda: True)
         gate.set()
         assert squares(crew, 4)
     pool.close()

@@ -7,7 +7,15 @@ from typing import Any
 
 from core_solvers.errors import InputError, Unsupported
 from core_solvers.problem import Problem
+from decomp.formats.lp import parse_lp
+from decomp.formats.mps import parse_mps
+from decomp.formats.nl import parse_nl
+from decomp.formats.smps import read_smps
 from decomp.formats.text import COMPRESSIONS, PathLike, extension, quoted, read_text, write_lines
+from decomp.formats.tsplib import Cities, parse_tsplib
+from decomp.formats.writers import lp_lines, mps_lines
+from decomp.models.extended import ExtendedProblem
+from decomp.models.stochastic.problem import StochasticProblem
 
 _CORE, _TIME, _STOCH = (".cor", ".core"), (".tim", ".time"), (".sto", ".stoch")
 _FORMATS = {".mps": "mps", ".lp": "lp", ".nl": "nl", ".tsp": "tsplib", ".atsp": "tsplib"}
@@ -25,30 +33,29 @@ def read(path: PathLike, *, samples: int | None = None, seed: int = 0) -> Any:
 
     `samples` draws that many scenarios of a stochastic model, at random from `seed`. Bad input raises `InputError`.
     """
+    content = read_file(path, samples=samples, seed=seed)
+    if isinstance(content, Cities):
+        return importlib.import_module("decomp.problems.tsp").tour_model(content.distances, content.name)
+    return content
+
+
+def read_file(
+    path: PathLike, *, samples: int | None = None, seed: int = 0
+) -> Problem | ExtendedProblem | StochasticProblem | Cities:
+    """What a file holds, whatever its format. An SMPS file gives the whole stochastic model that it is a part of."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the name of a model file, not {type(path).__name__}")
     if _is_smps(path):
-        return importlib.import_module("decomp.formats.smps").read_smps(path, samples=samples, seed=seed)
+        return read_smps(path, samples=samples, seed=seed)
     text = read_text(path)
     form = _format(text, path)
     if samples is not None:
         raise InputError("only a stochastic (SMPS) model has scenarios to sample", path)
     if form == "mps":
-        from decomp.formats.mps import parse_mps
-
         return parse_mps(text, path).problem
     if form == "lp":
-        from decomp.formats.lp import parse_lp
-
         return parse_lp(text, path)
-    if form == "nl":
-        from decomp.formats.nl import parse_nl
-
-        return parse_nl(text, path)
-    from decomp.formats.tsplib import parse_tsplib
-
-    name, distances = parse_tsplib(text, path)
-    return importlib.import_module("decomp.problems.tsp").tour_model(distances, name)
+    return parse_nl(text, path) if form == "nl" else parse_tsplib(text, path)
 
 
 def write(path: PathLike, model: Any) -> None:
@@ -56,8 +63,6 @@ def write(path: PathLike, model: Any) -> None:
 
     A stochastic model is written in its extensive form.
     """
-    from decomp.formats.writers import lp_lines, mps_lines
-
     lines = mps_lines if output_format(path) == "mps" else lp_lines
     problem = model.extensive_form() if hasattr(model, "extensive_form") else model
     if not isinstance(problem, Problem):

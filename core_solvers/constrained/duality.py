@@ -6,7 +6,7 @@ import numpy as np
 
 from core_solvers.arrays import Floats
 from core_solvers.checks import require
-from core_solvers.constrained.newton import solve_inner
+from core_solvers.constrained.sqp import solve_inner
 from core_solvers.smooth.run import Run
 
 

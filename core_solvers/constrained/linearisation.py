@@ -6,7 +6,8 @@ import scipy.sparse as sp
 from core_solvers.arrays import Floats
 from core_solvers.budget import Stop
 from core_solvers.checks import require
-from core_solvers.constrained.feasibility import feasible_point, longest_step, onto_linear_rows, refuse
+from core_solvers.constrained.feasibility import longest_step, onto_linear_rows, refuse
+from core_solvers.constrained.sqp import feasible_point
 from core_solvers.errors import Unsupported
 from core_solvers.functions import Box
 from core_solvers.line_search.rules import Ray, exact

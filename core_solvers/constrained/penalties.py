@@ -8,8 +8,9 @@ import numpy as np
 from core_solvers import checks
 from core_solvers.arrays import Floats
 from core_solvers.budget import Stop
-from core_solvers.constrained.feasibility import feasible_point, refuse
-from core_solvers.constrained.newton import newton_kkt, solve_inner
+from core_solvers.constrained.feasibility import refuse
+from core_solvers.constrained.newton import newton_kkt
+from core_solvers.constrained.sqp import feasible_point, solve_inner
 from core_solvers.functions import Function
 from core_solvers.smooth.descent import shifted
 from core_solvers.smooth.program import Constraint, Program

@@ -5,7 +5,8 @@ import scipy.linalg
 
 from core_solvers.arrays import Floats, Ints
 from core_solvers.checks import require
-from core_solvers.constrained.feasibility import feasible_point, longest_step, onto_linear_rows, refuse
+from core_solvers.constrained.feasibility import longest_step, onto_linear_rows, refuse
+from core_solvers.constrained.sqp import feasible_point
 from core_solvers.line_search.rules import Ray, exact
 from core_solvers.quadratic import project
 from core_solvers.smooth.program import Program

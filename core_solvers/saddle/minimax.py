@@ -10,8 +10,8 @@ import numpy as np
 from core_solvers import checks
 from core_solvers.arrays import Floats, Ints
 from core_solvers.budget import Budget, check_options
-from core_solvers.constrained.feasibility import feasible_point, refuse, solve_with_restarts
-from core_solvers.constrained.newton import sqp
+from core_solvers.constrained.feasibility import refuse
+from core_solvers.constrained.sqp import feasible_point, solve_with_restarts, sqp
 from core_solvers.functions import Function
 from core_solvers.hull import simplex_quadratic
 from core_solvers.result import LocalResult

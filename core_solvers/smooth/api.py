@@ -8,7 +8,7 @@ from core_solvers import checks
 from core_solvers.arrays import Floats
 from core_solvers.budget import Budget, check_options
 from core_solvers.constrained import duality, linearisation, newton, penalties, projection
-from core_solvers.constrained.feasibility import solve_with_restarts
+from core_solvers.constrained.sqp import solve_with_restarts, sqp
 from core_solvers.errors import Unsupported
 from core_solvers.functions import Function
 from core_solvers.result import LocalResult
@@ -17,7 +17,7 @@ from core_solvers.smooth.program import Program, read_constraints
 from core_solvers.smooth.run import Run
 
 CONSTRAINED: dict[str, Callable[..., None]] = {
-    "sqp": newton.sqp,
+    "sqp": sqp,
     "wilson": newton.wilson,
     "newton-kkt": newton.newton_kkt,
     "linearised-lagrangian": newton.linearised_lagrangian,

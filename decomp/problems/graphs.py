@@ -1,72 +1,16 @@
-"""NetworkX graphs as arrays of arcs, and shortest paths over them."""
+"""Users' NetworkX graphs as arrays of arcs."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from core_solvers.arrays import Bools, Floats, Ints, Sparse
+from core_solvers.arrays import Floats
 from core_solvers.errors import InputError
-
-
-@dataclass(frozen=True, eq=False)
-class Arcs:
-    """Nodes are numbered from 0. An undirected edge is two arcs, and `edge` says which edge an arc belongs to."""
-
-    size: int
-    tails: Ints
-    heads: Ints
-    edge: Ints
-
-    def __len__(self) -> int:
-        return len(self.tails)
-
-    def incidence(self) -> Sparse:
-        """Times a flow, this gives what enters each node less what leaves it."""
-        return (ones_in_rows(self.heads, self.size) - ones_in_rows(self.tails, self.size)).tocsr()
-
-    def trees(self, lengths: Floats, sources: Any) -> tuple[Floats, Ints]:
-        """A row for each source: the distance to each node, and the last arc on the way there, or -1.
-
-        Lengths are at least 0, and `inf` removes an arc.
-        """
-        from scipy.sparse.csgraph import dijkstra
-
-        keys = self.tails * self.size + self.heads
-        order = np.lexsort((lengths, keys))
-        keys, first = np.unique(keys[order], return_index=True)
-        best = order[first]  # the shortest of parallel arcs
-        starts = np.searchsorted(self.tails[best], np.arange(self.size + 1)).astype(np.int32)
-        graph = sp.csr_array((lengths[best], self.heads[best].astype(np.int32), starts), shape=(self.size, self.size))
-        distance, before = dijkstra(graph, indices=np.atleast_1d(sources), return_predecessors=True)
-        last = np.full(before.shape, -1)
-        row, node = np.nonzero(before >= 0)
-        last[row, node] = best[np.searchsorted(keys, before[row, node].astype(np.int64) * self.size + node)]
-        return distance, last
-
-    def path_to(self, node: int, last: Ints) -> list[int]:
-        """The arcs from the source of one of `trees` to a node."""
-        path = []
-        while last[node] >= 0:
-            path.append(int(last[node]))
-            node = self.tails[path[-1]]
-        return path[::-1]
-
-    def reached(self, source: int, usable: Bools) -> Bools:
-        from scipy.sparse.csgraph import breadth_first_order
-
-        graph = adjacency(self.tails[usable], self.heads[usable], self.size)
-        return np.isin(np.arange(self.size), breadth_first_order(graph, source, return_predecessors=False))
-
-    @cached_property
-    def reverse(self) -> Arcs:
-        return Arcs(self.size, self.heads, self.tails, self.edge)
+from core_solvers.graphs import Arcs
 
 
 class Labelled:
@@ -120,17 +64,6 @@ def as_number(value: Any) -> float:
         return float(value)
     except (TypeError, ValueError):
         return math.nan
-
-
-def ones_in_rows(rows: Ints, height: int) -> Sparse:
-    """The matrix whose column j holds a single 1, in row `rows[j]`."""
-    return sp.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), shape=(height, len(rows)))
-
-
-def adjacency(tails: Ints, heads: Ints, size: int, values: Any = None) -> Sparse:
-    """A graph for `scipy.sparse.csgraph`; the values of parallel arcs add up."""
-    ends = tails.astype(np.int32), heads.astype(np.int32)
-    return sp.csr_array((np.ones(len(tails)) if values is None else values, ends), shape=(size, size))
 
 
 def random_graph(nodes: int, edges: int, rng: np.random.Generator, *, directed: bool = False) -> Any:

@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
+from core_solvers.arrays import Floats
 from core_solvers.errors import InputError
-from core_solvers.problem import FEASIBILITY
+from core_solvers.model import ProblemView
+from core_solvers.problem import FEASIBILITY, Problem
 from decomp.api import solve
+from decomp.methods import catalogue
+from decomp.models.decomposition import MASTER, Decomposition
+from decomp.options import Options
 from decomp.problems.answer import Answer
+from decomp.problems.commodities import Commodities
 from decomp.problems.examples import Example
 from decomp.problems.graphs import Labelled, random_graph
-from decomp.problems.multicommodity_model import Commodities, FlowModel
+from decomp.problems.multicommodity_paths import generate_paths
+from ip.run import Run
 
 Edge = tuple[Hashable, ...]
 Demands = dict[tuple[Hashable, Hashable], float]
@@ -55,6 +63,51 @@ def multicommodity_feasibility(graph: Any, demands: Any, *, capacity: str = "cap
     """Whether the demands fit. The objective is the least amount by which all capacities must grow so that they do."""
     network = Labelled(graph)
     return _solve(network, flow_model(network, demands, capacity, None), options)
+
+
+@dataclass(eq=False)
+class FlowModel(ProblemView):
+    """The flows, then an excess that every edge may carry beyond its capacity.
+
+    With `cost`, the excess is 0 and the flows' cost is minimised. Without, the excess is.
+    """
+
+    commodities: Commodities
+    capacity: Floats
+    cost: Floats | None
+
+    @cached_property
+    def linear(self) -> Problem:  # type: ignore[override]
+        goods, limited = self.commodities, np.isfinite(self.capacity)
+        balance, arriving = goods.conservation()
+        matrix = sp.block_array([[balance, None], [goods.loads()[limited], sp.csr_array(-np.ones((limited.sum(), 1)))]])
+        cost = np.zeros(matrix.shape[1])
+        upper = np.full(len(cost), np.inf)
+        if self.cost is None:
+            cost[-1] = 1.0
+        else:
+            cost[:-1], upper[-1] = np.tile(self.cost[goods.arcs.edge], len(goods.sources)), 0.0
+        sides = np.r_[arriving, np.full(limited.sum(), -np.inf)], np.r_[arriving, self.capacity[limited]]
+        return Problem(cost, matrix, *sides, np.zeros(len(cost)), upper, np.zeros(len(cost), dtype=bool))
+
+    def violation(self, x: Floats) -> str | None:
+        return self.linear.violation(x)
+
+    def without_objective(self) -> FlowModel:
+        return replace(self, cost=np.zeros(len(self.capacity)))
+
+    def blocks(self) -> Decomposition:
+        row_block = np.full(self.linear.num_rows, MASTER)
+        own = np.repeat(np.arange(len(self.commodities.sources)), self.commodities.arcs.size - 1)
+        row_block[: len(own)] = own
+        return Decomposition.from_rows(self.linear, row_block)
+
+    def solve_by(self, method: str, options: Options, run: Run) -> None:
+        if method in ("auto", "dantzig-wolfe"):
+            generate_paths(self.commodities, self.capacity, self.cost, run)
+        else:
+            blocks = options.blocks or (self.blocks() if method in ("resource", "lagrangian") else None)
+            catalogue.apply(method, self.linear, options.replace(blocks=blocks), run)
 
 
 def flow_model(network: Labelled, demands: Any, capacity: str = "capacity", weight: str | None = "weight") -> FlowModel:

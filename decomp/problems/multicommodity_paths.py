@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import enum
 import math
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,11 +17,11 @@ import scipy.sparse as sp
 from cluster.pool import Crew
 from core_solvers.arrays import Floats, Ints, Sparse
 from core_solvers.deadline import Deadline
+from core_solvers.graphs import ones_in_rows
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
 from core_solvers.problem import Problem
-from decomp.problems.graphs import ones_in_rows
-from decomp.problems.multicommodity_model import Commodities, FlowModel
+from decomp.problems.commodities import Commodities
 from ip.run import Run
 
 _ZERO = 1e-9
@@ -69,11 +70,11 @@ class Router:
 class Master:
     """Columns: the excess, each commodity's unmet demand, then paths. Rows: demands, then the edges in `watched`."""
 
-    def __init__(self, model: FlowModel, penalty: float) -> None:
-        self._model, self._count = model, len(model.commodities)
-        self.goal = Goal.EXCESS if model.cost is None else Goal.COST
-        goods, count, by_excess = model.commodities, self._count, model.cost is None
-        self._edges = ones_in_rows(goods.arcs.edge, len(model.capacity)).T.tocsr()
+    def __init__(self, goods: Commodities, capacity: Floats, cost: Floats | None, penalty: float) -> None:
+        self._goods, self._capacity, self._cost = goods, capacity, cost
+        self._count = count = len(goods)
+        self.goal = Goal.EXCESS if (by_excess := cost is None) else Goal.COST
+        self._edges = ones_in_rows(goods.arcs.edge, len(capacity)).T.tocsr()
         self._paths, self._owners = sp.csr_array((0, len(goods.arcs))), np.zeros(0, dtype=np.int64)
         self._known: set[tuple[int, bytes]] = set()
         self._unmet = 1 + np.arange(count)
@@ -87,8 +88,7 @@ class Master:
 
     @property
     def edge_costs(self) -> Floats:
-        cost = self._model.cost
-        return cost if cost is not None and self.goal is Goal.COST else np.zeros(len(self._model.capacity))
+        return self._cost if self._cost is not None and self.goal is Goal.COST else np.zeros(len(self._capacity))
 
     @property
     def meets_demands(self) -> bool:
@@ -110,26 +110,25 @@ class Master:
 
     def solve(self, deadline: Deadline) -> bool:
         """Solve until no capacity is exceeded. False if the LP gave no answer."""
-        capacity = self._model.capacity
         self._lp.prefer_primal(True)
         while self._lp.solve(deadline) is LpStatus.OPTIMAL:
             self.x = self._lp.x().clip(min=0.0)
-            over = self.x[1 + self._count :] @ self._paths @ self._edges > capacity + self.x[0] + _ZERO
+            over = self.x[1 + self._count :] @ self._paths @ self._edges > self._capacity + self.x[0] + _ZERO
             over[self.watched] = False
             if not over.any():
                 return True
             edges = np.flatnonzero(over)
             lead = sp.csr_array(-np.ones((len(edges), 1))), sp.csr_array((len(edges), self._count))
             rows = sp.hstack([*lead, (self._paths @ self._edges[:, edges]).T], format="csr")
-            self._lp.add_rows(rows, np.full(len(edges), -np.inf), capacity[edges])
+            self._lp.add_rows(rows, np.full(len(edges), -np.inf), self._capacity[edges])
             self._lp.prefer_primal(False)
             self.watched = np.r_[self.watched, edges]
         return False
 
     def prices(self) -> tuple[Floats, Floats]:
         """What a unit of each commodity pays now, and the toll on each edge."""
-        duals, capacity = self._lp.duals(), self._model.capacity
-        tolls = np.where(np.isfinite(capacity) & (self.goal is not Goal.COST), _TIE, 0.0)
+        duals = self._lp.duals()
+        tolls = np.where(np.isfinite(self._capacity) & (self.goal is not Goal.COST), _TIE, 0.0)
         tolls[self.watched] += (-duals[self._count :]).clip(min=0.0)
         return duals[: self._count], tolls
 
@@ -142,38 +141,30 @@ class Master:
             self._lp.set_bounds(self._unmet, np.zeros(self._count), self.x[self._unmet])
 
     def point(self) -> Floats:
-        goods = self._model.commodities
+        goods = self._goods
         by_source = ones_in_rows(goods.origin[self._owners], len(goods.sources)) * self.x[1 + self._count :]
         return np.append((by_source @ self._paths).toarray(), self.x[0])
 
 
-def generate_paths(model: FlowModel, run: Run) -> None:
-    run.begin("dantzig-wolfe", len(model.commodities.sources))
-    if not run.over:
-        with run.pool.hire(Router, model.commodities) as crew:
-            _Generation(model, run, crew).solve()
-        run.nodes = 1
-
-
-class _Generation:
-    def __init__(self, model: FlowModel, run: Run, crew: Crew) -> None:
-        self._model, self._run, self._crew = model, run, crew
-
-    def solve(self) -> None:
-        model, run = self._model, self._run
-        lengths = np.ones(len(model.capacity)) if model.cost is None else model.cost
-        routes = self._route(lengths, np.full(len(model.commodities), np.inf))
-        master = Master(model, _PENALTY * routes.distances.max() or 1.0)
+def generate_paths(goods: Commodities, capacity: Floats, cost: Floats | None, run: Run) -> None:
+    """Minimise the cost, or without one the excess over the capacities."""
+    run.begin("dantzig-wolfe", len(goods.sources))
+    if run.over:
+        return
+    with run.pool.hire(Router, goods, gil_free=False) as crew:
+        route = partial(_route, goods, crew, run)
+        routes = route(np.ones(len(capacity)) if cost is None else cost, np.full(len(goods), np.inf))
+        master = Master(goods, capacity, cost, _PENALTY * routes.distances.max() or 1.0)
         master.add(routes)
-        run.raise_bound(0.0 if model.cost is None else float(routes.distances @ model.commodities.amounts))
-        rounds, penalised = 0, model.cost is not None
+        run.raise_bound(0.0 if cost is None else float(routes.distances @ goods.amounts))
+        rounds, penalised = 0, cost is not None
         while not run.over and master.solve(run.deadline):
             rounds += 1
             if master.meets_demands or (not penalised and master.goal is Goal.COST):
                 run.incumbent.offer(master.point(), "paths")
             paid, tolls = master.prices()
-            routes = self._route(master.edge_costs + tolls, paid - _ZERO * np.abs(paid))
-            self._bound(master.goal, tolls, routes.distances)
+            routes = route(master.edge_costs + tolls, paid - _ZERO * np.abs(paid))
+            _bound(run, master.goal, tolls, capacity, float(routes.distances @ goods.amounts))
             run.tick()
             if master.goal is Goal.UNMET:
                 if master.meets_demands or not master.add(routes):
@@ -183,26 +174,28 @@ class _Generation:
                     break
                 master.aim(Goal.UNMET)
                 penalised = False
-        run.say(f"{rounds} rounds of paths; {len(master.watched)} of {len(model.capacity)} capacities became rows")
+    run.say(f"{rounds} rounds of paths; {len(master.watched)} of {len(capacity)} capacities became rows")
+    run.nodes = 1
 
-    def _bound(self, goal: Goal, tolls: Floats, distances: Floats) -> None:
-        """The Lagrangian bound. Without costs, a positive one shows that the demands need more than there is."""
-        model, run, priced = self._model, self._run, tolls > 0
-        worth = float(tolls[priced] @ model.capacity[priced])
-        bound = float(distances @ model.commodities.amounts) - worth
-        if goal is Goal.UNMET:
-            bound = math.inf if bound > 100 * _ZERO + 1e-12 * worth else -math.inf
-        elif goal is Goal.EXCESS and priced.any():
-            bound, tolls = bound / float(tolls.sum()), tolls / tolls.sum()
-        if bound >= run.bound or (goal is Goal.COST and "prices" not in run.details):
-            run.details["prices"] = tolls
-        run.raise_bound(bound)
 
-    def _route(self, lengths: Floats, below: Floats) -> Routes:
-        goods = self._model.commodities
-        count = len(goods.sources)
-        batches = min(len(self._crew.workers), count, 1 + count * len(goods.arcs) // _LEAST_BATCH)
-        cuts = np.linspace(0, count, batches + 1).astype(int).tolist()
-        tasks = [(first, stop, lengths, below) for first, stop in pairwise(cuts)]
-        distances, owners, paths = zip(*self._crew.map("route", tasks, lambda: self._run.deadline.expired))
-        return Routes(np.concatenate(distances), np.concatenate(owners), sp.vstack(paths, format="csr"))
+def _bound(run: Run, goal: Goal, tolls: Floats, capacity: Floats, routing_cost: float) -> None:
+    """The Lagrangian bound. Without costs, a positive one shows that the demands need more than there is."""
+    priced = tolls > 0
+    worth = float(tolls[priced] @ capacity[priced])
+    bound = routing_cost - worth
+    if goal is Goal.UNMET:
+        bound = math.inf if bound > 100 * _ZERO + 1e-12 * worth else -math.inf
+    elif goal is Goal.EXCESS and priced.any():
+        bound, tolls = bound / float(tolls.sum()), tolls / tolls.sum()
+    if bound >= run.bound or (goal is Goal.COST and "prices" not in run.details):
+        run.details["prices"] = tolls
+    run.raise_bound(bound)
+
+
+def _route(goods: Commodities, crew: Crew[Router], run: Run, lengths: Floats, below: Floats) -> Routes:
+    count = len(goods.sources)
+    batches = min(len(crew.workers), count, 1 + count * len(goods.arcs) // _LEAST_BATCH)
+    cuts = np.linspace(0, count, batches + 1).astype(int).tolist()
+    tasks = [(first, stop, lengths, below) for first, stop in pairwise(cuts)]
+    distances, owners, paths = zip(*crew.map(Router.route, tasks, lambda: run.deadline.expired))
+    return Routes(np.concatenate(distances), np.concatenate(owners), sp.vstack(paths, format="csr"))

@@ -15,10 +15,10 @@ from core_solvers.problem import Problem
 from decomp.api import solve
 from decomp.models.decomposition import LINKING, Decomposition
 from decomp.problems.answer import Answer
+from decomp.problems.commodities import Commodities
 from decomp.problems.examples import Example
 from decomp.problems.graphs import Labelled, as_number, random_graph
 from decomp.problems.multicommodity import Demands, random_demands
-from decomp.problems.multicommodity_model import Commodities
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -11,6 +11,7 @@ import numpy as np
 
 from core_solvers.arrays import Floats
 from core_solvers.errors import InputError
+from core_solvers.graphs import Arcs
 from core_solvers.model import ProblemView
 from core_solvers.problem import Problem
 from decomp.api import solve
@@ -18,7 +19,7 @@ from decomp.methods import catalogue
 from decomp.options import Options
 from decomp.problems.answer import Answer
 from decomp.problems.examples import Example
-from decomp.problems.graphs import Arcs, Labelled, as_number
+from decomp.problems.graphs import Labelled, as_number
 from decomp.problems.paths_dual import Limited, solve_limited
 from ip.run import Run
 

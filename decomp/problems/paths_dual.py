@@ -14,10 +14,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.arrays import Floats
+from core_solvers.graphs import Arcs
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
 from core_solvers.problem import Problem
-from decomp.problems.graphs import Arcs
 from ip.run import Run
 
 _NOISE = 1e-9

@@ -18,13 +18,14 @@ from core_solvers.arrays import Floats
 from core_solvers.dp.inputs import numbers, square
 from core_solvers.dp.network import Network, vehicle_network
 from core_solvers.errors import InputError
+from core_solvers.graphs import ones_in_rows
 from core_solvers.problem import Problem
 from decomp.api import solve
 from decomp.models.blocks import Block, BlockModel
 from decomp.options import Options
 from decomp.problems.answer import Answer
 from decomp.problems.examples import Example
-from decomp.problems.graphs import as_number, ones_in_rows
+from decomp.problems.graphs import as_number
 from decomp.problems.routing_pricing import Vehicle
 
 

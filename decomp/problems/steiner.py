@@ -12,16 +12,17 @@ import scipy.sparse as sp
 
 from core_solvers.arrays import Floats
 from core_solvers.errors import InputError
+from core_solvers.graphs import ones_in_rows
 from core_solvers.model import ProblemView
 from core_solvers.problem import Problem
 from decomp.api import solve
 from decomp.hooks import Hooks
+from decomp.methods.lazy import search_with_hooks
 from decomp.models.decomposition import MASTER, Decomposition
 from decomp.options import Options
 from decomp.problems.answer import Answer
 from decomp.problems.examples import Example
-from decomp.problems.graphs import Labelled, ones_in_rows, random_graph
-from decomp.problems.lazy import search_with_hooks
+from decomp.problems.graphs import Labelled, random_graph
 from decomp.problems.steiner_bounds import Arborescence
 from ip.rows import Inequalities
 from ip.run import Run

@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import maximum_flow
 
 from core_solvers.arrays import Bools, Floats, Ints
 from core_solvers.deadline import Deadline
+from core_solvers.graphs import Arcs, adjacency
 from decomp.hooks import Cut, NodeView
-from decomp.problems.graphs import Arcs, adjacency
 
 _UNIT = 10**6  # of flow, as the maximum flow needs whole capacities
 

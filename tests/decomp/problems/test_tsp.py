@@ -11,8 +11,10 @@ import decomp
 from core_solvers.dp import shortest_tour
 from core_solvers.errors import InputError
 from decomp.cli.main import main
-from decomp.problems.tsp import TourModel, random_distances, travelling_salesman
-from decomp.problems.tsp_bounds import Salesman
+from decomp.methods.tour.bounds import Salesman
+from decomp.methods.tour.cuts import separate
+from decomp.models.tour import TourModel
+from decomp.problems.tsp import random_distances, travelling_salesman
 
 SEEDS = st.integers(0, 10**6)
 
@@ -71,18 +73,18 @@ def test_two_triangles_joined_by_paths_need_a_blossom():
     model = TourModel(random_distances(6))
     halves, wholes = [(0, 1), (0, 2), (1, 2), (3, 4), (3, 5), (4, 5)], [(0, 3), (1, 4), (2, 5)]
     x = np.array([0.5 * (edge in halves) + (edge in wholes) for edge in zip(model.tails, model.heads)])
-    cuts = model._cuts(np.ones(15, dtype=bool)).separate(x)
+    cuts = separate(model.cuts(np.ones(15, dtype=bool)), x)
     assert cuts
     for cut in cuts:
         assert x[cut.variables].sum() > cut.upper
-        assert max(model._point(tour)[cut.variables].sum() for tour in all_tours(6)) == cut.upper
+        assert max(model.point(tour)[cut.variables].sum() for tour in all_tours(6)) == cut.upper
 
 
 def test_a_thin_cut_is_found_in_a_connected_point():
     model = TourModel(random_distances(6))
     values = {(0, 1): 0.5, (0, 2): 1, (1, 2): 1, (3, 4): 0.5, (3, 5): 1, (4, 5): 1, (0, 3): 0.5, (1, 4): 0.5}
     x = np.array([values.get(edge, 0) for edge in zip(model.tails, model.heads)])
-    assert any(x[cut.variables].sum() == 2.5 > cut.upper for cut in model._cuts(np.ones(15, bool)).separate(x))
+    assert any(x[cut.variables].sum() == 2.5 > cut.upper for cut in separate(model.cuts(np.ones(15, bool)), x))
 
 
 def test_the_petersen_graph_has_no_tour(backend):

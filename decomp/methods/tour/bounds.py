@@ -8,7 +8,7 @@ from core_solvers.arrays import Floats, Ints
 from core_solvers.deadline import NEVER, Deadline
 from core_solvers.nonsmooth.steps import Polyak
 from core_solvers.nonsmooth.subgradient import Subgradient
-from decomp.problems import tsp_kernels as kernels
+from decomp.methods.tour import kernels
 
 _NEIGHBOURS, _LONGEST_STRETCH = 8, 30
 _KICKS_PER_CITY, _KICKS_AT_A_TIME = 100, 2000

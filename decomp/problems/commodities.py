@@ -1,12 +1,11 @@
-"""Multicommodity flow on arcs. Commodities with the same source share one flow, which loses nothing."""
+"""Demands between the nodes of a network. Commodities with the same source share one flow, which loses nothing."""
 
 from __future__ import annotations
 
 import math
 from collections import deque
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,13 +13,8 @@ import scipy.sparse as sp
 
 from core_solvers.arrays import Floats, Ints, Sparse
 from core_solvers.errors import InputError
-from core_solvers.model import ProblemView
-from core_solvers.problem import Problem
-from decomp.methods import catalogue
-from decomp.models.decomposition import MASTER, Decomposition
-from decomp.options import Options
-from decomp.problems.graphs import Arcs, Labelled, as_number, ones_in_rows
-from ip.run import Run
+from core_solvers.graphs import Arcs, ones_in_rows
+from decomp.problems.graphs import Labelled, as_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,50 +95,3 @@ def _triples(demands: Any) -> list[tuple[Any, Any, Any]]:
         return [(source, target, amount) for source, target, amount in listed]
     except (TypeError, ValueError):
         raise InputError("demands must map (source, target) to an amount, or list such triples") from None
-
-
-@dataclass(eq=False)
-class FlowModel(ProblemView):
-    """The flows, then an excess that every edge may carry beyond its capacity.
-
-    With `cost`, the excess is 0 and the flows' cost is minimised. Without, the excess is.
-    """
-
-    commodities: Commodities
-    capacity: Floats
-    cost: Floats | None
-
-    @cached_property
-    def linear(self) -> Problem:  # type: ignore[override]
-        goods, limited = self.commodities, np.isfinite(self.capacity)
-        balance, arriving = goods.conservation()
-        matrix = sp.block_array([[balance, None], [goods.loads()[limited], sp.csr_array(-np.ones((limited.sum(), 1)))]])
-        cost = np.zeros(matrix.shape[1])
-        upper = np.full(len(cost), np.inf)
-        if self.cost is None:
-            cost[-1] = 1.0
-        else:
-            cost[:-1], upper[-1] = np.tile(self.cost[goods.arcs.edge], len(goods.sources)), 0.0
-        sides = np.r_[arriving, np.full(limited.sum(), -np.inf)], np.r_[arriving, self.capacity[limited]]
-        return Problem(cost, matrix, *sides, np.zeros(len(cost)), upper, np.zeros(len(cost), dtype=bool))
-
-    def violation(self, x: Floats) -> str | None:
-        return self.linear.violation(x)
-
-    def without_objective(self) -> FlowModel:
-        return replace(self, cost=np.zeros(len(self.capacity)))
-
-    def blocks(self) -> Decomposition:
-        row_block = np.full(self.linear.num_rows, MASTER)
-        own = np.repeat(np.arange(len(self.commodities.sources)), self.commodities.arcs.size - 1)
-        row_block[: len(own)] = own
-        return Decomposition.from_rows(self.linear, row_block)
-
-    def solve_by(self, method: str, options: Options, run: Run) -> None:
-        if method in ("auto", "dantzig-wolfe"):
-            from decomp.problems.multicommodity_paths import generate_paths
-
-            generate_paths(self, run)
-        else:
-            blocks = options.blocks or (self.blocks() if method in ("resource", "lagrangian") else None)
-            catalogue.apply(method, self.linear, options.replace(blocks=blocks), run)

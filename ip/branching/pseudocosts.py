@@ -1,36 +1,66 @@
-"""What branching on each variable has gained so far."""
+"""What branching on each variable has gained so far. Every method's tree uses this one table."""
 
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
-from core_solvers.jit import brief_kernel
 from ip.search.relaxation import Note
 
 DOWN, UP = 0, 1
+LEAST_GAIN = 1e-6  # so that a side with no gain does not hide the other side's in a product
+_LEAST_DISTANCE = 1e-6  # a gain over a shorter way is mostly rounding error
 
 
 class PseudoCosts:
-    """The mean rise of the bound for each unit by which a variable was pushed down or up. Any relaxation can use it."""
+    """The mean rise of the bound for each unit by which a variable was pushed down or up.
 
-    def __init__(self, columns: int, kind: str = "pseudo-costs") -> None:
-        self.kind = kind
+    An untried variable is expected to gain what the others did, in proportion to its `influence`. That guess goes on
+    counting as `prior` observations. Workers share the table as notes of the given `kind`.
+    """
+
+    def __init__(
+        self, columns: int, kind: str = "pseudo-costs", *, prior: float = 1e-3, influence: Floats | None = None
+    ) -> None:
+        self.kind, self._prior = kind, prior
+        self._influence = np.ones(columns) if influence is None else influence
         # Sums down and up, then counts down and up. The last column is for all variables together.
         self._table = np.zeros((4, columns + 1))
         self._shared = self._table.copy()
 
     def record(self, column: int, direction: int, distance: float, gain: float) -> None:
-        if distance > 1e-6 and gain < np.inf:
+        if distance > _LEAST_DISTANCE and abs(gain) < np.inf:
             rate, table = max(gain, 0.0) / distance, self._table
             table[direction, column] += rate
             table[direction, -1] += rate
             table[direction + 2, column] += 1
-            table[direction + 2, -1] += 1
+            table[direction + 2, -1] += self._influence[column]
+
+    def rates(self, columns: Ints) -> Floats:
+        """The gain for a whole unit, down and up: two rows with an entry for each column."""
+        down, up, downs, ups = self._table[:, -1].tolist()
+        usual = [[self._prior * (down / downs if downs else 1.0)], [self._prior * (up / ups if ups else 1.0)]]
+        own = self._table.take(columns, axis=1)
+        rates: Floats = (own[:2] + usual * self._influence.take(columns)) / (own[2:] + self._prior)
+        return np.maximum(rates, LEAST_GAIN, out=rates)
+
+    def gains(self, columns: Ints, values: Floats) -> Floats:
+        """The gains of rounding these values of the columns down, and up."""
+        gains, fraction = self.rates(columns), values % 1.0
+        gains[DOWN] *= fraction
+        gains[UP] *= 1.0 - fraction
+        return gains
+
+    def best(self, columns: Ints, values: Floats) -> int:
+        """The column with the greatest product of gains: Achterberg, "Constraint integer programming"."""
+        return int(columns[self.gains(columns, values).prod(axis=0).argmax()])
+
+    def observations(self, columns: Ints) -> Floats:
+        """In the direction that has fewer."""
+        fewer: Floats = np.minimum(self._table[2].take(columns), self._table[3].take(columns))
+        return fewer
 
     def rate(self, candidates: Ints, x: Floats) -> Floats:
-        """Four rows with an entry for each candidate: its score, its gains down and up, and the lesser count."""
-        rated = np.empty((4, len(candidates)))
-        _rate(self._table, candidates, x, rated)
-        return rated
+        gains = self.gains(candidates, x[candidates])
+        return np.array([gains[DOWN] * gains[UP], *gains, self.observations(candidates)])
 
     def export(self) -> list[Note]:
         if (self._table[2:, -1] == self._shared[2:, -1]).all():
@@ -40,24 +70,11 @@ class PseudoCosts:
 
     def absorb(self, notes: list[Note]) -> None:
         for note in notes:
-            if note.kind == self.kind:
+            if note.kind == self.kind and note.data.size == self._table.size:
                 total = note.data.reshape(self._table.shape)
                 self._table, self._shared = total + (self._table - self._shared), total
 
 
 def score(down: float, up: float) -> float:
-    """The product rule of Achterberg, "Constraint integer programming"."""
-    return max(down, 1e-6) * max(up, 1e-6)
-
-
-@brief_kernel
-def _rate(table: Floats, candidates: Ints, x: Floats, rated: Floats) -> None:
-    for at in range(len(candidates)):
-        j = candidates[at]
-        fraction = x[j] - np.floor(x[j])
-        rated[0, at], rated[3, at] = 1.0, table[2, j] if table[2, j] < table[3, j] else table[3, j]
-        for side in range(2):
-            known = j if table[side + 2, j] > 0 else table.shape[1] - 1
-            mean = table[side, known] / table[side + 2, known] if table[side + 2, known] > 0 else 1.0
-            rated[side + 1, at] = (mean if mean > 1e-6 else 1e-6) * (1 - fraction if side else fraction)
-            rated[0, at] *= rated[side + 1, at]
+    """The product rule, for gains that were measured."""
+    return max(down, LEAST_GAIN) * max(up, LEAST_GAIN)

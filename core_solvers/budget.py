@@ -2,15 +2,17 @@
 
 import inspect
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Unpack
 
 import numpy as np
 
+from core_solvers.arrays import Floats
 from core_solvers.checks import NotFinite, require
 from core_solvers.deadline import Deadline
 from core_solvers.errors import InputError
-from core_solvers.result import Iterate, LocalResult, Status
+from core_solvers.result import Iterate, LocalResult, ResultFields, Status
 
 _MESSAGES = {
     "optimal": "the optimality test passed",
@@ -46,7 +48,7 @@ class Budget:
         self.last = Iterate(None, math.nan, math.inf)
         self.outcome = Stop("stalled")
 
-    def count(self, x: Any, value: float, residual: float, verdict: Status | None = None) -> None:
+    def count(self, x: Floats | float, value: float, residual: float, verdict: Status | None = None) -> None:
         """Record a point. Raise `Stop` if it passes, if there is another verdict on it, or if the budget is spent."""
         self.iterations += 1
         self.last = Iterate(np.copy(x), float(value), float(residual))
@@ -73,18 +75,19 @@ class Budget:
             self.outcome = Stop("not_finite", str(error))
         return self.outcome.status
 
-    def result(self, method: str, **fields: Any) -> LocalResult:
-        return LocalResult(
+    def result(self, method: str, **fields: Unpack[ResultFields]) -> LocalResult:
+        reached = LocalResult(
             status=self.outcome.status,
             message=str(self.outcome),
             method=method,
             iterations=max(0, self.iterations),
             history=self.history or [],
-            **{**self.last._asdict(), **fields},
+            **self.last._asdict(),
         )
+        return replace(reached, **fields)
 
 
-def check_options(method: Callable[..., Any], name: str, options: dict[str, Any]) -> None:
+def check_options(method: Callable[..., object], name: str, options: Mapping[str, object]) -> None:
     """A method's options are its keyword-only parameters."""
     known = [p.name for p in inspect.signature(method).parameters.values() if p.kind is p.KEYWORD_ONLY]
     if unknown := sorted(set(options) - set(known)):

@@ -1,9 +1,10 @@
 """Checks on what users hand to the local solvers, and on what their functions return."""
 
-from collections.abc import Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Protocol, TypeAlias, TypeVar, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from core_solvers.arrays import Floats
 from core_solvers.errors import InputError
@@ -11,18 +12,40 @@ from core_solvers.errors import InputError
 T = TypeVar("T")
 
 
+@runtime_checkable
+class Sided(Protocol):
+    """SciPy's `Bounds` and constraints. They are known by their members, as `scipy.optimize` is slow to import."""
+
+    lb: ArrayLike
+    ub: ArrayLike
+
+
+@runtime_checkable
+class _Compressed(Protocol):
+    def toarray(self) -> Floats: ...
+
+
+Bounds: TypeAlias = Sided | Sequence[float | None] | Sequence[Sequence[float | None]] | Floats | None
+Evaluator: TypeAlias = Callable[[Floats], object]  # a user's function; what it returns is checked
+Derivative: TypeAlias = Evaluator | bool | str | None  # True: the function returns it too. Else differences serve.
+MethodOptions: TypeAlias = Mapping[str, object] | None
+
+
 class NotFinite(InputError):
     """A user's function returned NaN or an infinity. The entry points turn this into a status."""
 
 
-def numbers(values: Any, what: str) -> Floats:
+def numbers(values: object, what: str) -> Floats:
+    # This runs at every evaluation, and the test for a protocol is slow.
+    if not isinstance(values, np.ndarray | float | list) and isinstance(values, _Compressed):
+        values = values.toarray()
     try:
-        return np.array(values.toarray() if hasattr(values, "toarray") else values, dtype=float)
+        return np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} is not an array of numbers") from error
 
 
-def shaped(values: Any, shape: tuple[int, ...], what: str) -> Floats:
+def shaped(values: object, shape: tuple[int, ...], what: str) -> Floats:
     """A copy with the given shape. Axes of length one may be added or left out."""
     array = numbers(values, what)
     if array.shape != shape and array.squeeze().shape != tuple(size for size in shape if size != 1):
@@ -30,21 +53,21 @@ def shaped(values: Any, shape: tuple[int, ...], what: str) -> Floats:
     return array.reshape(shape)
 
 
-def finite(values: Any, shape: tuple[int, ...], what: str) -> Floats:
+def finite(values: object, shape: tuple[int, ...], what: str) -> Floats:
     array = shaped(values, shape, what)
     if not np.isfinite(array).all():
         raise NotFinite(f"{what} is NaN or infinite")
     return array
 
 
-def point(values: Any, what: str = "x0") -> Floats:
+def point(values: object, what: str = "x0") -> Floats:
     array = np.atleast_1d(numbers(values, what))
     if array.ndim != 1 or not array.size or not np.isfinite(array).all():
         raise InputError(f"{what} must be a non-empty vector of finite numbers")
     return array
 
 
-def sides(lower: Any, upper: Any, size: int, what: str = "bounds") -> tuple[Floats, Floats]:
+def sides(lower: object, upper: object, size: int, what: str = "bounds") -> tuple[Floats, Floats]:
     """Lower and upper limits, each given as None, one number or `size` of them."""
     low, high = (
         np.full(size, side.item()) if side.size == 1 else shaped(side, (size,), f"a side of the {what}")
@@ -58,11 +81,11 @@ def sides(lower: Any, upper: Any, size: int, what: str = "bounds") -> tuple[Floa
     return low, high
 
 
-def box(bounds: Any, size: int) -> tuple[Floats, Floats]:
+def box(bounds: Bounds, size: int) -> tuple[Floats, Floats]:
     """SciPy's forms: None, a `Bounds`, one (low, high) pair for all variables, or a pair for each."""
     if bounds is None:
         return sides(None, None, size)
-    if hasattr(bounds, "lb"):
+    if isinstance(bounds, Sided):
         return sides(bounds.lb, bounds.ub, size)
     pairs = np.array(bounds, dtype=object)
     if pairs.shape not in ((2,), (1, 2), (size, 2)):
@@ -77,6 +100,6 @@ def choose(name: str, table: Mapping[str, T], what: str = "method") -> T:
     return table[name.lower()]
 
 
-def require(condition: Any, message: str) -> None:
+def require(condition: object, message: str) -> None:
     if not condition:
         raise InputError(message)

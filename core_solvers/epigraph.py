@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import dataclasses
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+import scipy
 import scipy.sparse as sp
 
+import core_solvers
 from core_solvers.arrays import Floats, Ints, Sparse
+from core_solvers.checks import Evaluator
 from core_solvers.deadline import Deadline
 from core_solvers.errors import InputError
 from core_solvers.problem import Problem
@@ -26,8 +28,8 @@ class Term:
     number: int  # for messages
     columns: Ints
     height: int
-    function: Callable[[Floats], Any]
-    gradient: Callable[[Floats], Any]
+    function: Evaluator
+    gradient: Evaluator
     sign: float = 1.0
 
     def value(self, x: Floats) -> float:
@@ -36,7 +38,7 @@ class Term:
     def slope(self, x: Floats) -> Floats:
         return self._call(self.gradient, "gradient", x, self.columns.shape)
 
-    def _call(self, function: Callable[[Floats], Any], what: str, x: Floats, shape: tuple[int, ...]) -> Floats:
+    def _call(self, function: Evaluator, what: str, x: Floats, shape: tuple[int, ...]) -> Floats:
         point = x[self.columns]
         answer = np.asarray(function(point.copy()), dtype=float)
         if answer.size != np.prod(shape) or not np.isfinite(answer).all():
@@ -97,10 +99,6 @@ class Epigraph:
 
     def local_minimum(self, cost: Floats, lower: Floats, upper: Floats, start: Floats, deadline: Deadline) -> Floats:
         """Where a nonlinear solver ends with the integer variables held at `start`. It may not be feasible."""
-        from scipy.optimize import LinearConstraint, NonlinearConstraint
-
-        from core_solvers import minimize
-
         problem, x = self.problem, self.lifted(start)
         free = ~problem.integer & (lower < upper)
         matrix, fixed = problem.matrix[:, free], problem.matrix @ np.where(free, 0.0, x)
@@ -119,11 +117,11 @@ class Epigraph:
                 row[term.columns], row[term.height] = term.slope(whole(values)), -1.0
             return rows[:, free]
 
-        constraints: list[Any] = [NonlinearConstraint(excess, -np.inf, 0.0, jac=jacobian)]
+        constraints = [scipy.optimize.NonlinearConstraint(excess, -np.inf, 0.0, jac=jacobian)]
         if live.any():
             sides = (problem.row_lower - fixed)[live], (problem.row_upper - fixed)[live]
-            constraints.append(LinearConstraint(matrix[live].toarray(), *sides))
-        found = minimize(
+            constraints.append(scipy.optimize.LinearConstraint(matrix[live].toarray(), *sides))
+        found = core_solvers.minimize(
             lambda values: cost[free] @ values,
             x[free],
             jac=lambda values: cost[free],
@@ -132,4 +130,4 @@ class Epigraph:
             time_limit=deadline.remaining,
             max_iterations=50,
         )
-        return self.lifted(whole(found.x) if found.x is not None and np.isfinite(found.x).all() else start)
+        return self.lifted(whole(found.x) if isinstance(found.x, np.ndarray) and np.isfinite(found.x).all() else start)

@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
 from core_solvers import checks
 from core_solvers.arrays import Floats
+from core_solvers.errors import InputError
 
 Box = tuple[Floats, Floats]
 
 
-def differences(function: Callable[[Floats], Any], x: Floats, box: Box | None = None, step: float = 6e-6) -> Floats:
+def differences(function: Callable[[Floats], Floats], x: Floats, box: Box | None = None, step: float = 6e-6) -> Floats:
     """Second-order differences that stay inside the box. The last axis runs over the variables."""
     centre = np.asarray(function(x))
     columns = []
@@ -42,13 +43,18 @@ def differences(function: Callable[[Floats], Any], x: Floats, box: Box | None = 
     return np.stack(columns, axis=-1)
 
 
+class Counts(TypedDict):
+    evaluations: int
+    gradient_evaluations: int
+
+
 class Function:
     """A scalar or vector function that remembers its last point. `jac=True` means that `fun` returns both."""
 
     def __init__(
         self,
-        fun: Callable[..., Any],
-        jac: Any = None,
+        fun: checks.Evaluator,
+        jac: checks.Derivative = None,
         box: Box | None = None,
         shape: tuple[int, ...] = (),
         name: str = "the objective",
@@ -60,23 +66,26 @@ class Function:
         self.exact = jac is True or callable(jac)
         self.evaluations = self.gradient_evaluations = 0
         self.met_nan = False
-        self._value: tuple[bytes, Any] = b"", None
-        self._gradient: tuple[bytes, Any] = b"", None
+        self._value: tuple[bytes, Floats] = b"", np.zeros(0)
+        self._gradient: tuple[bytes, object] = b"", None
 
     @classmethod
-    def vector(cls, fun: Callable[..., Any], jac: Any, box: Box | None, x: Floats, name: str) -> "Function":
+    def vector(cls, fun: checks.Evaluator, jac: checks.Derivative, box: Box | None, x: Floats, name: str) -> "Function":
         """One whose length is found by calling it at x."""
         function = cls(fun, jac, box, name=name)
         function.shape = (checks.numbers(function._call(x), name).size,)
         return function
 
-    def __call__(self, x: Floats) -> Any:
+    def __call__(self, x: Floats) -> float:
+        return float(self.values(x))
+
+    def values(self, x: Floats) -> Floats:
         """The value, with infinity for whatever is not finite, so that a line search backs away from it."""
         if (key := x.tobytes()) != self._value[0]:
             value = self._checked(x)
             if not (good := np.isfinite(value)).all():
                 self.met_nan, value = True, np.where(good, value, np.inf)
-            self._value = key, value if self.shape else float(value)
+            self._value = key, value
         return self._value[1]
 
     def gradient(self, x: Floats) -> Floats:
@@ -85,8 +94,10 @@ class Function:
             self.gradient_evaluations += 1
             if self._jac is True:
                 self._call(x)
+            elif callable(self._jac):
+                self._gradient = key, self._jac(x.copy())
             else:
-                self._gradient = key, self._jac(x.copy()) if self.exact else differences(self._checked, x, self.box)
+                self._gradient = key, differences(self._checked, x, self.box)
         return checks.finite(self._gradient[1], self.shape + x.shape, f"the derivative of {self.name}")
 
     def tilted(self, slope: Floats, origin: Floats) -> "Function":
@@ -96,18 +107,19 @@ class Function:
     def _checked(self, x: Floats) -> Floats:
         return checks.shaped(self._call(x), self.shape, f"the value of {self.name}")
 
-    def _call(self, x: Floats) -> Any:
+    def _call(self, x: Floats) -> object:
         self.evaluations += 1
         value = self._fun(x.copy())
         if self._jac is True:
-            checks.require(isinstance(value, tuple) and len(value) == 2, "with jac=True, return (value, derivative)")
+            if not (isinstance(value, tuple) and len(value) == 2):
+                raise InputError("with jac=True, return (value, derivative)")
             value, gradient = value
             self._gradient = x.tobytes(), checks.numbers(gradient, f"the derivative of {self.name}")
         checks.require(value is not None, f"{self.name} returned None")
         return value
 
     @property
-    def counts(self) -> dict[str, int]:
+    def counts(self) -> Counts:
         return {"evaluations": self.evaluations, "gradient_evaluations": self.gradient_evaluations}
 
 

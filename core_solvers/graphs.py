@@ -27,17 +27,23 @@ class Arcs:
         """Times a flow, this gives what enters each node less what leaves it."""
         return (ones_in_rows(self.heads, self.size) - ones_in_rows(self.tails, self.size)).tocsr()
 
-    def trees(self, lengths: Floats, sources: Ints | int) -> tuple[Floats, Ints]:
-        """A row for each source: the distance to each node, and the last arc on the way there, or -1.
+    def distances(self, lengths: Floats, sources: Ints | int) -> Floats:
+        """To each node, with a row for each source if they are an array. Lengths are at least 0; `inf` is no arc."""
+        return np.asarray(sp.csgraph.dijkstra(self._simple(lengths)[0], indices=sources))
 
-        Lengths are at least 0, and `inf` removes an arc.
-        """
+    def _simple(self, lengths: Floats) -> tuple[Sparse, Ints, Ints]:
+        """The graph of the shortest among parallel arcs, their sorted keys, and which arcs they are."""
         keys = self.tails * self.size + self.heads
         order = np.lexsort((lengths, keys))
         keys, first = np.unique(keys[order], return_index=True)
-        best = order[first]  # the shortest of parallel arcs
+        best = order[first]
         starts = np.searchsorted(self.tails[best], np.arange(self.size + 1)).astype(np.int32)
         graph = sp.csr_array((lengths[best], self.heads[best].astype(np.int32), starts), shape=(self.size, self.size))
+        return graph, keys, best
+
+    def trees(self, lengths: Floats, sources: Ints | int) -> tuple[Floats, Ints]:
+        """A row for each source: the distance to each node, and the last arc on the way there, or -1."""
+        graph, keys, best = self._simple(lengths)
         distance, before = sp.csgraph.dijkstra(graph, indices=np.atleast_1d(sources), return_predecessors=True)
         last = np.full(before.shape, -1)
         row, node = np.nonzero(before >= 0)

@@ -1,8 +1,9 @@
 """What every local solver returns."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple, TypedDict
 
 from core_solvers.arrays import Floats
 
@@ -19,9 +20,29 @@ Status = Literal[
 
 
 class Iterate(NamedTuple):
-    x: Any
+    x: Floats | None
     value: float
     residual: float
+
+
+def converted(history: list[Iterate], convert: Callable[[Floats], Floats]) -> list[Iterate]:
+    """A history in the user's variables, where the method has worked in others."""
+    return [step._replace(x=convert(step.x)) for step in history if step.x is not None]
+
+
+class ResultFields(TypedDict, total=False):
+    """The members of a `LocalResult` that an entry point fills in itself."""
+
+    x: Floats | float
+    value: float
+    violation: float
+    bound: float
+    multipliers: Floats
+    bound_multipliers: Floats
+    y: Floats | None
+    evaluations: int
+    gradient_evaluations: int
+    details: dict[str, object]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,7 +54,7 @@ class LocalResult:
     """
 
     status: Status
-    x: Any = None  # an array; a float from a scalar search; None if there is no point
+    x: Floats | float | None = None  # a float from a scalar search; None if there is no point
     value: float = math.nan
     method: str = ""
     message: str = ""
@@ -47,7 +68,7 @@ class LocalResult:
     evaluations: int = 0
     gradient_evaluations: int = 0
     history: list[Iterate] = field(default_factory=list, repr=False)
-    details: dict[str, Any] = field(default_factory=dict, repr=False)  # particular to the solver: rays, states, ...
+    details: dict[str, object] = field(default_factory=dict, repr=False)  # particular to the solver: rays, states, ...
 
     @property
     def success(self) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from core_solvers.arrays import Floats
 from core_solvers.checks import require
 from core_solvers.constrained.sqp import solve_inner
+from core_solvers.nonsmooth.cutting_planes import CuttingPlanes
 from core_solvers.smooth.run import Run
 
 
@@ -65,8 +66,6 @@ def inner_linearisation(run: Run, x: Floats) -> None:
     That LP is the dual of cutting planes on the dual function, whose box on the multipliers does the work of a
     feasible first column.
     """
-    from core_solvers.nonsmooth.cutting_planes import CuttingPlanes
-
     program, u = run.program, np.zeros_like(run.u)
     run.visit(x)
     if not program.general.any():
@@ -78,4 +77,4 @@ def inner_linearisation(run: Run, x: Floats) -> None:
         x, value = dual_value(run, x, u.copy())
         master.tell(-value, -program.rows(x)[program.general], x)
         u[program.general] = master.x
-        run.visit(program.clip(master.payload), u)
+        run.visit(program.clip(np.asarray(master.payload)), u)

@@ -101,7 +101,7 @@ def solve_inner(run: Run, objective: Function, x: Floats, constraints: list[Cons
     """Minimise another function within the same bounds, more accurately than the outer test asks."""
     inner = run.nested(Program(objective, run.program.box, constraints or []), max(1e-10, 0.01 * run.budget.tol))
     status = inner.solve(lambda: sqp(inner, x))
-    if status == "time_limit" or (status == "not_finite" and inner.x is None):
+    if status == "time_limit" or (status == "not_finite" and not inner.started):
         raise inner.budget.outcome
     if status in ("unbounded", "infeasible"):
         raise Stop("stalled", f"a subproblem is {status}; try finite bounds, another start or sqp")
@@ -172,4 +172,4 @@ def _least_violation(run: Run, x: Floats, spare: Floats) -> tuple[Floats, bool]:
     linear = [c for c in program.constraints if c.linear]
     inner = run.nested(Program(Function(size, gradient, program.box), program.box, linear), 1e-7)
     status = inner.solve(lambda: sqp(inner, x))
-    return newton_steps(x if inner.x is None else inner.x), status == "optimal"
+    return newton_steps(inner.x if inner.started else x), status == "optimal"

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 
 from core_solvers import checks
 from core_solvers.arrays import Floats
@@ -52,8 +53,6 @@ class _Stage:
 
 def dual_ascent(system: System, controls: Floats, visit: Callable[[Floats, float], None]) -> None:
     """The dual's gradient is the defect in the state equation. `visit` receives controls and the dual's value."""
-    from scipy.optimize import minimize
-
     n, states = len(system.x0), system.simulate(controls)[0]
     stages = [_Stage(system, k, w) for k, w in enumerate(np.hstack([states[:-1], controls]))]
 
@@ -65,4 +64,6 @@ def dual_ascent(system: System, controls: Floats, visit: Callable[[Floats, float
         return -sum(values), (points[1:, :n] - np.array(ends)[:-1]).ravel()
 
     start = system.adjoint(controls)[0][1:-1].ravel()
-    minimize(negated_dual, start, jac=True, method="L-BFGS-B", options={"ftol": 0.0, "gtol": 0.0, "maxcor": 50})
+    scipy.optimize.minimize(
+        negated_dual, start, jac=True, method="L-BFGS-B", options={"ftol": 0.0, "gtol": 0.0, "maxcor": 50}
+    )

@@ -2,26 +2,41 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypedDict, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from core_solvers import checks
 from core_solvers.arrays import Floats
 from core_solvers.control.optimal import interval
 from core_solvers.functions import differences
-from core_solvers.result import LocalResult
+from core_solvers.result import LocalResult, converted
 from core_solvers.smooth.api import minimize
+from core_solvers.smooth.program import Constraints
+
+_WithSlope = tuple[Callable[[Floats], ArrayLike], Callable[[Floats], ArrayLike]]
+
+
+class Settings(TypedDict, total=False):
+    method: str | None
+    bounds: checks.Bounds
+    constraints: Constraints
+    tol: float
+    max_iterations: int
+    time_limit: float | None
+    history: bool
+    options: checks.MethodOptions
 
 
 def galerkin(
-    lagrangian: Callable[[Floats, Floats, Floats], Any],
+    lagrangian: Callable[[Floats, Floats, Floats], object],
     span: tuple[float, float],
     ends: tuple[float | None, float | None] = (0.0, 0.0),
     *,
-    basis: int | Sequence[tuple[Callable[[Floats], Any], Callable[[Floats], Any]]] = 8,
+    basis: int | Sequence[_WithSlope] = 8,
     nodes: int = 100,
-    **settings: Any,
+    **settings: Unpack[Settings],
 ) -> LocalResult:
     """Minimise the integral of `lagrangian(t, v, dv)`, which takes arrays, with v given at the `ends` (None: free).
 
@@ -54,7 +69,7 @@ def galerkin(
     )
     change = np.linalg.inv(triangle)
 
-    def integrand(c: Floats, shift: Any = (0.0, 0.0)) -> Floats:
+    def integrand(c: Floats, shift: Floats | tuple[float, float] = (0.0, 0.0)) -> Floats:
         v, dv = lift(t) + values @ (change @ c) + shift[0], lift.deriv()(t) + slopes @ (change @ c) + shift[1]
         return weights * checks.shaped(lagrangian(t, v, dv), t.shape, "the Lagrangian")
 
@@ -63,16 +78,16 @@ def galerkin(
         return (by_value @ values + by_slope @ slopes) @ change
 
     result = minimize(lambda c: integrand(c).sum(), np.zeros(len(pairs)), jac=gradient, **settings)
-    coefficients = change @ result.x
+    coefficients = change @ np.asarray(result.x)
     return dataclasses.replace(
         result,
         x=coefficients,
-        history=[step._replace(x=change @ step.x) for step in result.history],
+        history=converted(result.history, lambda c: change @ c),
         details={"function": lambda at: lift(at) + sampled(0, np.asarray(at, dtype=float)) @ coefficients},
     )
 
 
-def _polynomials(count: int, span: tuple[float, float], zeros: list[float]) -> list[Any]:
+def _polynomials(count: int, span: tuple[float, float], zeros: list[float]) -> list[_WithSlope]:
     legendre = np.polynomial.Legendre
     factor = legendre.fromroots(zeros, domain=span) if zeros else 1.0
     return [(p, p.deriv()) for p in (legendre.basis(k, domain=span) * factor for k in range(count))]

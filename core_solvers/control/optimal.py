@@ -3,40 +3,40 @@
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from core_solvers import checks
 from core_solvers.arrays import Floats
 from core_solvers.budget import Budget
 from core_solvers.control.dual import dual_ascent
-from core_solvers.control.system import System
+from core_solvers.control.system import OfStage, System
 from core_solvers.functions import Function
-from core_solvers.result import LocalResult
+from core_solvers.result import LocalResult, converted
 from core_solvers.smooth.api import METHODS, solve_program
-from core_solvers.smooth.program import Constraint, Program, read_constraints
+from core_solvers.smooth.program import Constraint, Constraints, Program, read_constraints
 from core_solvers.smooth.run import Run
 
 
 def optimal_control(
-    dynamics: Callable[[Floats, Floats, float], Any],
+    dynamics: OfStage,
     cost: Callable[[Floats, Floats, float], float],
-    x0: Any,
-    u0: Any,
+    x0: ArrayLike,
+    u0: ArrayLike,
     span: tuple[float, float],
     *,
     method: str = "sqp",
-    jac: Callable[[Floats, Floats, float], Any] | None = None,
+    jac: OfStage | None = None,
     terminal_cost: Callable[[Floats], float] | None = None,
-    bounds: Any = None,
-    final_constraints: Any = (),
-    path_constraints: Any = (),
+    bounds: checks.Bounds = None,
+    final_constraints: Constraints = (),
+    path_constraints: Constraints = (),
     tol: float = 1e-6,
     max_iterations: int = 500,
     time_limit: float | None = None,
     history: bool = False,
-    options: dict[str, Any] | None = None,
+    options: checks.MethodOptions = None,
 ) -> LocalResult:
     """Minimise the integral of `cost(x, u, t)` over `span`, where `x' = dynamics(x, u, t)` from `x0`.
 
@@ -61,7 +61,7 @@ def optimal_control(
     def on_states(c: Constraint, stages: range) -> Constraint:
         def values(v: Floats) -> Floats:
             states = system.simulate(unpack(v))[0]
-            return np.concatenate([c.function(states[k]) for k in stages])
+            return np.concatenate([c.function.values(states[k]) for k in stages])
 
         def jacobian(v: Floats) -> Floats:
             states, slopes = system.simulate(unpack(v))[0], system.sensitivities(unpack(v))
@@ -83,15 +83,15 @@ def optimal_control(
         result = _by_dual_ascent(run, system, unpack(start), root)
     else:
         result = solve_program(run, start, method, options)
-    best = unpack(start if result.x is None else result.x)
-    details = {"times": times, "states": system.simulate(best)[0]}
+    best = unpack(run.x if run.started else start)
+    details: dict[str, object] = {"times": times, "states": system.simulate(best)[0]}
     if not rows and result.status != "not_finite":
         details["costates"] = system.adjoint(best)[0]
     return dataclasses.replace(
         result,
         x=best.reshape(guess.shape),
         bound_multipliers=root * run.program.user_multipliers(run.u)["bound_multipliers"].reshape(guess.shape),
-        history=[step._replace(x=unpack(step.x).reshape(guess.shape)) for step in result.history],
+        history=converted(result.history, lambda v: unpack(v).reshape(guess.shape)),
         details=details,
     )
 
@@ -109,7 +109,7 @@ def _by_dual_ascent(run: Run, system: System, controls: Floats, root: float) -> 
     return run.result("dual")
 
 
-def interval(span: Any) -> tuple[float, float]:
+def interval(span: tuple[float, float]) -> tuple[float, float]:
     first, last = checks.finite(span, (2,), "span")
     checks.require(first < last, "span must run forwards")
     return first, last

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,22 +10,24 @@ from core_solvers import checks
 from core_solvers.arrays import Floats
 from core_solvers.functions import Box, Function, differences
 
+OfStage: TypeAlias = Callable[[Floats, Floats, float], object]  # of the state, the control and the time
+
 
 @dataclass
 class System:
     """Derivatives are those of the discrete stages, so they match the computed cost exactly."""
 
-    dynamics: Callable[..., Any]
-    cost: Callable[..., Any]
+    dynamics: OfStage
+    cost: OfStage
     terminal: Function
-    jac: Callable[..., Any] | None
+    jac: OfStage | None
     x0: Floats
     times: Floats
     box: Box  # for one stage's (state, control)
 
     def __post_init__(self) -> None:
-        self._path: tuple[bytes, Any] = b"", None
-        self._slopes: tuple[bytes, Any] = b"", None
+        self._path: tuple[bytes, tuple[Floats, float]] = b"", (self.x0, np.nan)
+        self._slopes: tuple[bytes, list[Floats]] = b"", []
 
     def _rate(self, x: Floats, u: Floats, t: float) -> Floats:
         rate = np.empty(len(x) + 1)

@@ -1,20 +1,19 @@
 """Discrete-time optimal control as stages."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
 
-from core_solvers.dp.stages import Move, Stages
+from core_solvers.dp.stages import Decision, Move, Stages, State
 
 
 def control_stages(
-    step: Callable[[int, Any, Any], Any],
-    cost: Callable[[int, Any, Any], float],
-    controls: Iterable[Any] | Callable[[int, Any], Iterable[Any]],
-    start: Any,
+    step: Callable[[int, State, Decision], State | None],
+    cost: Callable[[int, State, Decision], float],
+    controls: Iterable[Decision] | Callable[[int, State], Iterable[Decision]],
+    start: State,
     horizon: int,
     *,
-    final: Callable[[Any], float | None] | None = None,
-) -> Stages:
+    final: Callable[[State], float | None] | None = None,
+) -> Stages[Decision, State]:
     """Minimise the sum of `cost(t, state, control)` as the state moves to `step(t, state, control)`.
 
     `step` returns None for a forbidden state; a continuous system must round its states to a grid there.
@@ -22,7 +21,7 @@ def control_stages(
     """
     fixed = [] if callable(controls) else list(controls)
 
-    def moves(time: int, state: Any) -> Iterator[Move]:
+    def moves(time: int, state: State) -> Iterator[Move[Decision, State]]:
         for control in controls(time, state) if callable(controls) else fixed:
             if (after := step(time, state, control)) is not None:
                 yield control, after, cost(time, state, control)

@@ -1,14 +1,12 @@
 """Checks of the arrays that users hand to the ready-made recursions."""
 
-from typing import Any
-
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
 from core_solvers.errors import InputError
 
 
-def numbers(values: Any, what: str, shape: tuple[int | None, ...], *, allow: tuple[float, ...] = ()) -> Floats:
+def numbers(values: object, what: str, shape: tuple[int | None, ...], *, allow: tuple[float, ...] = ()) -> Floats:
     """A fresh array of finite numbers, or of the infinities in `allow`. None in `shape` stands for any length."""
     try:
         array = np.array(values, dtype=float, order="C")
@@ -22,7 +20,7 @@ def numbers(values: Any, what: str, shape: tuple[int | None, ...], *, allow: tup
     return array
 
 
-def counts(values: Any, what: str, shape: tuple[int | None, ...], below: int = 2**53) -> Ints:
+def counts(values: object, what: str, shape: tuple[int | None, ...], below: int = 2**53) -> Ints:
     """Whole numbers from 0 up to, but without, `below`."""
     array = numbers(values, what, shape)
     if (bad := (array != np.rint(array)) | (array < 0) | (array >= below)).any():
@@ -31,7 +29,7 @@ def counts(values: Any, what: str, shape: tuple[int | None, ...], below: int = 2
     return array.astype(np.int64)
 
 
-def square(values: Any, what: str, *, allow: tuple[float, ...] = ()) -> Floats:
+def square(values: object, what: str, *, allow: tuple[float, ...] = ()) -> Floats:
     array = numbers(values, what, (None, None), allow=allow)
     if array.shape[0] != array.shape[1] or not array.size:
         raise InputError(f"{what} must be a square matrix, not one of shape {array.shape}")

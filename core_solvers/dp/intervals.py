@@ -1,11 +1,12 @@
 """Set packing whose rows are runs of consecutive columns, in linear time."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from core_solvers.arrays import Floats
+from core_solvers.arrays import Floats, Ints
 from core_solvers.blocks.base import BlockAnswer
 from core_solvers.deadline import NEVER, Deadline
 from core_solvers.dp.inputs import counts, numbers
@@ -15,7 +16,7 @@ from core_solvers.errors import InputError
 class IntervalPackingBlock:
     """A `BlockSolver` over `size` binary variables, with at most one chosen from each `(first, last)`, inclusive."""
 
-    def __init__(self, size: int, intervals: Any) -> None:
+    def __init__(self, size: int, intervals: Sequence[Sequence[int]] | Ints) -> None:
         first, last = counts(intervals if len(intervals) else np.zeros((0, 2)), "the intervals", (None, 2), size).T
         if (first > last).any():
             raise InputError(f"interval {int((first > last).argmax())} ends before it starts")
@@ -40,7 +41,7 @@ class IntervalPackingBlock:
         return BlockAnswer(float(cost @ x), [x])
 
 
-def pack_intervals(values: Any, intervals: Any) -> tuple[float, list[int]]:
+def pack_intervals(values: ArrayLike, intervals: Sequence[Sequence[int]] | Ints) -> tuple[float, list[int]]:
     """The greatest total value and its columns, with at most one column from each `(first, last)`, inclusive."""
     values = numbers(values, "the values", (None,))
     size = len(values)

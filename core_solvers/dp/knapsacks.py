@@ -1,11 +1,11 @@
 """Knapsacks with whole weights and one or several rows."""
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from core_solvers.arrays import Floats, Ints
+from core_solvers.arrays import Bools, Floats, Ints
 from core_solvers.blocks.base import BlockAnswer, BlockSolver
 from core_solvers.blocks.knapsack import KnapsackBlock
 from core_solvers.blocks.knapsack_form import knapsack_form
@@ -21,7 +21,7 @@ MOST_CELLS = 5 * 10**8  # states times pieces; a byte each
 class MultiKnapsackBlock:
     """A `BlockSolver` for integer `x` with `weights @ x <= capacities`. The state is the vector of capacity left."""
 
-    def __init__(self, weights: Any, capacities: Any) -> None:
+    def __init__(self, weights: ArrayLike, capacities: ArrayLike) -> None:
         self._capacities = counts(capacities, "the capacities", (None,))
         self._weights = counts(weights, "the weights", (len(self._capacities), None))
         unit = np.maximum(np.gcd.reduce(self._weights, axis=1, initial=0), 1)
@@ -58,13 +58,12 @@ class MultiKnapsackBlock:
         return BlockAnswer(float(cost @ x), [x])
 
 
-def knapsack(values: Any, weights: Any, capacities: Any, copies: Any = 1) -> tuple[float, Ints]:
+def knapsack(values: ArrayLike, weights: ArrayLike, capacities: ArrayLike, copies: ArrayLike = 1) -> tuple[float, Ints]:
     """The greatest value and how many of each item it takes. `copies` limits each item, and may be `inf`."""
     values = numbers(values, "the values", (None,))
-    if np.ndim(capacities) == 0:
-        weights, capacities = [weights], [capacities]
-    capacities = counts(capacities, "the capacities", (None,))
-    weights = counts(weights, "the weights", (len(capacities), len(values)))
+    one_row = np.ndim(capacities) == 0
+    capacities = counts([capacities] if one_row else capacities, "the capacities", (None,))
+    weights = counts([weights] if one_row else weights, "the weights", (len(capacities), len(values)))
     copies = np.full(len(values), copies) if np.ndim(copies) == 0 else copies
     upper, lower = np.floor(numbers(copies, "the copies", values.shape, allow=(np.inf,))), np.zeros(len(values))
     if (upper < 0).any():
@@ -87,7 +86,7 @@ def doubling(copies: int) -> list[int]:
     return [*sizes, copies - sum(sizes)] if copies > sum(sizes) else sizes
 
 
-def _add_piece(best: Floats, weight: Ints, cost: float) -> Any:
+def _add_piece(best: Floats, weight: Ints, cost: float) -> Bools:
     """Update the table, and return where the piece is taken, by the capacity left after it."""
     with_piece = best[tuple(slice(size - used) for size, used in zip(best.shape, weight))] + cost
     without = best[tuple(slice(used, None) for used in weight)]

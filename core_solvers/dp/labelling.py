@@ -6,12 +6,13 @@ has no cycle (Martinelli, Pecin and Poggi, Efficient elementary and restricted n
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from core_solvers.arrays import Bools, Floats
+from core_solvers.arrays import Bools, Floats, Ints
 from core_solvers.blocks.base import BlockAnswer
 from core_solvers.deadline import NEVER, Deadline
 from core_solvers.dp.inputs import numbers
@@ -45,7 +46,11 @@ class Labelling:
     """
 
     def __init__(
-        self, network: Network, kind: str = "elementary", neighbours: Any = 8, most_labels: int = 5_000_000
+        self,
+        network: Network,
+        kind: str = "elementary",
+        neighbours: int | Bools | Sequence[Sequence[bool]] = 8,
+        most_labels: int = 5_000_000,
     ) -> None:
         if kind not in ("elementary", "ng", "walk"):
             raise InputError(f"kind must be elementary, ng or walk, not {kind!r}")
@@ -63,7 +68,7 @@ class Labelling:
         if kind != "walk":
             self._set_memories(neighbours)
 
-    def _set_memories(self, neighbours: Any) -> None:
+    def _set_memories(self, neighbours: int | Bools | Sequence[Sequence[bool]]) -> None:
         network, nodes = self.network, np.arange(self.network.size)
         self._remember(nodes, nodes)
         if np.ndim(neighbours):
@@ -78,15 +83,15 @@ class Labelling:
         if not np.ndim(neighbours):
             apart = np.minimum(between[:, :, 0], between[:, :, 0].T)
             apart[:, [network.source, network.sink]] = np.inf
-            nearest = np.argsort(apart, axis=1, kind="stable")[:, : max(int(neighbours), 0)]
+            nearest = np.argsort(apart, axis=1, kind="stable")[:, : max(int(np.asarray(neighbours)), 0)]
             self._remember(np.repeat(nodes, nearest.shape[1]), nearest.ravel())
 
-    def _remember(self, at: Any, nodes: Any) -> None:
+    def _remember(self, at: Ints, nodes: Ints) -> None:
         np.bitwise_or.at(self._remembered, (at, nodes >> 6), np.int64(1) << (nodes & 63))
 
     def solve(
         self,
-        cost: Any,
+        cost: ArrayLike,
         *,
         below: float = math.inf,
         count: int = 1,
@@ -177,7 +182,7 @@ class _Search:
         return float((self.cost[arcs] + rest)[allowed].min(initial=np.inf))
 
     def run(
-        self, remembered: Any, below: float, count: int, heuristic: bool, deadline: Deadline
+        self, remembered: Ints, below: float, count: int, heuristic: bool, deadline: Deadline
     ) -> tuple[bool, list[Path]]:
         """Label from the source. An elementary search stops early once a path has more nodes than the network."""
         from core_solvers.dp import labelling_kernels as kernels

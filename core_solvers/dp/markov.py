@@ -1,8 +1,9 @@
 """The most probable states of a Markov chain seen through noise (Forney, The Viterbi algorithm)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from core_solvers.dp.inputs import counts, numbers, square
 from core_solvers.errors import InputError
@@ -13,7 +14,7 @@ class StateSequence(NamedTuple):
     states: list[int]  # one more than there are observations
 
 
-def viterbi(transition: Any, emission: Any, observations: Any, start: Any) -> StateSequence:
+def viterbi(transition: ArrayLike, emission: ArrayLike, observations: ArrayLike, start: ArrayLike) -> StateSequence:
     """`emission[i, j, z]` is the chance of observing `z` on the step from `i` to `j`.
 
     Give `emission[j, z]` if it depends only on the state reached. `start` is a state or a distribution.

@@ -1,32 +1,35 @@
 """Dynamic programming with some constraints moved out of the state and into the objective."""
 
-import dataclasses
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Generic
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from core_solvers.arrays import Floats
 from core_solvers.dp.hull import TOLERANCE, HullDual
 from core_solvers.dp.recursion import forward
-from core_solvers.dp.stages import Move, Plan, Stages
+from core_solvers.dp.stages import Decision, Move, Plan, Stages, State
 from core_solvers.errors import InputError, Unsupported
 
 
 @dataclass(frozen=True)
-class PricedPlan:
+class PricedPlan(Generic[Decision, State]):
     """`bound` is proven, and infinitely bad if the limits cannot be kept. `plan` is the best met that keeps them."""
 
     bound: float
     multipliers: Floats
-    plan: Plan | None
+    plan: Plan[Decision, State] | None
     optimal: bool  # the plan meets the bound
 
 
 def with_multipliers(
-    stages: Stages, usage: Callable[[int, Any, Any], Any], limits: Any, rounds: int = 500
-) -> PricedPlan:
+    stages: Stages[Decision, State],
+    usage: Callable[[int, State, Decision], ArrayLike],
+    limits: ArrayLike,
+    rounds: int = 500,
+) -> PricedPlan[Decision, State]:
     """Solve the Lagrangian dual of `sum(usage(stage, state, decision)) <= limits`, one recursion to a round."""
     if stages.compose != "sum":
         raise Unsupported("multipliers need values that are summed")
@@ -34,7 +37,7 @@ def with_multipliers(
     if limits.ndim != 1 or not np.isfinite(limits).all():
         raise InputError("the limits must be a list of finite numbers")
     sign = stages.sign
-    feasible: list[Plan] = []
+    feasible: list[Plan[Decision, State]] = []
 
     def oracle(duals: Floats, weight: float) -> tuple[float, Floats] | None:
         if (found := _cheapest(stages, usage, -duals, weight)) is None:
@@ -52,22 +55,22 @@ def with_multipliers(
 
 
 def _cheapest(
-    stages: Stages, usage: Callable[[int, Any, Any], Any], prices: Floats, weight: float
-) -> tuple[Plan, Floats] | None:
+    stages: Stages[Decision, State], usage: Callable[[int, State, Decision], ArrayLike], prices: Floats, weight: float
+) -> tuple[Plan[Decision, State], Floats] | None:
     """The best plan under the prices, with its true value, and what it uses."""
     scale = weight * stages.sign
 
-    def moves(stage: int, state: Any) -> Iterator[Move]:
+    def moves(stage: int, state: State) -> Iterator[Move[tuple[Decision, float, Floats], State]]:
         for decision, after, value in stages.checked_moves(stage, state):
             used = np.atleast_1d(np.asarray(usage(stage, state, decision), dtype=float))
             if used.shape != prices.shape:
                 raise InputError(f"usage gave {used.size} numbers for {prices.size} limits")
             yield (decision, value, used), after, scale * value + prices @ used
 
-    def final(state: Any) -> float | None:
+    def final(state: State) -> float | None:
         return None if (value := stages.ending(state)) is None else scale * value
 
-    if (plan := forward(dataclasses.replace(stages, moves=moves, final=final, maximize=False))) is None:
+    if (plan := forward(Stages(stages.count, stages.start, moves, final, most_states=stages.most_states))) is None:
         return None
     value = sum(step[1] for step in plan.decisions) + (stages.ending(plan.states[-1]) or 0.0)
     total = sum((step[2] for step in plan.decisions), np.zeros(len(prices)))

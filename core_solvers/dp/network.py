@@ -1,13 +1,14 @@
 """A directed graph whose paths use up resources."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from core_solvers.arrays import Floats
+from core_solvers.arrays import Floats, Ints
 from core_solvers.dp.inputs import counts, numbers, square
 from core_solvers.errors import InputError
+from core_solvers.graphs import Arcs
 
 
 class Network:
@@ -17,7 +18,16 @@ class Network:
     A path starts with `lower[source]`. `lower` and `upper` have a row for each node, or one row for all.
     """
 
-    def __init__(self, tails: Any, heads: Any, use: Any, upper: Any, source: int, sink: int, lower: Any = 0.0) -> None:
+    def __init__(
+        self,
+        tails: ArrayLike,
+        heads: ArrayLike,
+        use: ArrayLike,
+        upper: ArrayLike,
+        source: int,
+        sink: int,
+        lower: ArrayLike = 0.0,
+    ) -> None:
         self.tails = counts(tails, "the tails", (None,))
         self.heads = counts(heads, "the heads", self.tails.shape)
         self.source, self.sink = counts([source, sink], "the source and the sink", (2,)).tolist()
@@ -26,11 +36,11 @@ class Network:
         self.use = numbers(np.c_[use] if np.ndim(use) == 1 else use, "the use", (len(self.tails), None))
         if (self.use < 0).any() or not self.use.shape[1]:
             raise InputError("there must be at least one resource, and no arc may use less than 0 of it")
-        sizes = [len(side) for side in (lower, upper) if np.ndim(side) == 2]
+        sizes = [np.shape(side)[0] for side in (lower, upper) if np.ndim(side) == 2]
         self.size = int(max(*(1 + np.max(ends, initial=0) for ends in (self.tails, self.heads, source, sink)), *sizes))
         self.lower, self.upper = self._window(lower, "lower", ()), self._window(upper, "upper", (np.inf,))
 
-    def _window(self, side: Any, what: str, allow: tuple[float, ...]) -> Floats:
+    def _window(self, side: ArrayLike, what: str, allow: tuple[float, ...]) -> Floats:
         shape = self.size, self.use.shape[1]
         try:
             side = np.broadcast_to(side, shape)
@@ -45,19 +55,19 @@ class Network:
         """The upper limits, with room for rounding in sums."""
         return self.upper + 1e-9 * np.maximum(1.0, np.abs(self.upper))
 
-    def least_use(self, resource: int, nodes: Any, *, towards: bool = False) -> Floats:
+    def least_use(self, resource: int, nodes: Ints | int, *, towards: bool = False) -> Floats:
         """The least use on any way from each of `nodes` to each node, or `towards` them from each node."""
-        from scipy.sparse import csgraph, csr_array
-
-        order = np.argsort(self.use[:, resource], kind="stable")
-        arcs = order[np.unique(self.tails[order] * self.size + self.heads[order], return_index=True)[1]]
-        ends = self.tails[arcs].astype(np.int32), self.heads[arcs].astype(np.int32)
-        graph = csr_array((self.use[arcs, resource], ends[::-1] if towards else ends), shape=(self.size, self.size))
-        return csgraph.dijkstra(graph, indices=nodes)
+        arcs = Arcs(self.size, self.tails, self.heads, np.arange(len(self.tails)))
+        return (arcs.reverse if towards else arcs).distances(self.use[:, resource], nodes)
 
 
 def vehicle_network(
-    travel: Any, demand: Any, capacity: float, earliest: Any = None, latest: Any = None, service: Any = None
+    travel: ArrayLike,
+    demand: ArrayLike,
+    capacity: float,
+    earliest: ArrayLike | None = None,
+    latest: ArrayLike | None = None,
+    service: ArrayLike | None = None,
 ) -> Network:
     """The routes of one vehicle. Place 0 is the depot; node `len(travel)` is the depot again, as the sink.
 
@@ -68,7 +78,7 @@ def vehicle_network(
     travel = square(travel, "the travel times", allow=(np.inf,))
     size = len(travel)
 
-    def by_node(values: Any, default: float, what: str) -> Floats:
+    def by_node(values: ArrayLike | None, default: float, what: str) -> Floats:
         array = np.full(size, default) if values is None else numbers(values, what, (size,), allow=(default,))
         return np.append(array, array[0])
 

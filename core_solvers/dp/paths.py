@@ -1,12 +1,15 @@
 """Shortest paths by the recursion of Bellman and Kalaba, which can limit the number of arcs."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from core_solvers.arrays import Ints
 from core_solvers.dp.inputs import counts, numbers
 from core_solvers.errors import InputError
+from core_solvers.graphs import Arcs
 
 
 class Path(NamedTuple):
@@ -16,7 +19,13 @@ class Path(NamedTuple):
 
 
 def shortest_path(
-    tails: Any, heads: Any, lengths: Any, source: int, targets: int | Iterable[int], *, most_arcs: int | None = None
+    tails: ArrayLike,
+    heads: ArrayLike,
+    lengths: ArrayLike,
+    source: int,
+    targets: int | Iterable[int],
+    *,
+    most_arcs: int | None = None,
 ) -> Path | None:
     """The shortest way from `source` to any target, or None if there is none. Nodes are numbered from 0.
 
@@ -27,7 +36,7 @@ def shortest_path(
     tails, heads = counts(tails, "the tails", lengths.shape), counts(heads, "the heads", lengths.shape)
     ends = counts([source, *(targets if isinstance(targets, Iterable) else [targets])], "source and targets", (None,))
     size = 1 + int(max(tails.max(initial=0), heads.max(initial=0), ends.max()))
-    lengths[~_reachable(tails[lengths < np.inf], heads[lengths < np.inf], source, size)[tails]] = np.inf
+    lengths[~Arcs(size, tails, heads, np.arange(len(tails))).reached(ends[0], lengths < np.inf)[tails]] = np.inf
     label = np.full(size, np.inf)  # the shortest way to a target with at most as many arcs as there were rounds
     label[ends[1:]] = 0.0
     noise = 1e-12 * np.abs(lengths[lengths < np.inf]).max(initial=0.0)
@@ -47,17 +56,10 @@ def shortest_path(
     return None if label[source] == np.inf else Path(float(label[source]), *_unwind(rounds, heads, source))
 
 
-def _unwind(rounds: list[dict[int, int]], heads: Any, node: int) -> tuple[list[int], list[int]]:
+def _unwind(rounds: list[dict[int, int]], heads: Ints, node: int) -> tuple[list[int], list[int]]:
     nodes, arcs = [node], []
     for first_arc in reversed(rounds):
         if nodes[-1] in first_arc:
             arcs.append(first_arc[nodes[-1]])
             nodes.append(int(heads[arcs[-1]]))
     return nodes, arcs
-
-
-def _reachable(tails: Any, heads: Any, source: int, size: int) -> Any:
-    reached = np.arange(size) == source
-    while len(new := heads[reached[tails] & ~reached[heads]]):
-        reached[new] = True
-    return reached

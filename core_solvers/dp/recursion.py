@@ -1,29 +1,33 @@
 """Backward and forward recursion, A* and state-space relaxation (Minoux, Mathematical Programming, chapter 9)."""
 
+from __future__ import annotations
+
 import heapq
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
-from core_solvers.dp.stages import Bound, Move, Plan, Stages
+from core_solvers.dp.stages import Bound, Decision, Move, Plan, Stages, State
 from core_solvers.errors import InputError, Unsupported
 
 _ROUNDING = 1e-12  # relative; values this close count as equal
 _CHECKED_STATES = 1000
+Eased = TypeVar("Eased")  # a decision of a relaxation
+Image = TypeVar("Image")  # and a state
 
 
-class Policy:
+class Policy(Generic[Decision, State]):
     """The best value to come, and the moves that attain it, for every state that the start can reach."""
 
-    def __init__(self, stages: Stages, values: list[dict[Any, float]]) -> None:
+    def __init__(self, stages: Stages[Decision, State], values: list[dict[State, float]]) -> None:
         self.stages, self._values = stages, values
 
-    def value(self, stage: int, state: Any) -> float:
+    def value(self, stage: int, state: State) -> float:
         """Infinitely bad if no allowed ending can be reached."""
         return self._values[stage].get(state, self.stages.sign * math.inf)
 
-    def best_moves(self, stage: int, state: Any) -> list[Move]:
+    def best_moves(self, stage: int, state: State) -> list[Move[Decision, State]]:
         best, later = self.value(stage, state), self._values[stage + 1]
         return [
             (decision, after, value)
@@ -31,37 +35,38 @@ class Policy:
             if after in later and math.isclose(self.stages.join(value, later[after]), best, rel_tol=_ROUNDING)
         ]
 
-    def plans(self) -> Iterator[Plan]:
+    def plans(self) -> Iterator[Plan[Decision, State]]:
         """The plans whose every tail is optimal: all optimal plans, if the composition is strictly monotone."""
         start, visited = self.stages.start, sum(map(len, self._values))
-        stack = [(0, _Label(0.0, start))] if start in self._values[0] else []
+        stack = [(0, _Label[Decision, State](0.0, start))] if start in self._values[0] else []
         while stack:
             stage, label = stack.pop()
             if stage == self.stages.count:
                 yield label.plan(self.value(0, start), visited)
                 continue
             for decision, after, _ in reversed(self.best_moves(stage, label.state)):
-                stack.append((stage + 1, _Label(0.0, after, decision, label)))
+                stack.append((stage + 1, _Label(0.0, after, (decision, label))))
 
-    def plan(self) -> Plan | None:
+    def plan(self) -> Plan[Decision, State] | None:
         """An optimal plan, or None if there is no plan."""
         return next(self.plans(), None)
 
 
-class _Label(NamedTuple):
+class _Label(NamedTuple, Generic[Decision, State]):
     value: float
-    state: Any
-    decision: Any = None
-    parent: Any = None
+    state: State
+    step: tuple[Decision, _Label[Decision, State]] | None = None  # the last decision, and where it was taken
 
-    def plan(self, value: float, visited: int) -> Plan:
-        trail = [self]
-        while trail[-1].parent is not None:
-            trail.append(trail[-1].parent)
-        return Plan(value, [step.decision for step in trail[-2::-1]], [step.state for step in trail[::-1]], visited)
+    def plan(self, value: float, visited: int) -> Plan[Decision, State]:
+        label, decisions, states = self, [], [self.state]
+        while label.step is not None:
+            decision, label = label.step
+            decisions.append(decision)
+            states.append(label.state)
+        return Plan(value, decisions[::-1], states[::-1], visited)
 
 
-def backward(stages: Stages) -> Policy:
+def backward(stages: Stages[Decision, State]) -> Policy[Decision, State]:
     """Bellman's recursion from the last stage to the first."""
     layers, states = [{stages.start}], 1
     for stage in range(stages.count):
@@ -81,7 +86,9 @@ def backward(stages: Stages) -> Policy:
     return Policy(stages, values[::-1])
 
 
-def forward(stages: Stages, bound: Bound | None = None, incumbent: float | None = None) -> Plan | None:
+def forward(
+    stages: Stages[Decision, State], bound: Bound[State] | None = None, incumbent: float | None = None
+) -> Plan[Decision, State] | None:
     """The recursion from the first stage on. None if there is no plan at least as good as `incumbent`.
 
     `bound(stage, state)` must never be worse than the best value to come. States that it shows to be strictly worse
@@ -92,9 +99,9 @@ def forward(stages: Stages, bound: Bound | None = None, incumbent: float | None 
     if bound is not None and incumbent is None:
         incumbent = _greedy_value(stages, bound)
     limit = math.inf if incumbent is None else sign * incumbent + _ROUNDING * max(1.0, abs(incumbent))
-    labels = {stages.start: _Label(stages.neutral, stages.start)}
+    labels = {stages.start: _Label[Decision, State](stages.neutral, stages.start)}
     for stage in range(stages.count):
-        reached: dict[Any, _Label] = {}
+        reached: dict[State, _Label[Decision, State]] = {}
         for label in labels.values():
             if bound is not None and _beyond(_promise(stages, bound, stage, label), limit):
                 continue
@@ -102,7 +109,7 @@ def forward(stages: Stages, bound: Bound | None = None, incumbent: float | None 
             for decision, after, value in stages.checked_moves(stage, label.state):
                 total = join(label.value, value)
                 if after not in reached or sign * total < sign * reached[after].value:
-                    reached[after] = _Label(total, after, decision, label)
+                    reached[after] = _Label(total, after, (decision, label))
             _refuse_beyond_limit(stages, visited + len(reached))
         labels = reached
     ends = [(_promise(stages, None, stages.count, label), label) for label in labels.values()]
@@ -110,11 +117,11 @@ def forward(stages: Stages, bound: Bound | None = None, incumbent: float | None 
     return None if last is None or _beyond(best, limit) else last.plan(sign * best, visited)
 
 
-def a_star(stages: Stages, bound: Bound) -> Plan | None:
+def a_star(stages: Stages[Decision, State], bound: Bound[State]) -> Plan[Decision, State] | None:
     """Expand the most promising state first. `bound` is as for `forward`, and need not be consistent."""
     _refuse_own_composition(stages)
     sign, join, visited, order = stages.sign, stages.join, 0, itertools.count()
-    first = _Label(stages.neutral, stages.start)
+    first = _Label[Decision, State](stages.neutral, stages.start)
     labels = {(0, stages.start): first}
     queue = [(_promise(stages, bound, 0, first), 0, next(order), first)]  # ties go to the later stage
     while queue and queue[0][0] < math.inf:
@@ -128,19 +135,21 @@ def a_star(stages: Stages, bound: Bound) -> Plan | None:
         for decision, after, value in stages.checked_moves(stage, label.state):
             total, known = join(label.value, value), labels.get((stage + 1, after))
             if known is None or sign * total < sign * known.value:  # this reopens a state only on improvement
-                labels[stage + 1, after] = new = _Label(total, after, decision, label)
+                labels[stage + 1, after] = new = _Label(total, after, (decision, label))
                 heapq.heappush(queue, (_promise(stages, bound, stage + 1, new), -stage - 1, next(order), new))
         _refuse_beyond_limit(stages, len(labels))
     return None
 
 
-def relaxation_bound(stages: Stages, relaxed: Stages, project: Callable[[Any], Any]) -> Bound:
+def relaxation_bound(
+    stages: Stages[Decision, State], relaxed: Stages[Eased, Image], project: Callable[[State], Image]
+) -> Bound[State]:
     """A bound for `forward` and `a_star` from a recursion over the fewer states `project(state)`.
 
     Every move and ending of `stages` must have an image in `relaxed` that is no worse. The first thousand states
     are checked for that.
     """
-    same = all(getattr(stages, name) == getattr(relaxed, name) for name in ("count", "compose", "maximize"))
+    same = (stages.count, stages.compose, stages.maximize) == (relaxed.count, relaxed.compose, relaxed.maximize)
     if not same or project(stages.start) != relaxed.start:
         raise InputError("a relaxation needs the same stages, composition and sense, and the image of the start")
     layer, sign = [stages.start], stages.sign
@@ -161,7 +170,9 @@ def relaxation_bound(stages: Stages, relaxed: Stages, project: Callable[[Any], A
     return lambda stage, state: policy.value(stage, project(state))
 
 
-def _promise(stages: Stages, bound: Bound | None, stage: int, label: _Label) -> float:
+def _promise(
+    stages: Stages[Decision, State], bound: Bound[State] | None, stage: int, label: _Label[Decision, State]
+) -> float:
     """The best total that a label may lead to, signed so that less is better."""
     rest = stages.ending(label.state) if bound is None or stage == stages.count else bound(stage, label.state)
     if rest is None:
@@ -177,11 +188,13 @@ def _beyond(promise: float, limit: float) -> bool:
     return promise > limit or promise == math.inf
 
 
-def _greedy_value(stages: Stages, bound: Bound) -> float | None:
-    label, promise = _Label(stages.neutral, stages.start), math.inf
+def _greedy_value(stages: Stages[Decision, State], bound: Bound[State]) -> float | None:
+    label, promise = _Label[Decision, State](stages.neutral, stages.start), math.inf
     for stage in range(stages.count):
         moves = stages.checked_moves(stage, label.state)
-        options = [_Label(stages.join(label.value, value), after) for _, after, value in moves]
+        options = [
+            _Label(stages.join(label.value, value), after, (decision, label)) for decision, after, value in moves
+        ]
         if not options:
             return None
         promise, at = min((_promise(stages, bound, stage + 1, option), at) for at, option in enumerate(options))
@@ -189,11 +202,11 @@ def _greedy_value(stages: Stages, bound: Bound) -> float | None:
     return stages.sign * promise if math.isfinite(promise) else None
 
 
-def _refuse_own_composition(stages: Stages) -> None:
+def _refuse_own_composition(stages: Stages[Decision, State]) -> None:
     if callable(stages.compose):
         raise Unsupported("a composition of your own may not be associative, so it needs the backward recursion")
 
 
-def _refuse_beyond_limit(stages: Stages, states: int) -> None:
+def _refuse_beyond_limit(stages: Stages[Decision, State], states: int) -> None:
     if states > stages.most_states:
         raise Unsupported(f"the recursion has more than {stages.most_states} states; add a bound or raise most_states")

@@ -4,12 +4,14 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Generic, TypeAlias, TypeVar
 
 from core_solvers.errors import InputError
 
-Move: TypeAlias = tuple[Any, Any, float]  # decision, next state, value
-Bound: TypeAlias = Callable[[int, Any], float]  # of the value still to come from a stage and state
+State = TypeVar("State")
+Decision = TypeVar("Decision")
+Move: TypeAlias = tuple[Decision, State, float]  # decision, next state, value
+Bound: TypeAlias = Callable[[int, State], float]  # of the value still to come from a stage and state
 
 _COMPOSITIONS: dict[str, tuple[Callable[[float, float], float], float]] = {
     "sum": (operator.add, 0.0),
@@ -20,7 +22,7 @@ _COMPOSITIONS: dict[str, tuple[Callable[[float, float], float], float]] = {
 
 
 @dataclass(frozen=True)
-class Stages:
+class Stages(Generic[Decision, State]):
     """`count` decisions in a row, from the state `start`. States are hashable.
 
     `moves(stage, state)` gives the allowed `(decision, next state, value)`, with stages counted from 0.
@@ -30,9 +32,9 @@ class Stages:
     """
 
     count: int
-    start: Any
-    moves: Callable[[int, Any], Iterable[Move]]
-    final: Callable[[Any], float | None] | None = None
+    start: State
+    moves: Callable[[int, State], Iterable[Move[Decision, State]]]
+    final: Callable[[State], float | None] | None = None
     compose: str | Callable[[float, float], float] = "sum"
     maximize: bool = False
     most_states: int = 5_000_000  # beyond this a recursion refuses, rather than fill the memory
@@ -56,13 +58,13 @@ class Stages:
         """Multiplies a value so that less is better."""
         return -1.0 if self.maximize else 1.0
 
-    def checked_moves(self, stage: int, state: Any) -> Iterator[Move]:
+    def checked_moves(self, stage: int, state: State) -> Iterator[Move[Decision, State]]:
         for decision, after, value in self.moves(stage, state):
             if not math.isfinite(value) or (value < 0 and self.compose == "product"):
                 raise self._bad(f"decision {decision!r} in state {state!r} of stage {stage}", value)
             yield decision, after, value
 
-    def ending(self, state: Any) -> float | None:
+    def ending(self, state: State) -> float | None:
         if self.final is None:
             return self.neutral
         value = self.final(state)
@@ -76,10 +78,10 @@ class Stages:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(Generic[Decision, State]):
     """`states` has one entry more than `decisions`. `visited` counts the states that the recursion expanded."""
 
     value: float
-    decisions: list[Any]
-    states: list[Any]
+    decisions: list[Decision]
+    states: list[State]
     visited: int = 0

@@ -1,8 +1,9 @@
 """Shortest directed tours over subsets (Held and Karp, A dynamic programming approach to sequencing problems)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from core_solvers.dp.inputs import numbers, square
 from core_solvers.errors import Unsupported
@@ -15,7 +16,7 @@ class Tour(NamedTuple):
     cities: list[int]  # from city 0, which is not repeated at the end
 
 
-def shortest_tour(distances: Any) -> Tour | None:
+def shortest_tour(distances: ArrayLike) -> Tour | None:
     """`distances[i, j]` is `inf` for a missing arc. None if there is no tour."""
     distances = square(distances, "the distances", allow=(np.inf,))
     if len(distances) > MOST_CITIES:
@@ -37,7 +38,7 @@ def shortest_tour(distances: Any) -> Tour | None:
     return Tour(length, [0, *cities[:0:-1]])
 
 
-def tour_bound(distances: Any, penalties: Any = None) -> Tour | None:
+def tour_bound(distances: ArrayLike, penalties: ArrayLike | None = None) -> Tour | None:
     """A lower bound from the relaxed state (number of cities, last city), and the closed walk that attains it.
 
     The walk may repeat cities; if it does not, it is a shortest tour. Any `penalties`, one to a city, give a valid

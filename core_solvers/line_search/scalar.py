@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
+import scipy
 
 from core_solvers import checks
 from core_solvers.budget import Budget, Stop
@@ -18,7 +18,9 @@ GOLDEN = (math.sqrt(5) - 1) / 2
 class Search:
     """The samples taken so far. The best one's neighbours enclose a local minimum."""
 
-    def __init__(self, function: Function, budget: Budget, bounds: tuple[float, float], hess: Any = None) -> None:
+    def __init__(
+        self, function: Function, budget: Budget, bounds: tuple[float, float], hess: Callable[[float], float] | None
+    ) -> None:
         self.function, self.budget, self.bounds, self.hess = function, budget, bounds, hess
         self.samples: dict[float, float] = {}
 
@@ -32,7 +34,7 @@ class Search:
 
     def curvature(self, t: float) -> float:
         if self.hess is None:
-            return hessian_of(self.function.gradient, np.array([t]), self.function.box).item()
+            return float(hessian_of(self.function.gradient, np.array([t]), self.function.box).item())
         return float(checks.finite(self.hess(t), (), "the second derivative"))
 
     def enclosure(self) -> tuple[float, float, float]:
@@ -65,8 +67,6 @@ class Search:
 
 
 def golden(search: Search, start: float, step: float) -> None:
-    from scipy.optimize import golden
-
     a, b = search.bracket(start, step)
 
     def inner(t: float) -> float:
@@ -77,7 +77,7 @@ def golden(search: Search, start: float, step: float) -> None:
         return value
 
     search.report()
-    golden(inner, brack=(a, b - GOLDEN * (b - a), b), tol=0.0, maxiter=200)
+    scipy.optimize.golden(inner, brack=(a, b - GOLDEN * (b - a), b), tol=0.0, maxiter=200)
 
 
 def fibonacci(search: Search, start: float, step: float) -> None:
@@ -173,7 +173,7 @@ def minimize_scalar(
     method: str = "quadratic",
     jac: Callable[[float], float] | None = None,
     hess: Callable[[float], float] | None = None,
-    bounds: Any = None,
+    bounds: checks.Bounds = None,
     step: float = 1.0,
     tol: float = 1e-6,
     max_iterations: int = 500,
@@ -194,7 +194,9 @@ def minimize_scalar(
 
 
 def _beaten(search: Search) -> bool:
-    t, value, _ = search.budget.last
+    point, value, _ = search.budget.last
+    assert point is not None
+    t = float(point)
     reach = 1e3 * search.budget.tol
     nearby = np.clip([t - reach, t + reach], *search.bounds)
     drops = [value - search.function(np.array([s])) for s in nearby if abs(s - t) > reach / 2]

@@ -3,9 +3,9 @@
 import inspect
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from core_solvers import checks
 from core_solvers.arrays import Floats
@@ -18,7 +18,7 @@ from core_solvers.nonsmooth.stepper import Cut, Stepper
 from core_solvers.nonsmooth.subgradient import Subgradient, Volume
 from core_solvers.result import LocalResult
 
-METHODS: dict[str, type[Stepper]] = {
+METHODS: dict[str, Callable[..., Stepper]] = {
     "bundle": Bundle,
     "r-algorithm": RAlgorithm,
     "subgradient": Subgradient,
@@ -30,13 +30,13 @@ METHODS: dict[str, type[Stepper]] = {
 
 
 def nonsmooth_solver(
-    x0: Any,
+    x0: ArrayLike,
     *,
     method: str = "bundle",
-    bounds: Any = None,
+    bounds: checks.Bounds = None,
     target: float | None = None,
     tol: float = 1e-6,
-    options: dict[str, Any] | None = None,
+    options: checks.MethodOptions = None,
 ) -> Stepper:
     """A solver to drive with `ask` and `tell`, for a caller that evaluates the function itself."""
     kind, x = checks.choose(method, METHODS), checks.point(x0)
@@ -44,22 +44,22 @@ def nonsmooth_solver(
     for name in options or ():
         checks.choose(name, dict.fromkeys(sorted(known - {"target", "tol"})), f"option of {method}")
     defaults = {"deflection": 1.5} if kind is Subgradient else {}  # plain steps can all but stop in a narrow valley
-    return kind(x, *checks.box(bounds, len(x)), target=target, tol=tol, **defaults | (options or {}))
+    return kind(x, *checks.box(bounds, len(x)), target=target, tol=tol, **{**defaults, **(options or {})})
 
 
 def minimize_nonsmooth(
-    fun: Callable[..., Any],
-    x0: Any,
+    fun: checks.Evaluator,
+    x0: ArrayLike,
     *,
     method: str = "bundle",
-    jac: Any = None,
-    bounds: Any = None,
+    jac: checks.Derivative = None,
+    bounds: checks.Bounds = None,
     target: float | None = None,
     tol: float = 1e-6,
     max_iterations: int = 5000,
     time_limit: float | None = None,
     history: bool = False,
-    options: dict[str, Any] | None = None,
+    options: checks.MethodOptions = None,
 ) -> LocalResult:
     """Minimise a convex function. `jac` gives a subgradient, or is True if `fun` returns `(value, subgradient)`."""
     budget = Budget(tol, max_iterations, time_limit, history)

@@ -3,21 +3,21 @@
 Kiwiel, "Proximity control in bundle methods for convex nondifferentiable minimization".
 """
 
-from typing import Any
+from typing import Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from core_solvers.arrays import Floats
 from core_solvers.checks import require
 from core_solvers.hull import simplex_quadratic
-from core_solvers.nonsmooth.stepper import Cut, Stepper, Steps
+from core_solvers.nonsmooth.stepper import Cut, Settings, Stepper, Steps
 
 
 def combine(cuts: list[Cut], weights: Floats, x: Floats) -> Cut:
     used = [(float(weights[i]), cuts[i]) for i in np.flatnonzero(weights > 0)]
-    payload = None
-    for weight, cut in used if cuts[0].payload is not None else ():
-        payload = weight * cut.payload if payload is None else payload + weight * cut.payload
+    shares = [weight * cut.payload for weight, cut in used if cut.payload is not None]
+    payload = sum(shares[1:], shares[0]) if shares else None
     return Cut(x, sum(w * cut.at(x) for w, cut in used), np.sum([w * cut.slope for w, cut in used], axis=0), payload)
 
 
@@ -94,10 +94,10 @@ def _best_share(start: Floats, change: Floats, box: tuple[Floats, Floats], offse
 class Bundle(Stepper):
     """Few evaluations and accurate payloads, for a small quadratic program over at most `size` cuts each step."""
 
-    def __init__(self, *start: Any, size: int = 100, **settings: Any) -> None:
+    def __init__(self, x0: ArrayLike, *box: ArrayLike | None, size: int = 100, **settings: Unpack[Settings]) -> None:
         require(size >= 2, "a bundle needs room for two cuts")
         self.size = size
-        super().__init__(*start, **settings)
+        super().__init__(x0, *box, **settings)
 
     def run(self, cut: Cut) -> Steps:
         centre, model = cut, CutModel(cut, self.lower, self.upper, self.size)

@@ -1,14 +1,15 @@
 """Shor's space dilation methods. Each keeps an n by n matrix, so they suit up to a few hundred variables."""
 
 import math
-from typing import Any
+from typing import Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from core_solvers.arrays import Floats
 from core_solvers.checks import require
 from core_solvers.nonsmooth.bundle import CutModel
-from core_solvers.nonsmooth.stepper import Cut, Stepper, Steps
+from core_solvers.nonsmooth.stepper import Cut, Settings, Stepper, Steps
 
 
 class _Dilating(Stepper):
@@ -45,10 +46,12 @@ class RAlgorithm(_Dilating):
     The search walks on until the slope turns, so a step is never zero. Points are reflected into the box.
     """
 
-    def __init__(self, *start: Any, alpha: float = 1 / 3, **settings: Any) -> None:
+    def __init__(
+        self, x0: ArrayLike, *box: ArrayLike | None, alpha: float = 1 / 3, **settings: Unpack[Settings]
+    ) -> None:
         require(0 < alpha < 1, "alpha must lie in (0, 1)")
         self.alpha = alpha
-        super().__init__(*start, **settings)
+        super().__init__(x0, *box, **settings)
 
     def run(self, cut: Cut) -> Steps:
         self.begin(cut)
@@ -86,10 +89,12 @@ class SpaceDilation(_Dilating):
     `curvature` bounds `subgradient @ (x - minimiser) / (value - minimum)`: 1 for a cone, 2 for a quadratic.
     """
 
-    def __init__(self, *start: Any, curvature: float = 3.0, **settings: Any) -> None:
+    def __init__(
+        self, x0: ArrayLike, *box: ArrayLike | None, curvature: float = 3.0, **settings: Unpack[Settings]
+    ) -> None:
         require(curvature > 1, "curvature must exceed 1")
         self.curvature = curvature
-        super().__init__(*start, **settings)
+        super().__init__(x0, *box, **settings)
         require(self.target is not None, "space dilation needs a target: the minimum, or a value above it")
 
     def run(self, cut: Cut) -> Steps:
@@ -113,8 +118,10 @@ class SpaceDilation(_Dilating):
 class Ellipsoid(_Dilating):
     """The Shor-Khachiyan method. A minimiser must lie within `radius` of the start; a finite box implies one."""
 
-    def __init__(self, *start: Any, radius: float | None = None, **settings: Any) -> None:
-        super().__init__(*start, **settings)
+    def __init__(
+        self, x0: ArrayLike, *box: ArrayLike | None, radius: float | None = None, **settings: Unpack[Settings]
+    ) -> None:
+        super().__init__(x0, *box, **settings)
         corner = float(np.linalg.norm(np.maximum(self.upper - self.x, self.x - self.lower)))
         self.radius = corner if radius is None else radius
         require(0 <= self.radius < math.inf, "the ellipsoid method needs a radius or finite bounds")

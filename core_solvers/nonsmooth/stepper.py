@@ -2,13 +2,24 @@
 
 import math
 from collections.abc import Generator
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from core_solvers import checks
-from core_solvers.arrays import Floats
+from core_solvers.arrays import Floats, Sparse
 from core_solvers.result import Status
+
+Payload: TypeAlias = Floats | Sparse | None
+
+
+class Settings(TypedDict, total=False):
+    """The keywords that every `Stepper` takes."""
+
+    target: float | None
+    step: float | None
+    tol: float
 
 
 class Cut(NamedTuple):
@@ -17,7 +28,7 @@ class Cut(NamedTuple):
     x: Floats
     value: float
     slope: Floats
-    payload: Any = None
+    payload: Payload = None
 
     def at(self, y: Floats) -> float:
         """The height at y, rounded down: a cut from far away must not prove anything by cancellation."""
@@ -27,7 +38,9 @@ class Cut(NamedTuple):
     def blend(self, other: "Cut", weight: float) -> "Cut":
         """The convex combination that gives `other` this weight."""
         keep = 1 - weight
-        payload = None if other.payload is None else keep * self.payload + weight * other.payload
+        payload = (
+            None if self.payload is None or other.payload is None else keep * self.payload + weight * other.payload
+        )
         value = keep * self.at(other.x) + weight * other.value
         return Cut(other.x, value, keep * self.slope + weight * other.slope, payload)
 
@@ -50,9 +63,9 @@ class Stepper:
 
     def __init__(
         self,
-        x0: Any,
-        lower: Any = None,
-        upper: Any = None,
+        x0: ArrayLike,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
         *,
         target: float | None = None,
         step: float | None = None,
@@ -82,7 +95,7 @@ class Stepper:
         return self.best.value
 
     @property
-    def payload(self) -> Any:
+    def payload(self) -> Payload:
         return self.aggregate.payload
 
     @property
@@ -101,7 +114,7 @@ class Stepper:
         """The point to evaluate next. It lies in the box."""
         return self._next.copy()
 
-    def tell(self, value: float, subgradient: Any, payload: Any = None) -> None:
+    def tell(self, value: float, subgradient: ArrayLike, payload: Payload = None) -> None:
         slope = checks.finite(subgradient, self._next.shape, "the subgradient")
         cut = Cut(self._next, float(checks.finite(value, (), "the function's value")), slope, payload)
         self.evaluations += 1

@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from core_solvers.arrays import Floats
 from core_solvers.checks import require
 from core_solvers.nonsmooth.stepper import Cut, Stepper
 
@@ -71,7 +72,7 @@ class Halving:
                 self._length /= 2
             self._count = 0
         if not self._count:
-            self._anchor: np.ndarray = cut.x
+            self._anchor: Floats = cut.x
         self._count += 1
         return self._length
 

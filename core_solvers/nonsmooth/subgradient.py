@@ -1,13 +1,14 @@
 """The projected subgradient method and the volume algorithm: a few vector operations a step."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from core_solvers import checks
 from core_solvers.arrays import Floats
-from core_solvers.nonsmooth.stepper import Cut, Stepper, Steps
+from core_solvers.nonsmooth.stepper import Cut, Settings, Stepper, Steps
 from core_solvers.nonsmooth.steps import RULES, StepRule
 
 
@@ -20,16 +21,17 @@ class Subgradient(Stepper):
 
     def __init__(
         self,
-        *start: Any,
+        x0: ArrayLike,
+        *box: ArrayLike | None,
         rule: str | StepRule = "polyak",
         deflection: float = 0.0,
         projection: Callable[[Floats], Floats] | None = None,
-        **settings: Any,
+        **settings: Unpack[Settings],
     ) -> None:
         checks.require(0 <= deflection < 2, "deflection must lie in [0, 2)")
         self.rule: StepRule = rule if callable(rule) else checks.choose(rule, RULES, "step rule")()
         self.deflection, self.projection = deflection, projection
-        super().__init__(*start, **settings)
+        super().__init__(x0, *box, **settings)
 
     def project(self, x: Floats) -> Floats:
         return super().project(
@@ -72,10 +74,17 @@ class Volume(Stepper):
     It steps from the best point against a running average of subgradients, in which a new one has at most `weight`.
     """
 
-    def __init__(self, *start: Any, weight: float = 0.1, patience: int = 20, **settings: Any) -> None:
+    def __init__(
+        self,
+        x0: ArrayLike,
+        *box: ArrayLike | None,
+        weight: float = 0.1,
+        patience: int = 20,
+        **settings: Unpack[Settings],
+    ) -> None:
         checks.require(0 < weight <= 1 and patience > 0, "weight must lie in (0, 1], patience above 0")
         self.weight, self.patience = weight, patience
-        super().__init__(*start, **settings)
+        super().__init__(x0, *box, **settings)
 
     def run(self, cut: Cut) -> Steps:
         direction = self.tangent(cut.x, cut.slope)

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from core_solvers import checks
 from core_solvers.arrays import Floats
 from core_solvers.budget import Budget, Stop
 from core_solvers.functions import Box
-from core_solvers.result import LocalResult
+from core_solvers.result import LocalResult, ResultFields
 from core_solvers.saddle.lipschitz import Peak, highest
 from core_solvers.saddle.matrix import matrix_strategies
 from core_solvers.saddle.multiplicative import minimize_on_simplex
@@ -19,11 +19,11 @@ from core_solvers.saddle.multiplicative import minimize_on_simplex
 class Game:
     """Player 0 pays and player 1 receives. Each keeps the mixture with the best guarantee so far."""
 
-    def __init__(self, payoff: Callable[..., Any], boxes: tuple[Box, Box], budget: Budget) -> None:
+    def __init__(self, payoff: Callable[..., object], boxes: tuple[Box, Box], budget: Budget) -> None:
         self.payoff, self.boxes, self.budget = payoff, boxes, budget
         self.lipschitz, self.evaluations = 0.0, 0
         self.guarantees = [math.inf, math.inf]  # the most that each player can lose
-        self.mixtures: list[Any] = [(None, None), (None, None)]
+        self.mixtures: list[tuple[Floats, Floats] | tuple[None, None]] = [(None, None), (None, None)]
 
     def table(self, xs: Floats, ys: Floats) -> Floats:
         self.evaluations += len(xs) * len(ys)
@@ -64,7 +64,9 @@ class Game:
         upper, lower = self.guarantees[0], -self.guarantees[1]
         if upper < lower - 1e-12 * abs(lower):
             raise Stop("stalled", "the players' bounds cross, so the Lipschitz constant is too small")
-        self.budget.count(self.mixtures[0][1], upper, (upper - lower) / max(1.0, abs(upper)))
+        weights = self.mixtures[0][1]
+        assert weights is not None
+        self.budget.count(weights, upper, (upper - lower) / max(1.0, abs(upper)))
         return upper - lower
 
 
@@ -94,10 +96,16 @@ def multiplicative(game: Game, grid: int) -> None:
         replied[best := int((z @ table).argmax())] = True
         return float(z @ table[:, best]), table[:, best]
 
-    limits: dict[str, Any] = {"max_iterations": budget.max_iterations, "time_limit": budget.deadline.remaining}
     step = 5 / (np.ptp(table) or 1.0)
     found = minimize_on_simplex(
-        loss, np.ones(len(xs)), method="subgradient", jac=True, step=step, tol=budget.tol, **limits
+        loss,
+        np.ones(len(xs)),
+        method="subgradient",
+        jac=True,
+        step=step,
+        tol=budget.tol,
+        max_iterations=budget.max_iterations,
+        time_limit=budget.deadline.remaining,
     )
     p, q = matrix_strategies(table[:, replied])
     game.best_reply(0, xs, p, budget.tol / 4)
@@ -110,9 +118,9 @@ METHODS = {"exchange": exchange, "multiplicative": multiplicative}
 
 
 def solve_game(
-    payoff: Any,
-    x_bounds: Any = None,
-    y_bounds: Any = None,
+    payoff: Callable[..., float] | ArrayLike,
+    x_bounds: checks.Bounds = None,
+    y_bounds: checks.Bounds = None,
     *,
     method: str = "exchange",
     lipschitz: float | None = None,
@@ -140,24 +148,25 @@ def solve_game(
 
     budget.spend(play)
     (xs, _), (ys, q) = game.mixtures
-    details = {"x_points": xs, "y_points": ys, "lipschitz": game.lipschitz}
+    details: dict[str, object] = {"x_points": xs, "y_points": ys, "lipschitz": game.lipschitz}
     return budget.result(method, y=q, bound=-game.guarantees[1], evaluations=game.evaluations, details=details)
 
 
-def _finite_box(bounds: Any) -> Box:
-    box = checks.box(bounds, np.size(bounds.lb) if hasattr(bounds, "lb") else max(1, np.size(bounds) // 2))
+def _finite_box(bounds: checks.Bounds) -> Box:
+    size = np.size(bounds.lb) if isinstance(bounds, checks.Sided) else np.array(bounds, dtype=object).size // 2
+    box = checks.box(bounds, max(1, size))
     checks.require(np.isfinite(box).all(), "both players need finite bounds")
     return box
 
 
 def _matrix_game(matrix: Floats, budget: Budget) -> LocalResult:
     checks.require(matrix.ndim == 2 and matrix.size and np.isfinite(matrix).all(), "payoff must be a finite matrix")
-    fields: dict[str, Any] = {}
+    fields: ResultFields = {}
 
     def play() -> None:
         p, q = matrix_strategies(matrix)
         upper, lower = (p @ matrix).max(), (matrix @ q).min()
-        fields.update(y=q, bound=float(lower))
+        fields["y"], fields["bound"] = q, float(lower)
         budget.count(p, upper, (upper - lower) / max(1.0, abs(upper)))
 
     budget.spend(play)

@@ -3,9 +3,9 @@
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from core_solvers import checks
 from core_solvers.arrays import Floats, Ints
@@ -14,8 +14,8 @@ from core_solvers.constrained.feasibility import refuse
 from core_solvers.constrained.sqp import feasible_point, solve_with_restarts, sqp
 from core_solvers.functions import Function
 from core_solvers.hull import simplex_quadratic
-from core_solvers.result import LocalResult
-from core_solvers.smooth.program import Constraint, Program, read_constraints
+from core_solvers.result import LocalResult, converted
+from core_solvers.smooth.program import Constraint, Constraints, Program, read_constraints
 from core_solvers.smooth.run import Run
 
 
@@ -27,7 +27,7 @@ def _epigraph(pieces: Function, region: Program) -> Program:
         f = c.function
         return c._replace(
             function=Function(
-                lambda w: f(w[:-1]) + slope * w[-1],
+                lambda w: f.values(w[:-1]) + slope * w[-1],
                 lambda w: np.column_stack([f.gradient(w[:-1]), np.full(f.shape, slope)]),
                 shape=f.shape,
             )
@@ -39,7 +39,7 @@ def _epigraph(pieces: Function, region: Program) -> Program:
 
 
 def _by_sqp(run: Run, pieces: Function, x: Floats) -> None:
-    sqp(run, np.append(x, pieces(x).max()))
+    sqp(run, np.append(x, pieces.values(x).max()))
 
 
 def working_sets(run: Run, pieces: Function, x: Floats, *, patience: int | None = None) -> None:
@@ -51,11 +51,11 @@ def working_sets(run: Run, pieces: Function, x: Floats, *, patience: int | None 
     refuse(program.equal, "equations")
     patience = 5 * len(x) if patience is None else patience
     checks.require(patience >= 1, "patience must be at least 1")
-    x = feasible_point(run, np.append(x, pieces(x).max()))[:-1]
+    x = feasible_point(run, np.append(x, pieces.values(x).max()))[:-1]
     groups = np.arange(count), np.arange(count, len(run.u))
     sizes, quiet, working = [0, 0], 0, np.zeros(0, dtype=int)
     while True:
-        w = np.append(x, pieces(x).max())
+        w = np.append(x, pieces.values(x).max())
         rows, gradients = program.linearised(w).right * -1, program.jacobian(w)[:, :-1]
         active = rows >= -1e-10 * np.append(np.full(count, max(1.0, abs(w[-1]))), program.scale[count:])
         fresh = active.copy()
@@ -116,18 +116,18 @@ METHODS: dict[str, Callable[..., None]] = {"sqp": _by_sqp, "working-sets": worki
 
 
 def minimax(
-    fun: Callable[..., Any],
-    x0: Any,
+    fun: checks.Evaluator,
+    x0: ArrayLike,
     *,
     method: str = "sqp",
-    jac: Any = None,
-    bounds: Any = None,
-    constraints: Any = (),
+    jac: checks.Derivative = None,
+    bounds: checks.Bounds = None,
+    constraints: Constraints = (),
     tol: float = 1e-6,
     max_iterations: int = 5000,
     time_limit: float | None = None,
     history: bool = False,
-    options: dict[str, Any] | None = None,
+    options: checks.MethodOptions = None,
 ) -> LocalResult:
     """Minimise `max(fun(x))`. The result's `y` holds the functions' weights, which sum to one."""
     loop, x = checks.choose(method, METHODS), checks.point(x0)
@@ -140,20 +140,20 @@ def minimax(
     run = Run(_epigraph(pieces, region), Budget(tol, max_iterations, time_limit, history))
 
     def start(w: Floats) -> None:
-        checks.finite(pieces(w[:-1]), pieces.shape, "one of the functions")
+        checks.finite(pieces.values(w[:-1]), pieces.shape, "one of the functions")
         loop(run, pieces, w[:-1], **options or {})
 
     solve_with_restarts(run, start, np.append(x, 0.0))
-    best, duals = x if run.x is None else run.x[:-1], run.program.user_multipliers(run.u)
+    best, duals = run.x[:-1] if run.started else x, run.program.user_multipliers(run.u)
     return dataclasses.replace(
         run.result(method),
         x=best,
-        value=float(pieces(best).max()),
+        value=float(pieces.values(best).max()),
         violation=region.violation(best),
         y=-duals["multipliers"][:count],
         multipliers=duals["multipliers"][count:],
         bound_multipliers=duals["bound_multipliers"][:-1],
-        history=[step._replace(x=step.x[:-1]) for step in run.budget.history or ()],
+        history=converted(run.budget.history or [], lambda w: w[:-1]),
         evaluations=pieces.evaluations,
         gradient_evaluations=pieces.gradient_evaluations,
     )

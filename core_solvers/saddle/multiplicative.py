@@ -5,17 +5,17 @@ The points stay strictly inside the simplex with no projection.
 
 import itertools
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+import scipy
+from numpy.typing import ArrayLike
 
 from core_solvers import checks
 from core_solvers.arrays import Floats
 from core_solvers.budget import Budget
 from core_solvers.functions import Function
 from core_solvers.line_search.rules import Ray, exact
-from core_solvers.result import LocalResult
+from core_solvers.result import LocalResult, converted
 from core_solvers.saddle.matrix import matrix_strategies
 
 _FLOOR = 1e-12  # from here a coordinate can still grow back
@@ -87,13 +87,13 @@ class _Walk:
 
 
 def minimize_on_simplex(
-    fun: Callable[..., Any],
-    x0: Any,
+    fun: checks.Evaluator,
+    x0: ArrayLike,
     *,
     method: str = "line-search",
-    jac: Any = None,
+    jac: checks.Derivative = None,
     total: float = 1.0,
-    weights: Any = None,
+    weights: ArrayLike | None = None,
     at_most: bool = False,
     step: float | None = None,
     tol: float = 1e-6,
@@ -122,7 +122,7 @@ def minimize_on_simplex(
     z = start * total / start.sum()
     budget.spend(lambda: walk.by_subgradients(z, step) if method == "subgradient" else walk.by_gradients(z, step))
     if budget.history:
-        budget.history = [point._replace(x=point.x[:size] / scale) for point in budget.history]
+        budget.history = converted(budget.history, lambda z: z[:size] / scale)
     return budget.result(
         method,
         x=x if budget.last.x is None else budget.last.x[:size] / scale,
@@ -134,8 +134,8 @@ def minimize_on_simplex(
 
 
 def nearest_point(
-    points: Any,
-    cone: Any = None,
+    points: ArrayLike,
+    cone: ArrayLike | None = None,
     *,
     method: str = "active-set",
     tol: float = 1e-6,
@@ -187,8 +187,6 @@ def nearest_point(
 
 def _by_least_squares(vectors: Floats, count: int) -> Floats:
     """Penalising the weights' sum only scales the solution, since the distance is homogeneous."""
-    from scipy.optimize import nnls
-
     matrix = np.vstack([vectors.T, np.arange(len(vectors)) < count])
-    weights = nnls(matrix, np.append(np.zeros(vectors.shape[1]), 1.0), maxiter=30 * len(vectors))[0]
+    weights = scipy.optimize.nnls(matrix, np.append(np.zeros(vectors.shape[1]), 1.0), maxiter=30 * len(vectors))[0]
     return weights / weights[:count].sum()

@@ -1,10 +1,10 @@
 """Saddle points of a smooth function, convex in x and concave in y."""
 
-import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+import scipy
+from numpy.typing import ArrayLike
 
 from core_solvers import checks
 from core_solvers.arrays import Floats
@@ -14,7 +14,7 @@ from core_solvers.functions import Function
 from core_solvers.quadratic import Polyhedron, project
 from core_solvers.result import LocalResult
 from core_solvers.saddle.multiplicative import grow, rates, safe_step
-from core_solvers.smooth.program import Constraint, Program, read_constraints
+from core_solvers.smooth.program import Constraint, Constraints, Program, read_constraints
 
 
 class Saddle:
@@ -48,8 +48,6 @@ def demyanov(saddle: Saddle, w: Floats, *, epsilon: float = 0.1, regularisation:
     A function that is not strictly convex-concave needs `regularisation`. The quadratic it adds is moved to the
     current point from time to time, so the answer is a saddle point of the function itself.
     """
-    from scipy.optimize import minimize_scalar
-
     checks.require(epsilon > 0 and regularisation >= 0, "epsilon must be positive, regularisation not negative")
     program, centre, step = saddle.program, w, 1.0
     norms = np.linalg.norm(program.jacobian(w), axis=1)
@@ -71,7 +69,7 @@ def demyanov(saddle: Saddle, w: Floats, *, epsilon: float = 0.1, regularisation:
             return float(np.square(descent(program.clip(w + t * direction), cone)).sum())
 
         limit = longest_step(program, w, direction, 10 * step)
-        found = minimize_scalar(length, bounds=(0.0, limit), options={"xatol": 1e-4 * limit})
+        found = scipy.optimize.minimize_scalar(length, bounds=(0.0, limit), options={"xatol": 1e-4 * limit})
         taken = min(limit, found.x, key=length)
         if not length(taken) < length(0.0) * (1 - 1e-14) and limit == 10 * step:
             if (step := step / 1000) < 1e-14:
@@ -111,20 +109,20 @@ METHODS: dict[str, Callable[..., None]] = {"demyanov": demyanov, "multiplicative
 
 def saddle_point(
     fun: Callable[[Floats, Floats], float],
-    x0: Any,
-    y0: Any,
+    x0: ArrayLike,
+    y0: ArrayLike,
     *,
     method: str = "demyanov",
-    jac: Callable[[Floats, Floats], tuple[Any, Any]] | None = None,
-    x_bounds: Any = None,
-    y_bounds: Any = None,
-    x_constraints: Any = (),
-    y_constraints: Any = (),
+    jac: Callable[[Floats, Floats], tuple[ArrayLike, ArrayLike]] | None = None,
+    x_bounds: checks.Bounds = None,
+    y_bounds: checks.Bounds = None,
+    x_constraints: Constraints = (),
+    y_constraints: Constraints = (),
     tol: float = 1e-6,
     max_iterations: int = 5000,
     time_limit: float | None = None,
     history: bool = False,
-    options: dict[str, Any] | None = None,
+    options: checks.MethodOptions = None,
 ) -> LocalResult:
     """x minimises `fun(x, y)` and y maximises it, each over a polytope. `jac` returns both gradients.
 
@@ -152,7 +150,7 @@ def saddle_point(
     function = Function(lambda w: fun(w[:size], w[size:]), gradient if jac else None, whole)
     saddle = Saddle(Program(function, whole, rows), size, Budget(tol, max_iterations, time_limit, history))
     saddle.budget.spend(lambda: loop(saddle, onto_linear_rows(saddle.program, start), **options or {}))
-    w = start if math.isnan(saddle.budget.last.value) else saddle.budget.last.x
+    w = start if saddle.budget.last.x is None else saddle.budget.last.x
     duals = saddle.program.user_multipliers(
         saddle.u * np.where(saddle.program.jacobian(w)[:, :size].any(axis=1), 1, -1)
     )

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+
+from numpy.typing import ArrayLike
 
 from core_solvers import checks
 from core_solvers.arrays import Floats
@@ -13,7 +14,7 @@ from core_solvers.errors import Unsupported
 from core_solvers.functions import Function
 from core_solvers.result import LocalResult
 from core_solvers.smooth import descent
-from core_solvers.smooth.program import Program, read_constraints
+from core_solvers.smooth.program import Constraints, Program, read_constraints
 from core_solvers.smooth.run import Run
 
 CONSTRAINED: dict[str, Callable[..., None]] = {
@@ -44,19 +45,19 @@ METHODS = descent.METHODS | CONSTRAINED
 
 
 def minimize(
-    fun: Callable[..., Any],
-    x0: Any,
+    fun: checks.Evaluator,
+    x0: ArrayLike,
     *,
     method: str | None = None,
-    jac: Any = None,
-    hess: Callable[..., Any] | None = None,
-    bounds: Any = None,
-    constraints: Any = (),
+    jac: checks.Derivative = None,
+    hess: checks.Evaluator | None = None,
+    bounds: checks.Bounds = None,
+    constraints: Constraints = (),
     tol: float = 1e-6,
     max_iterations: int = 2000,
     time_limit: float | None = None,
     history: bool = False,
-    options: dict[str, Any] | None = None,
+    options: checks.MethodOptions = None,
 ) -> LocalResult:
     """A local minimum of a smooth function, by default with BFGS, or with SQP if there are bounds or constraints.
 
@@ -70,7 +71,7 @@ def minimize(
     return solve_program(Run(program, Budget(tol, max_iterations, time_limit, history)), x, method, options)
 
 
-def solve_program(run: Run, x: Floats, method: str | None, options: dict[str, Any] | None = None) -> LocalResult:
+def solve_program(run: Run, x: Floats, method: str | None, options: checks.MethodOptions = None) -> LocalResult:
     constrained = bool(len(run.u))
     name = method or ("sqp" if constrained else "bfgs")
     loop = checks.choose(name, METHODS)
@@ -78,6 +79,6 @@ def solve_program(run: Run, x: Floats, method: str | None, options: dict[str, An
     if constrained and name.lower() not in CONSTRAINED:
         raise Unsupported(f"{name} cannot handle bounds or constraints; sqp can")
     solve_with_restarts(run, partial(loop, run, **options or {}), x)
-    if run.x is None:
+    if not run.started:
         run.budget.last, run.violation = run.budget.last._replace(x=x), run.program.violation(x)
     return run.result(name)

@@ -1,21 +1,29 @@
 """Conjugate directions for a convex quadratic."""
 
-from typing import Any
+from typing import Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from core_solvers import checks
-from core_solvers.arrays import Floats
+from core_solvers.arrays import Floats, Sparse
 from core_solvers.budget import Budget, Stop
 from core_solvers.result import LocalResult
 
 
+@runtime_checkable
+class _Operator(Protocol):
+    shape: tuple[int, ...]
+
+    def __matmul__(self, vector: Floats) -> object: ...
+
+
 def minimize_quadratic(
-    A: Any,
-    b: Any,
-    x0: Any = None,
+    A: Sparse | ArrayLike,
+    b: ArrayLike,
+    x0: ArrayLike | None = None,
     *,
-    directions: Any = None,
+    directions: ArrayLike | None = None,
     tol: float = 1e-8,
     max_iterations: int = 10_000,
     time_limit: float | None = None,
@@ -26,7 +34,7 @@ def minimize_quadratic(
     Given `directions`, one a row, it makes those conjugate and follows them first.
     """
     linear = checks.point(b, "b")
-    size, matrix = len(linear), A if hasattr(A, "shape") else checks.numbers(A, "A")
+    size, matrix = len(linear), A if isinstance(A, _Operator) else checks.numbers(A, "A")
     checks.require(matrix.shape == (size, size), f"A has shape {matrix.shape} instead of {(size, size)}")
     start = np.zeros(size) if x0 is None else checks.shaped(checks.point(x0), (size,), "x0")
     given = np.zeros((0, size)) if directions is None else np.atleast_2d(checks.numbers(directions, "directions"))

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
+import scipy
 
 from core_solvers import checks
 from core_solvers.arrays import Floats
@@ -133,24 +133,20 @@ def accelerated(run: Run, x: Floats, *, steps: int = 2) -> None:
 
 def coordinates(run: Run, x: Floats) -> None:
     """One search along each axis in turn. The searches use values only."""
-    from scipy.optimize import minimize_scalar
-
     f, steps = run.program.objective, np.ones(len(x))
     while True:
         run.visit(x)
         for j in range(len(x)):
             axis = np.zeros(len(x))
             axis[j] = steps[j]
-            found = minimize_scalar(lambda t, x=x, axis=axis: run.probe(x + t * axis))
+            found = scipy.optimize.minimize_scalar(lambda t, x=x, axis=axis: run.probe(x + t * axis))
             if found.fun < f(x):
                 x, steps[j] = x + found.x * axis, max(1e-6, abs(found.x) * steps[j])
 
 
 def through_scipy(name: str, run: Run, x: Floats) -> None:
-    from scipy.optimize import minimize
-
     f = run.program.objective
-    settings: dict[str, Any] = {"xtol": 1e-10, "ftol": 0.0, "maxfev": 2**31} if name == "Powell" else {"gtol": 0.0}
+    settings = {"xtol": 1e-10, "ftol": 0.0, "maxfev": 2**31} if name == "Powell" else {"gtol": 0.0}
 
     def gradient(y: Floats) -> Floats:
         return f.gradient(y) if math.isfinite(f(y)) else np.zeros_like(y)
@@ -158,7 +154,7 @@ def through_scipy(name: str, run: Run, x: Floats) -> None:
     run.visit(x)
     while True:
         before, jac = f(x), None if name == "Powell" else gradient
-        minimize(
+        scipy.optimize.minimize(
             run.probe, x, method=name, jac=jac, callback=lambda y: run.visit(y), options={"maxiter": 2**31, **settings}
         )
         # SciPy's searches give up at NaN, on unbounded rays and near rounding level, where this one goes on.

@@ -1,7 +1,7 @@
 """A smooth problem in the form the methods use: rows `g(x) <= 0` or `g(x) = 0`, the bounds among them."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, Protocol, TypeAlias, TypedDict, runtime_checkable
 
 import numpy as np
 
@@ -10,6 +10,26 @@ from core_solvers.arrays import Floats
 from core_solvers.errors import InputError
 from core_solvers.functions import Box, Function, hessian_of
 from core_solvers.quadratic import Polyhedron
+
+
+@runtime_checkable
+class _Linear(checks.Sided, Protocol):
+    A: object
+
+
+@runtime_checkable
+class _Nonlinear(checks.Sided, Protocol):
+    fun: checks.Evaluator
+    jac: checks.Derivative
+
+
+_Given: TypeAlias = checks.Sided | Mapping[str, object]
+Constraints: TypeAlias = _Given | Sequence[_Given] | None
+
+
+class Multipliers(TypedDict):
+    multipliers: Floats
+    bound_multipliers: Floats
 
 
 class Constraint(NamedTuple):
@@ -25,23 +45,26 @@ class Constraint(NamedTuple):
         return cls(Function(lambda x: matrix @ x, lambda x: matrix, shape=(len(matrix),)), lower, upper, True)
 
 
-def read_constraints(given: Any, x: Floats, box: Box) -> list[Constraint]:
+def read_constraints(given: Constraints, x: Floats, box: Box) -> list[Constraint]:
     """SciPy's `LinearConstraint`, `NonlinearConstraint` and dictionaries, alone or in a list."""
     items = [] if given is None else given if isinstance(given, list | tuple) else [given]
     return [_read(item, x, box, f"constraint {i}") for i, item in enumerate(items)]
 
 
-def _read(item: Any, x: Floats, box: Box, name: str) -> Constraint:
-    if hasattr(item, "A"):
+def _read(item: object, x: Floats, box: Box, name: str) -> Constraint:
+    if isinstance(item, _Linear):
         matrix = np.atleast_2d(checks.numbers(item.A, name))
         checks.require(matrix.shape[1:] == x.shape, f"{name} has {matrix.shape[1]} columns for {len(x)} variables")
         checks.require(np.isfinite(matrix).all(), f"{name} has a coefficient that is NaN or infinite")
         return Constraint.affine(matrix, *checks.sides(item.lb, item.ub, len(matrix), f"sides of {name}"))
+    jac: checks.Derivative
+    lower: object
+    upper: object
     if isinstance(item, Mapping) and item.get("type") in ("eq", "ineq") and callable(item.get("fun")):
         args, given = item.get("args", ()), item.get("jac")
         fun, jac = (lambda x: item["fun"](x, *args)), (lambda x: given(x, *args)) if callable(given) else None
         lower, upper = 0.0, 0.0 if item["type"] == "eq" else np.inf
-    elif hasattr(item, "fun") and hasattr(item, "lb"):
+    elif isinstance(item, _Nonlinear):
         fun, jac, lower, upper = item.fun, item.jac, item.lb, item.ub
     else:
         raise InputError(f"{name} is not a LinearConstraint, a NonlinearConstraint or a dict with 'type' and 'fun'")
@@ -52,7 +75,9 @@ def _read(item: Any, x: Floats, box: Box, name: str) -> Constraint:
 class Program:
     """Multipliers u are signed so that `gradient + jacobian.T @ u = 0`, with u >= 0 on inequalities."""
 
-    def __init__(self, objective: Function, box: Box, constraints: list[Constraint], hess: Any = None) -> None:
+    def __init__(
+        self, objective: Function, box: Box, constraints: list[Constraint], hess: checks.Evaluator | None = None
+    ) -> None:
         self.objective, self.box, self.constraints, self._hess = objective, box, constraints, hess
         self._identity = np.eye(len(box[0])) if constraints or np.isfinite(box).any() else np.zeros((0, len(box[0])))
         lower = np.concatenate([c.lower for c in constraints] + [box[0]])
@@ -71,7 +96,7 @@ class Program:
         return x.clip(*self.box)
 
     def rows(self, x: Floats) -> Floats:
-        values = np.concatenate([c.function(x) for c in self.constraints] + [x])[self._source]
+        values = np.concatenate([c.function.values(x) for c in self.constraints] + [x])[self._source]
         return np.where(np.isfinite(values), self._sign * (values - self._side), np.inf)
 
     def jacobian(self, x: Floats) -> Floats:
@@ -122,7 +147,7 @@ class Program:
     def lagrangian(self, u: Floats) -> Function:
         return self.plus(lambda rows: (float(u @ rows), u))
 
-    def user_multipliers(self, u: Floats) -> dict[str, Floats]:
+    def user_multipliers(self, u: Floats) -> Multipliers:
         merged = np.zeros(self._count + len(self.box[0]))
         np.subtract.at(merged, self._source, self._sign * u)
         return {"multipliers": merged[: self._count], "bound_multipliers": merged[self._count :]}

@@ -23,7 +23,13 @@ class Run:
         self._reach, self._still = math.inf, 0
 
     @property
+    def started(self) -> bool:
+        """Whether any point has been visited."""
+        return self.budget.last.x is not None
+
+    @property
     def x(self) -> Floats:
+        assert self.budget.last.x is not None
         return self.budget.last.x
 
     def visit(self, x: Floats, u: Floats | None = None, estimate: bool = True) -> None:
@@ -90,7 +96,7 @@ class Run:
         return float(max(stationarity.max(), loose.max(initial=0.0), np.abs(u) @ slack / size))
 
     def solve(self, method: Callable[[], object]) -> Status:
-        if self.budget.spend(method) == "stalled" and self.x is not None:
+        if self.budget.spend(method) == "stalled" and self.started:
             self.budget.spend(partial(self._review, self.budget.outcome))
         return self.budget.outcome.status
 
@@ -114,5 +120,5 @@ class Run:
         return Run(program, budget)
 
     def result(self, method: str) -> LocalResult:
-        fields = self.program.user_multipliers(self.u) | self.program.objective.counts
-        return self.budget.result(method, violation=self.violation, bound=self.bound, **fields)
+        duals, counts = self.program.user_multipliers(self.u), self.program.objective.counts
+        return self.budget.result(method, violation=self.violation, bound=self.bound, **duals, **counts)

@@ -4,9 +4,9 @@ import math
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cluster.local import LocalPool
 from core_solvers.arrays import Floats
@@ -39,7 +39,9 @@ class GroupBound:
     order: int = 1
 
 
-def relax(problem: Problem, moduli: Any = None, multipliers: Any = "lp", *, most_order: int = 100_000) -> GroupBound:
+def relax(
+    problem: Problem, moduli: ArrayLike | None = None, multipliers: ArrayLike = "lp", *, most_order: int = 100_000
+) -> GroupBound:
     """Solve one group relaxation: each row modulo its entry of `moduli`, or by default the corner problem.
 
     `multipliers` price the rows, in their whole form: "lp" for the LP's duals, "best" to solve the Lagrangian dual,
@@ -50,14 +52,17 @@ def relax(problem: Problem, moduli: Any = None, multipliers: Any = "lp", *, most
     choice = multipliers if isinstance(multipliers, str) else None
     if choice not in ("lp", "best", None):
         raise InputError(f"multipliers must be lp, best or an array, not {choice!r}")
-    if moduli is not None and not (moduli := counts(moduli, "the moduli", (rows,))).all():
+    moduli = None if moduli is None else counts(moduli, "the moduli", (rows,))
+    if moduli is not None and not moduli.all():
         raise InputError("the moduli must be at least 1")
     if (equations.lower > equations.upper).any():
         return GroupBound(problem.user_value(math.inf))
     if (moduli is None or choice) and (status := equations.solve_lp(NEVER)) is not LpStatus.OPTIMAL:
         return GroupBound(problem.user_value(math.inf if status is LpStatus.INFEASIBLE else -math.inf))
-    corner = Corner(equations) if moduli is None else None
-    group = Group.of_basis(corner.basis, most_order) if corner else Group.of_rows(moduli).within(most_order)
+    if moduli is None:
+        group = Group.of_basis((corner := Corner(equations)).basis, most_order)
+    else:
+        group = Group.of_rows(moduli).within(most_order)
     if choice == "best":
         if (dual := GroupDual(equations, group, NEVER)).bound == math.inf:
             return GroupBound(problem.user_value(math.inf), order=group.order)
@@ -69,7 +74,7 @@ def relax(problem: Problem, moduli: Any = None, multipliers: Any = "lp", *, most
     bound, x = GroupProblem(equations, group, duals).shortest()
     if x is None:
         return GroupBound(problem.user_value(bound), order=group.order)
-    x = corner.completed(x) if corner and not equations.holds(x) else x
+    x = corner.completed(x) if moduli is None and not equations.holds(x) else x
     return GroupBound(problem.user_value(bound), equations.own(x), equations.holds(x), group.order)
 
 

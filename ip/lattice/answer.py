@@ -3,12 +3,25 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import NamedTuple, TypedDict
 
 from core_solvers.arrays import Floats
 from core_solvers.deadline import Deadline
 from core_solvers.errors import InputError, SolverError
 from core_solvers.problem import Problem
+
+
+class Cut(NamedTuple):
+    """`coefficients @ x <= upper`, and the determinant of the basis that it came from."""
+
+    coefficients: list[int]
+    upper: int
+    determinant: int
+
+
+class Details(TypedDict, total=False):
+    cuts: list[Cut]
+    orders: list[int]  # of the groups, in turn
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +37,7 @@ class IntegerResult:
     objective: float | None = None
     bound: float | None = None
     steps: int = 0
-    details: dict[str, Any] = field(default_factory=dict, repr=False)
+    details: Details = field(default_factory=lambda: Details(), repr=False)
 
 
 class OutOfBudget(Exception):
@@ -42,7 +55,7 @@ class Progress:
         self.problem, self.deadline, self.most_steps = problem, deadline, most_steps
         self.x: Floats | None = None
         self.value, self.bound, self.steps = math.inf, -math.inf, 0
-        self.details: dict[str, Any] = {}
+        self.details: Details = {}
 
     def check_time(self) -> None:
         if self.deadline.expired:

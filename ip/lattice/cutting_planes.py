@@ -2,24 +2,16 @@
 
 import math
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from core_solvers.arrays import Ints
+from core_solvers.arrays import Floats, Ints
 from core_solvers.errors import InputError
 from core_solvers.problem import Problem
-from ip.lattice.answer import IntegerResult, Progress, conclude
+from ip.lattice.answer import Cut, IntegerResult, Progress, conclude
 from ip.lattice.tableau import Tableau
 from ip.lattice.whole import whole_multiple
-
-
-class Cut(NamedTuple):
-    """`coefficients @ x <= upper`, and the determinant of the basis that it came from."""
-
-    coefficients: list[int]
-    upper: int
-    determinant: int
 
 
 def gomory(problem: Problem, *, most_steps: float = 10_000, time_limit: float = math.inf) -> IntegerResult:
@@ -28,15 +20,15 @@ def gomory(problem: Problem, *, most_steps: float = 10_000, time_limit: float = 
 
 
 def decreasing_congruences(
-    problem: Problem, *, start: Any = None, most_steps: float = 10_000, time_limit: float = math.inf
+    problem: Problem, *, start: ArrayLike | None = None, most_steps: float = 10_000, time_limit: float = math.inf
 ) -> IntegerResult:
     """As `gomory`, but with one pivot to a cut until the basis is integral.
 
     A feasible `start` removes the variables whose reduced costs exceed the gap. Cuts may remove points that are not
     optimal.
     """
+    start = None if start is None else np.asarray(start, dtype=float)
     if start is not None:
-        start = np.asarray(start, dtype=float)
         fault = problem.violation(start) if start.shape == problem.cost.shape else f"its shape is {start.shape}"
         if fault is not None:
             raise InputError(f"the start is not a solution: {fault}")
@@ -56,7 +48,7 @@ def _gomory(progress: Progress) -> None:
         progress.accept(tableau.x)
 
 
-def _decreasing(progress: Progress, start: Any) -> None:
+def _decreasing(progress: Progress, start: Floats | None) -> None:
     tableau = Tableau(progress.problem)
     progress.details["cuts"] = []
     feasible, known = tableau.solve_relaxation(progress), None

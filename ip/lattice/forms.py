@@ -5,12 +5,13 @@ which keeps the numbers short (Kannan and Bachem, Polynomial algorithms for comp
 forms of an integer matrix).
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
-from core_solvers.arrays import Ints
+from core_solvers.arrays import Ints, Sparse
 from core_solvers.errors import InputError
 
 
@@ -36,13 +37,13 @@ class Solutions(NamedTuple):
     directions: Ints
 
 
-def hermite(matrix: Any) -> Hermite:
+def hermite(matrix: ArrayLike | Sparse) -> Hermite:
     whole = exact(matrix, "the matrix", 2).T
     form, transform = _echelon(whole, _identity(len(whole)))
     return Hermite(form.T, transform.T)
 
 
-def smith(matrix: Any) -> Smith:
+def smith(matrix: ArrayLike | Sparse) -> Smith:
     form = exact(matrix, "the matrix", 2)
     left, right = map(_identity, form.shape)
     while True:
@@ -61,7 +62,7 @@ def smith(matrix: Any) -> Smith:
     return Smith(form, left, right)
 
 
-def integer_solutions(matrix: Any, sides: Any) -> Solutions | None:
+def integer_solutions(matrix: ArrayLike | Sparse, sides: ArrayLike) -> Solutions | None:
     """All integer x, of any sign, with `matrix @ x == sides`; None if there is none."""
     form, transform = hermite(matrix)
     rest, rank = exact(sides, "the right-hand side", 1), int(np.count_nonzero((form != 0).any(axis=0)))
@@ -84,9 +85,9 @@ def bezout(a: int, b: int) -> tuple[int, int, int]:
     return old if old[0] >= 0 else (-old[0], -old[1], -old[2])
 
 
-def exact(values: Any, what: str, dimensions: int) -> Ints:
+def exact(values: ArrayLike | Sparse, what: str, dimensions: int) -> Ints:
     """An array of Python integers."""
-    array = np.array(values.toarray() if sp.issparse(values) else values, dtype=object)
+    array = np.array(values.toarray() if isinstance(values, sp.sparray | sp.spmatrix) else values, dtype=object)
     if array.ndim != dimensions:
         raise InputError(f"{what} must be a rectangular array of {dimensions} dimension(s), not of shape {array.shape}")
     for at, value in np.ndenumerate(array):

@@ -1,8 +1,9 @@
 """The greedy solution of a 0-1 knapsack, and Dantzig's bound."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from core_solvers.arrays import Ints
 from core_solvers.dp.inputs import numbers
@@ -15,7 +16,7 @@ class Greedy(NamedTuple):
     bound: float  # the LP's maximum
 
 
-def greedy_knapsack(values: Any, weights: Any, capacity: float) -> Greedy:
+def greedy_knapsack(values: ArrayLike, weights: ArrayLike, capacity: float) -> Greedy:
     """Take items by falling value per weight, skipping those that do not fit."""
     values = numbers(values, "the values", (None,))
     weights, room = numbers(weights, "the weights", values.shape), float(numbers(capacity, "the capacity", ()))

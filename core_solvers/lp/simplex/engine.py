@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -116,28 +116,33 @@ class SimplexLp:
         return Tableau(state.head.copy(), rows * unit[state.head, None] / unit, self._reduced() * np.sign(unit))
 
     def set_costs(self, columns: Ints, costs: Floats) -> None:
-        self._set(columns, cost=costs)
+        self._change(self._problem.replace(cost=_with(self._problem.cost, columns, costs)))
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
-        self._set(columns, lower=lower, upper=upper)
+        old = self._problem
+        self._change(old.replace(lower=_with(old.lower, columns, lower), upper=_with(old.upper, columns, upper)))
 
     def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
-        self._set(rows, row_lower=lower, row_upper=upper)
+        old = self._problem
+        lower, upper = _with(old.row_lower, rows, lower), _with(old.row_upper, rows, upper)
+        self._change(old.replace(row_lower=lower, row_upper=upper))
 
-    def _set(self, at: Ints, **values: Floats) -> None:
-        changed = {name: getattr(self._problem, name).copy() for name in values}
-        for name, array in changed.items():
-            array[at] = values[name]
-        self._problem, self._status = self._problem.replace(**changed), LpStatus.LIMIT
+    def _change(self, problem: Problem) -> None:
+        self._problem, self._status = problem, LpStatus.LIMIT
 
     def add_rows(self, matrix: Sparse, lower: Floats, upper: Floats) -> None:
         self._reshape(self._problem.with_rows(matrix, lower, upper), np.append(self.basis(), [BASIC] * len(lower)))
 
     def add_columns(self, matrix: Sparse, costs: Floats, lower: Floats, upper: Floats) -> None:
-        old, new = self._problem, {"cost": costs, "lower": lower, "upper": upper, "integer": np.zeros(len(costs))}
-        longer = {name: np.append(getattr(old, name), values) for name, values in new.items()}
-        status = np.insert(self.basis(), old.num_columns, np.full(len(costs), AT_LOWER))
-        self._reshape(old.replace(matrix=sp.hstack([old.matrix, matrix]), **longer), status)
+        old = self._problem
+        longer = old.replace(
+            matrix=sp.hstack([old.matrix, matrix]),
+            cost=np.append(old.cost, costs),
+            lower=np.append(old.lower, lower),
+            upper=np.append(old.upper, upper),
+            integer=np.zeros(old.num_columns + len(costs), dtype=bool),
+        )
+        self._reshape(longer, np.insert(self.basis(), old.num_columns, np.full(len(costs), AT_LOWER)))
 
     def delete_rows(self, rows: Ints) -> None:
         self._delete(self._problem.num_columns + np.asarray(rows, dtype=int))
@@ -154,12 +159,18 @@ class SimplexLp:
     def _reshape(self, problem: Problem, status: Ints) -> None:
         self._problem, self._start, self._built, self._status = problem, status, None, LpStatus.LIMIT
 
-    def basis(self) -> Any:
+    def basis(self) -> Ints:
         """For each variable and then each row: 0 at its lower bound, 1 at its upper bound, 2 if basic."""
         return self._start.copy() if self._built is None else self._built.status()
 
-    def set_basis(self, basis: Any) -> None:
+    def set_basis(self, basis: object) -> None:
         status = np.array(basis)
         if status.shape != (sum(self._problem.matrix.shape),) or not np.isin(status, range(3)).all():
             raise InputError("a basis needs an entry 0, 1 or 2 for each variable and each row")
         self._reshape(self._problem, status)
+
+
+def _with(array: Floats, at: Ints, values: Floats) -> Floats:
+    array = array.copy()
+    array[at] = values
+    return array

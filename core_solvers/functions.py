@@ -125,4 +125,4 @@ class Function:
 
 def hessian_of(gradient: Callable[[Floats], Floats], x: Floats, box: Box | None = None) -> Floats:
     matrix = differences(gradient, x, box, step=1e-4)
-    return (matrix + matrix.T) / 2
+    return np.asarray((matrix + matrix.T) / 2)

@@ -48,4 +48,4 @@ def _newton_move(gram: Floats, gradient: Floats, lengths: Floats) -> Floats:
     try:
         return np.linalg.solve(system, right)[:size] / lengths
     except np.linalg.LinAlgError:
-        return np.linalg.lstsq(system, right)[0][:size] / lengths
+        return np.asarray(np.linalg.lstsq(system, right)[0][:size] / lengths)

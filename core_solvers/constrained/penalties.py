@@ -148,7 +148,9 @@ def change_of_variables(run: Run, x: Floats) -> None:
         return program.clip(base + span * np.where(both, np.sin(y) ** 2, np.where(one, y * y, y)))
 
     def gradient(y: Floats) -> Floats:
-        return program.objective.gradient(original(y)) * span * np.where(both, np.sin(2 * y), np.where(one, 2 * y, 1))
+        return np.asarray(
+            program.objective.gradient(original(y)) * span * np.where(both, np.sin(2 * y), np.where(one, 2 * y, 1))
+        )
 
     free = Program(Function(lambda y: program.objective(original(y)), gradient), checks.box(None, len(x)), [])
     outer = run.nested(free, run.budget.tol)

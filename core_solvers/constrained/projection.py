@@ -63,7 +63,7 @@ class _SlackForm:
     def basis(self, w: Floats, jacobian: Floats) -> Ints:
         """Independent columns, preferring variables far from their bounds."""
         room = np.minimum(w - self.lower, self.upper - w).clip(0.0, 1.0) + 1e-9 * (self.lower < self.upper) + 1e-13
-        return scipy.linalg.qr(jacobian * room, mode="r", pivoting=True)[1][: len(jacobian)]
+        return np.asarray(scipy.linalg.qr(jacobian * room, mode="r", pivoting=True)[1][: len(jacobian)])
 
     def restore(self, w: Floats, basic: Ints, inverse: Floats) -> Floats | None:
         """Newton's method in the basic variables, with the Jacobian frozen. None if it fails or meets a bound."""

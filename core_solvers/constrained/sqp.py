@@ -94,7 +94,7 @@ def _damped_bfgs(hessian: Floats, move: Floats, change: Floats, fresh: bool) -> 
         return hessian
     if move @ change < 0.2 * expected:
         change = image + 0.8 * expected / (expected - move @ change) * (change - image)
-    return hessian + np.outer(change, change) / (move @ change) - np.outer(image, image) / expected
+    return np.asarray(hessian + np.outer(change, change) / (move @ change) - np.outer(image, image) / expected)
 
 
 def solve_inner(run: Run, objective: Function, x: Floats, constraints: list[Constraint] | None = None) -> Run:
@@ -150,13 +150,13 @@ def _least_violation(run: Run, x: Floats, spare: Floats) -> tuple[Floats, bool]:
     program = run.program
 
     def excess(y: Floats) -> Floats:
-        return program.signed(program.rows(y) + spare) / program.scale
+        return np.asarray(program.signed(program.rows(y) + spare) / program.scale)
 
     def size(y: Floats) -> float:
         return float(np.linalg.norm(excess(y)))
 
     def gradient(y: Floats) -> Floats:
-        return excess(y) / program.scale / (size(y) or 1.0) @ program.jacobian(y)
+        return np.asarray(excess(y) / program.scale / (size(y) or 1.0) @ program.jacobian(y))
 
     def newton_steps(y: Floats) -> Floats:
         for _ in range(50):

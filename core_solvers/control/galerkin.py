@@ -75,7 +75,7 @@ def galerkin(
 
     def gradient(c: Floats) -> Floats:
         by_value, by_slope = differences(lambda shift: integrand(c, shift), np.zeros(2)).T
-        return (by_value @ values + by_slope @ slopes) @ change
+        return np.asarray((by_value @ values + by_slope @ slopes) @ change)
 
     result = minimize(lambda c: integrand(c).sum(), np.zeros(len(pairs)), jac=gradient, **settings)
     coefficients = change @ np.asarray(result.x)

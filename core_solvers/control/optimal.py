@@ -65,7 +65,7 @@ def optimal_control(
 
         def jacobian(v: Floats) -> Floats:
             states, slopes = system.simulate(unpack(v))[0], system.sensitivities(unpack(v))
-            return np.vstack([c.function.gradient(states[k]) @ slopes[k] for k in stages]) / root
+            return np.asarray(np.vstack([c.function.gradient(states[k]) @ slopes[k] for k in stages]) / root)
 
         lower, upper = np.tile(c.lower, len(stages)), np.tile(c.upper, len(stages))
         return Constraint(Function(values, jacobian, shape=lower.shape), lower, upper)

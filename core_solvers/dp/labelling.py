@@ -188,16 +188,18 @@ class _Search:
         from core_solvers.dp import labelling_kernels as kernels
 
         owner, network = self.owner, self.owner.network
-        graph = self.first, self.heads, self.cost, self.use, owner._lower, owner._upper, remembered, network.sink
-        bounds = self.completions, self.widths, owner._closing
+        graph = kernels.Graph(
+            self.first, self.heads, self.cost, self.use, owner._lower, owner._upper, remembered, network.sink
+        )
+        bounds = kernels.Completions(self.completions, self.widths, owner._closing)
         widths = (1 + len(self.widths), float), (5, np.int64), (remembered.shape[1], np.int64)
         store = [*(np.zeros((4096, width), dtype=kind) for width, kind in widths), np.zeros(4096, dtype=np.int64)]
         store[0][0, 1:], store[1][0] = owner._lower[network.source], (network.source, -1, -1, -1, -1)
         newest, counters = np.full(network.size, -1), np.ones(2, dtype=np.int64)
-        found = np.full(count, float(below)), np.full(count, -1)
+        found = kernels.Best(np.full(count, float(below)), np.full(count, -1))
         words = 0 if heuristic or owner.kind == "walk" else remembered.shape[1]
         while True:
-            labels = *store, newest, counters
+            labels = kernels.Labels._make([*store, newest, counters])
             state = kernels.extend_labels(graph, bounds, labels, found, words, _LABELS_BETWEEN_CLOCK_CHECKS)
             self.links, self.labels = store[1], int(counters[kernels.LABELS])
             if state == kernels.DONE or deadline.expired or self.labels >= owner.most_labels:

@@ -4,6 +4,8 @@ A label is a row of `real` (cost, then resources), of `links` (the columns below
 that the path may not enter next). The caller owns all arrays, so a search can pause, grow them and go on.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
@@ -12,6 +14,39 @@ from core_solvers.jit import bare_kernel, subroutine
 NODE, PARENT, ARC, OLDER, COMPARED = range(5)  # OLDER chains a node's settled labels; COMPARED is where checks stopped
 LABELS, QUEUED = range(2)  # entries of `counters`
 DONE, PAUSED, FULL = range(3)
+
+
+class Graph(NamedTuple):
+    first: Ints  # of each node's arcs
+    heads: Ints
+    cost: Floats
+    use: Floats
+    lower: Floats
+    upper: Floats
+    remembered: Ints
+    sink: int
+
+
+class Completions(NamedTuple):
+    tables: Floats  # the least cost to the sink, by resource, level and node
+    widths: Floats  # of a level, by resource
+    closing: Floats
+
+
+class Labels(NamedTuple):
+    real: Floats
+    links: Ints
+    memory: Ints
+    queue: Ints
+    newest: Ints  # of each node's settled labels
+    counters: Ints
+
+
+class Best(NamedTuple):
+    """The best paths so far, best first. The last cost is the cutoff."""
+
+    costs: Floats
+    labels: Ints
 
 
 @bare_kernel
@@ -59,7 +94,7 @@ def _dominated(label: int, other: int, stop: int, real: Floats, links: Ints, mem
 
 @subroutine
 def _earlier(one: int, other: int, real: Floats) -> bool:
-    return real[one, 1] < real[other, 1] or (real[one, 1] == real[other, 1] and real[one, 0] < real[other, 0])
+    return bool(real[one, 1] < real[other, 1] or (real[one, 1] == real[other, 1] and real[one, 0] < real[other, 0]))
 
 
 @subroutine
@@ -82,15 +117,12 @@ def _pop(queue: Ints, left: int, real: Floats) -> int:
         queue[at] = queue[child]
         at = child
     queue[at] = moved
-    return top
+    return int(top)
 
 
 @bare_kernel
-def extend_labels(graph: tuple, bounds: tuple, labels: tuple, found: tuple, words: int, budget: int) -> int:
-    """Settle up to `budget` labels in order of the first resource. Dominance compares `words` words of memory.
-
-    `found` holds the costs and labels of the best paths so far, best first; the last cost is the cutoff.
-    """
+def extend_labels(graph: Graph, bounds: Completions, labels: Labels, found: Best, words: int, budget: int) -> int:
+    """Settle up to `budget` labels in order of the first resource. Dominance compares `words` words of memory."""
     first, heads, cost, use, lower, upper, remembered, sink = graph
     completions, widths, closing = bounds
     real, links, memory, queue, newest, counters = labels

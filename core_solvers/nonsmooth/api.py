@@ -103,5 +103,5 @@ def _slope_nearby(function: Function, x: Floats, box: Box, random: np.random.Gen
         if (kink := np.abs(up + down).max() / spread) < least:
             best, least = slope, kink
         if np.abs(up + down).max() <= 1e-6 * np.abs(up).max() + 1e-15 * abs(centre):
-            return slope
+            return np.asarray(slope)
     return best

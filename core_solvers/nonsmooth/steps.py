@@ -28,7 +28,7 @@ class Divergent:
 
     def __call__(self, solver: Stepper, cut: Cut, norm: float) -> float:
         self._first = self._first or solver.first_step(cut)
-        return self._first / solver.evaluations**self.power
+        return float(self._first / solver.evaluations**self.power)
 
 
 @dataclass

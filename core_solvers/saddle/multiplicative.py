@@ -40,7 +40,7 @@ def safe_step(growth: Floats) -> float:
 def grow(z: Floats, growth: Floats, step: float) -> Floats:
     """Rescaled, because rounding errors in the sum grow geometrically."""
     new = np.maximum(z * (1 + step * growth), _FLOOR * z.max())
-    return new * (z.sum() / new.sum())
+    return np.asarray(new * (z.sum() / new.sum()))
 
 
 class _Walk:
@@ -189,4 +189,4 @@ def _by_least_squares(vectors: Floats, count: int) -> Floats:
     """Penalising the weights' sum only scales the solution, since the distance is homogeneous."""
     matrix = np.vstack([vectors.T, np.arange(len(vectors)) < count])
     weights = scipy.optimize.nnls(matrix, np.append(np.zeros(vectors.shape[1]), 1.0), maxiter=30 * len(vectors))[0]
-    return weights / weights[:count].sum()
+    return np.asarray(weights / weights[:count].sum())

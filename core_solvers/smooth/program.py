@@ -101,7 +101,7 @@ class Program:
 
     def jacobian(self, x: Floats) -> Floats:
         stacked = np.vstack([c.function.gradient(x) for c in self.constraints] + [self._identity])
-        return self._sign[:, None] * stacked[self._source]
+        return np.asarray(self._sign[:, None] * stacked[self._source])
 
     def linearised(self, x: Floats) -> Polyhedron:
         """The moves from x that satisfy the rows to first order."""
@@ -123,7 +123,7 @@ class Program:
         return np.where(self.equal, u, np.maximum(u, 0.0))
 
     def lagrangian_gradient(self, x: Floats, u: Floats) -> Floats:
-        return self.objective.gradient(x) + u @ self.jacobian(x)
+        return np.asarray(self.objective.gradient(x) + u @ self.jacobian(x))
 
     def hessian(self, x: Floats, u: Floats | None = None) -> Floats:
         """Of the Lagrangian; of the objective if there are no multipliers."""

@@ -88,7 +88,9 @@ class TourModel(ProblemView):
     def point(self, tour: Ints) -> Floats:
         following = np.empty_like(tour)
         following[tour] = np.roll(tour, -1)
-        return 1.0 * ((following[self.tails] == self.heads) | self.symmetric & (following[self.heads] == self.tails))
+        return np.asarray(
+            1.0 * ((following[self.tails] == self.heads) | self.symmetric & (following[self.heads] == self.tails))
+        )
 
     def cuts(self, kept: Bools) -> TourCuts:
         return TourCuts(self.size, np.flatnonzero(kept), self.tails[kept], self.heads[kept])

@@ -1,7 +1,8 @@
 """What every ready-made problem returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Self
 
 from decomp.result import Result, relative_gap
 
@@ -19,10 +20,11 @@ class Answer:
     result: Result | None = field(default=None, repr=False)
 
     @classmethod
-    def of(cls, result: Result, **own: Any) -> Self:
+    def of(cls, result: Result, **own: object) -> Self:
         """`own` holds the subclass's fields, and may replace the status, objective or bound."""
-        shared: dict[str, Any] = {"status": result.status, "objective": result.objective, "bound": result.bound}
-        return cls(result=result, **shared | own)
+        shared = {"status": result.status, "objective": result.objective, "bound": result.bound}
+        build: Callable[..., Self] = cls
+        return build(result=result, **shared | own)
 
     @property
     def gap(self) -> float | None:

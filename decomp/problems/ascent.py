@@ -1,12 +1,12 @@
 """Maximising a Lagrangian dual that has a closed form, with a heuristic run on its costs at every step."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from core_solvers.arrays import Floats
+from core_solvers.arrays import Floats, Ints
 from core_solvers.errors import InputError
 from core_solvers.nonsmooth.api import nonsmooth_solver
 from decomp.problems.answer import Answer
@@ -22,7 +22,7 @@ class DualBound(Answer):
     There is no branching, so the status is `unproven` unless the two meet or the bound proves infeasibility.
     """
 
-    solution: Any
+    solution: Ints | list[Hashable] | None
     multipliers: Floats = field(repr=False)
     steps: int
 
@@ -33,12 +33,13 @@ class Probe(NamedTuple):
     value: float
     slope: Floats
     cost: float = math.inf
-    solution: Any = None
+    solution: Ints | list[Hashable] | None = None
 
 
-def ascend(
-    dual: Callable[[Floats], Probe], start: Floats, *, signed: bool, worst: float, steps: int, method: str
-) -> DualBound:
+Dual = Callable[[Floats], Probe]
+
+
+def ascend(dual: Dual, start: Floats, *, signed: bool, worst: float, steps: int, method: str) -> DualBound:
     """The multipliers are at least zero if `signed`. No solution costs more than `worst`."""
     if not isinstance(steps, Integral) or steps < 1:
         raise InputError(f"steps must be a whole number, at least 1, not {steps!r}")

@@ -3,18 +3,19 @@
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from core_solvers import checks
 from core_solvers.arrays import Floats, Ints
+from core_solvers.blocks.recognise import solver_for
 from core_solvers.dp.inputs import numbers
 from core_solvers.errors import InputError
 from core_solvers.problem import FEASIBILITY, Problem
 from decomp.problems.answer import Answer
-from decomp.problems.ascent import DualBound, Probe, ascend
+from decomp.problems.ascent import Dual, DualBound, Probe, ascend
 from decomp.problems.compact import amounts, names, pair_names, solve_blocks
 from decomp.problems.examples import Example
 
@@ -30,7 +31,7 @@ class Assignment(Answer):
 
 
 def generalised_assignment(
-    costs: Any, weights: Any, capacities: Any, *, maximize: bool = False, **options: Any
+    costs: ArrayLike, weights: ArrayLike, capacities: ArrayLike, *, maximize: bool = False, **options: object
 ) -> Assignment:
     """Job `j` costs `costs[i, j]` with agent `i` and takes `weights[i, j]` of its capacity.
 
@@ -45,13 +46,19 @@ def generalised_assignment(
     return Assignment.of(result, agents=x.argmax(axis=0), loads=(x * data.weights).sum(axis=1))
 
 
-def assignment_model(costs: Any, weights: Any, capacities: Any, *, maximize: bool = False) -> Problem:
+def assignment_model(costs: ArrayLike, weights: ArrayLike, capacities: ArrayLike, *, maximize: bool = False) -> Problem:
     """The compact model: `x_i_j` is 1 if agent `i` takes job `j`."""
     return _Data(costs, weights, capacities, maximize).model()
 
 
 def assignment_bound(
-    costs: Any, weights: Any, capacities: Any, *, relax: str = "assignments", steps: int = 300, method: str = "auto"
+    costs: ArrayLike,
+    weights: ArrayLike,
+    capacities: ArrayLike,
+    *,
+    relax: str = "assignments",
+    steps: int = 300,
+    method: str = "auto",
 ) -> DualBound:
     """Dualise the `capacities`, which gives the LP bound, or the `assignments`, whose knapsacks give a stronger one.
 
@@ -66,7 +73,7 @@ def assignment_bound(
 
 
 class _Data:
-    def __init__(self, costs: Any, weights: Any, capacities: Any, maximize: bool) -> None:
+    def __init__(self, costs: ArrayLike, weights: ArrayLike, capacities: ArrayLike, maximize: bool) -> None:
         given = numbers(costs, "the costs (agents by jobs)", (None, None), allow=(-np.inf if maximize else np.inf,))
         if not given.size:
             raise InputError("there must be at least one agent and one job")
@@ -97,7 +104,7 @@ class _Data:
             row_names=names("job", jobs) + names("capacity", agents),
         ).replace(name="assignment")
 
-    def choice_dual(self) -> tuple[Any, Floats]:
+    def choice_dual(self) -> tuple[Dual, Floats]:
         """With capacity at a price, each job goes to its cheapest agent."""
         agents, jobs = len(self.capacities), np.arange(self.costs.shape[1])
 
@@ -110,10 +117,8 @@ class _Data:
 
         return dual, np.zeros(agents)
 
-    def knapsack_dual(self) -> tuple[Any, Floats]:
+    def knapsack_dual(self) -> tuple[Dual, Floats]:
         """With a reward for each job, each agent fills its own knapsack."""
-        from core_solvers.blocks.recognise import solver_for
-
         (agents, jobs), model = self.costs.shape, self.model()
         blocks = [solver_for(model.restrict(np.array([jobs + i]), i * jobs + np.arange(jobs))) for i in range(agents)]
         costs = np.where(self.allowed, self.costs, np.inf)

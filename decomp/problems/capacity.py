@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -59,7 +58,7 @@ class CapacityPlanning:
     def model(self) -> StochasticProblem:
         return StochasticProblem(*self._data(), first_stage=range(2 * self.plants))
 
-    def solve(self, **options: Any) -> Answer:
+    def solve(self, **options: object) -> Answer:
         return Answer.of(solve(self.model(), **options))
 
     def write_smps(self, path: str) -> None:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,6 +15,9 @@ from core_solvers.arrays import Floats, Ints, Sparse
 from core_solvers.errors import InputError
 from core_solvers.graphs import Arcs, ones_in_rows
 from decomp.problems.graphs import Labelled, as_number
+
+Node = TypeVar("Node", bound=Hashable)
+Demands = Mapping[tuple[Node, Node], float] | Iterable[tuple[Node, Node, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +31,7 @@ class Commodities:
     amounts: Floats
 
     @classmethod
-    def of(cls, graph: Labelled, demands: Any) -> Commodities:
+    def of(cls, graph: Labelled, demands: Demands[Node]) -> Commodities:
         """From `{(source, target): amount}` or a list of such triples. Empty demands are left out."""
         wanted: dict[tuple[int, int], float] = {}
         for source, target, amount in _triples(demands):
@@ -40,7 +43,7 @@ class Commodities:
         pairs = sorted(wanted)
         starts, targets = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
         sources, origin = np.unique(starts, return_inverse=True)
-        distance = graph.arcs.trees(np.ones(len(graph.arcs)), sources)[0][origin, targets] if pairs else np.zeros(0)
+        distance = graph.arcs.distances(np.ones(len(graph.arcs)), sources)[origin, targets] if pairs else np.zeros(0)
         for k in np.flatnonzero(np.isinf(distance)):
             raise InputError(f"no path leads from {graph.nodes[starts[k]]!r} to {graph.nodes[targets[k]]!r}")
         return cls(graph.arcs, sources, origin, targets, np.array([wanted[pair] for pair in pairs]))
@@ -89,7 +92,7 @@ class Commodities:
                     yield k, path, amount
 
 
-def _triples(demands: Any) -> list[tuple[Any, Any, Any]]:
+def _triples(demands: Demands[Node]) -> list[tuple[Hashable, Hashable, float]]:
     try:
         listed = [(*pair, amount) for pair, amount in demands.items()] if isinstance(demands, Mapping) else demands
         return [(source, target, amount) for source, target, amount in listed]

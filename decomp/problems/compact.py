@@ -1,7 +1,6 @@
 """What the problems with a compact model share: checking data, and solving with the blocks they know."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -15,10 +14,10 @@ from decomp.result import Result
 _BY_ROWS = ("auto", "dantzig-wolfe", "lagrangian", "resource")  # the methods whose blocks are coupled by rows
 
 
-def amounts(values: Any, what: str, shape: tuple[int | None, ...]) -> Floats:
+def amounts(values: object, what: str, shape: tuple[int | None, ...]) -> Floats:
     """Finite numbers that are not negative. One number stands for all, if the shape is known."""
     if np.isscalar(values) and None not in shape:
-        values = np.full(shape, values)
+        values = np.full([size or 0 for size in shape], values)
     array = numbers(values, what, shape)
     if (array < 0).any():
         raise InputError(f"{what} must not be negative, but one is {array.min():g}")
@@ -33,7 +32,7 @@ def names(prefix: str, count: int) -> list[str]:
     return [f"{prefix}_{i}" for i in range(count)]
 
 
-def solve_blocks(model: Problem, row_block: Ints | Sequence[int], method: str, options: dict[str, Any]) -> Result:
+def solve_blocks(model: Problem, row_block: Ints | Sequence[int], method: str, options: dict[str, object]) -> Result:
     """Solve by `method` over the given blocks, unless the user's `options` say otherwise."""
     options = {"method": method} | options
     if options["method"] in _BY_ROWS:

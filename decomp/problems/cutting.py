@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from core_solvers.arrays import Floats
 from core_solvers.deadline import Deadline
@@ -43,12 +43,12 @@ class Packing(Answer):
         return f"{sum(map(len, self.bins))} items in {len(self.bins)} bins"
 
 
-def cutting_stock(widths: Any, demands: Any, roll: float, **options: Any) -> CuttingPlan:
+def cutting_stock(widths: ArrayLike, demands: ArrayLike, roll: float, **options: object) -> CuttingPlan:
     """Cut `demands[i]` pieces of `widths[i]` from as few rolls of width `roll` as possible."""
     return _cut(_order(widths, demands, roll, "piece", "roll"), options)
 
 
-def bin_packing(sizes: Any, capacity: float, **options: Any) -> Packing:
+def bin_packing(sizes: ArrayLike, capacity: float, **options: object) -> Packing:
     """Put the items into as few bins as possible."""
     items = _order(sizes, None, capacity, "item", "bin")
     distinct, kind, demands = np.unique(items.widths, return_inverse=True, return_counts=True)
@@ -61,7 +61,7 @@ def bin_packing(sizes: Any, capacity: float, **options: Any) -> Packing:
     return Packing(status=cut.status, objective=cut.objective, bound=cut.bound, result=cut.result, bins=bins)
 
 
-def cutting_model(widths: Any, demands: Any, roll: float) -> Problem:
+def cutting_model(widths: ArrayLike, demands: ArrayLike | None, roll: float) -> Problem:
     """The compact model, with the rolls that first fit needs: `x_k_i` counts the pieces of width `i` in roll `k`.
 
     Demands of None mean one of each, which is bin packing.
@@ -72,7 +72,7 @@ def cutting_model(widths: Any, demands: Any, roll: float) -> Problem:
     return order.model(rolls)
 
 
-def _order(widths: Any, demands: Any, roll: Any, piece: str, holder: str) -> Order:
+def _order(widths: ArrayLike, demands: ArrayLike | None, roll: float, piece: str, holder: str) -> Order:
     """Sizes become whole numbers, so that no tolerance decides what fits."""
     sizes = numbers(widths, f"the sizes of the {piece}s", (None,))
     room = float(numbers(roll, f"the size of the {holder}", ()))
@@ -92,14 +92,14 @@ def _order(widths: Any, demands: Any, roll: Any, piece: str, holder: str) -> Ord
     raise InputError(f"the sizes may have at most {_DECIMALS} decimal places and 13 digits: round them up")
 
 
-def _cut(order: Order, options: dict[str, Any]) -> CuttingPlan:
+def _cut(order: Order, options: dict[str, object]) -> CuttingPlan:
     settings, kinds = Options.from_keywords(options), len(order.widths)
     deadline, plan = Deadline(settings.seconds), order.first_fit()
     if not plan:
         return CuttingPlan(status="optimal", objective=0.0, bound=0.0, patterns={})
     bound = -(-sum(w * d for w, d in zip(order.widths.tolist(), order.demands.tolist())) // order.roll)
 
-    def timed() -> dict[str, Any]:
+    def timed() -> dict[str, object]:
         return options if settings.time_limit is None else options | {"time_limit": max(0.0, deadline.remaining)}
 
     def closed() -> bool:
@@ -123,7 +123,7 @@ def _cut(order: Order, options: dict[str, Any]) -> CuttingPlan:
     return CuttingPlan.of(result, status=status, objective=float(plan.total()), bound=float(bound), patterns=dict(plan))
 
 
-def _search(order: Order, bulk: Plan, options: dict[str, Any]) -> tuple[Result, Plan]:
+def _search(order: Order, bulk: Plan, options: dict[str, object]) -> tuple[Result, Plan]:
     """The best way to complete `bulk`. The rolls are identical blocks, which Dantzig-Wolfe prices as one."""
     rest, kinds = order.after(bulk), len(order.widths)
     start = rest.first_fit() or Plan([(0,) * kinds])

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.arrays import Floats, Ints
+from core_solvers.blocks.recognise import solver_for
 from core_solvers.deadline import Deadline
 from core_solvers.errors import Unsupported
 from core_solvers.lp.engine import LpStatus
@@ -31,7 +32,7 @@ class Order:
     @property
     def most(self) -> Ints:
         """The pieces of each width that one roll can usefully hold."""
-        return np.minimum(self.demands, self.roll // self.widths)
+        return np.asarray(np.minimum(self.demands, self.roll // self.widths))
 
     def first_fit(self) -> Plan:
         """First fit decreasing, with each pattern repeated as often as it can be."""
@@ -85,8 +86,6 @@ class Order:
 
         The LP is that of Gilmore and Gomory, "A linear programming approach to the cutting-stock problem".
         """
-        from core_solvers.blocks.recognise import solver_for
-
         zeros, most = np.zeros(len(self.widths)), self.most.astype(float)
         roll = Problem.from_arrays(zeros, integrality=1, bounds=(0, most), constraints=(self.widths, 0, self.roll))
         knapsack, patterns = solver_for(roll), list(plan := self.first_fit())

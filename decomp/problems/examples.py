@@ -1,17 +1,19 @@
-"""The catalogue of seeded examples, behind `decomp example`."""
+"""The catalogue of seeded examples. Generators go by name, so that the command can list them without loading any."""
 
 from __future__ import annotations
 
 import difflib
-import importlib
+import pkgutil
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from core_solvers.errors import InputError
 
 if TYPE_CHECKING:
+    from core_solvers.problem import Problem
+    from decomp.models.stochastic.problem import StochasticProblem
     from decomp.problems.answer import Answer
 
 
@@ -21,7 +23,7 @@ class Example:
 
     title: str
     solve: Callable[..., Answer]
-    model: Callable[[], Any] | None = None
+    model: Callable[[], Problem | StochasticProblem] | None = None
     write_smps: Callable[[str], None] | None = None  # for a stochastic one
 
 
@@ -74,5 +76,5 @@ def example(name: str, size: int | None = None, seed: int = 0) -> Example:
         raise InputError(f"the size of {name} counts {entry.unit}, and must be at least {entry.least}, not {size!r}")
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"seed must be a whole number, at least 0, not {seed!r}")
-    module, function = entry.generator.split(".")
-    return getattr(importlib.import_module(f"{__package__}.{module}"), function)(size or entry.size, seed)
+    generate: Callable[[int, int], Example] = pkgutil.resolve_name(f"{__package__}.{entry.generator}")
+    return generate(size or entry.size, seed)

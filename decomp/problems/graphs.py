@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Hashable
-from typing import Any
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 
@@ -12,12 +13,20 @@ from core_solvers.arrays import Floats
 from core_solvers.errors import InputError
 from core_solvers.graphs import Arcs
 
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+def is_graph(value: object) -> TypeGuard[nx.Graph]:
+    """Whoever holds a graph has loaded NetworkX, so others need not wait for it."""
+    return "networkx" in sys.modules and isinstance(value, sys.modules["networkx"].Graph)
+
 
 class Labelled:
     """A user's graph: its arcs, and the way from numbers to its own nodes and edges and back."""
 
-    def __init__(self, graph: Any) -> None:
-        if not hasattr(graph, "is_multigraph"):
+    def __init__(self, graph: nx.Graph) -> None:
+        if not is_graph(graph):
             raise InputError(f"expected a NetworkX graph, not {type(graph).__name__}")
         listed = list(graph.edges(keys=True, data=True) if graph.is_multigraph() else graph.edges(data=True))
         if not listed:
@@ -32,7 +41,7 @@ class Labelled:
             tails, heads, edge = np.r_[tails, heads], np.r_[heads, tails], np.r_[edge, edge]
         self.arcs = Arcs(len(self.nodes), tails, heads, edge)
 
-    def number(self, node: Any, role: str) -> int:
+    def number(self, node: object, role: str) -> int:
         if not isinstance(node, Hashable) or node not in self._numbers:
             raise InputError(f"the {role} {node!r} is not a node of the graph")
         return self._numbers[node]
@@ -58,15 +67,15 @@ class Labelled:
         return [self.nodes[node] for node in (self.arcs.tails[arcs[0]], *self.arcs.heads[arcs])]
 
 
-def as_number(value: Any) -> float:
+def as_number(value: object) -> float:
     """NaN for what is not a number."""
     try:
-        return float(value)
+        return float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError):
         return math.nan
 
 
-def random_graph(nodes: int, edges: int, rng: np.random.Generator, *, directed: bool = False) -> Any:
+def random_graph(nodes: int, edges: int, rng: np.random.Generator, *, directed: bool = False) -> nx.Graph:
     """A ring through all nodes and further edges at random, with whole weights from 1 to 100."""
     import networkx as nx
 

@@ -1,13 +1,16 @@
 """The p-median and facility location problems: open some sites, and serve every customer from them."""
 
-from collections.abc import Hashable, Sequence
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from core_solvers.arrays import Floats
 from core_solvers.dp.inputs import numbers
@@ -17,6 +20,20 @@ from decomp.api import solve
 from decomp.problems.answer import Answer
 from decomp.problems.compact import amounts, names, pair_names, solve_blocks
 from decomp.problems.examples import Example
+from decomp.problems.graphs import Labelled, is_graph
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+@runtime_checkable
+class _Keyed(Protocol):
+    """Amounts by site or customer: a dictionary, or a pandas series."""
+
+    def items(self) -> Iterable[tuple[Hashable, float]]: ...
+
+
+Amounts: TypeAlias = ArrayLike | _Keyed
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,7 +49,13 @@ class Location(Answer):
 
 
 def p_median(
-    costs: Any, p: int, *, demands: Any = 1, capacities: Any = None, weight: str = "weight", **options: Any
+    costs: ArrayLike | nx.Graph,
+    p: int,
+    *,
+    demands: Amounts = 1,
+    capacities: Amounts | None = None,
+    weight: str = "weight",
+    **options: object,
 ) -> Location:
     """Open exactly `p` sites. `costs[i, j]` is that of serving all of customer `j` from site `i`; `inf` forbids it.
 
@@ -42,26 +65,26 @@ def p_median(
 
 
 def facility_location(
-    costs: Any,
-    opening: Any,
+    costs: ArrayLike | nx.Graph,
+    opening: Amounts,
     *,
-    demands: Any = 1,
-    capacities: Any = None,
+    demands: Amounts = 1,
+    capacities: Amounts | None = None,
     split: bool = False,
     weight: str = "weight",
-    **options: Any,
+    **options: object,
 ) -> Location:
     """Open any sites, each at its `opening` cost. With `split`, several may share a customer. See `p_median`."""
     return Sites(costs, opening, None, demands, capacities, weight).solve(split, options)
 
 
 def location_model(
-    costs: Any,
-    opening: Any = 0,
+    costs: ArrayLike | nx.Graph,
+    opening: Amounts = 0,
     p: int | None = None,
     *,
-    demands: Any = 1,
-    capacities: Any = None,
+    demands: Amounts = 1,
+    capacities: Amounts | None = None,
     split: bool = False,
     weight: str = "weight",
 ) -> Problem:
@@ -72,8 +95,16 @@ def location_model(
 class Sites:
     """Checked data. Forbidden pairs have an infinite cost."""
 
-    def __init__(self, costs: Any, opening: Any, p: int | None, demands: Any, capacities: Any, weight: str) -> None:
-        nodes = list(costs) if hasattr(costs, "adj") else None
+    def __init__(
+        self,
+        costs: ArrayLike | nx.Graph,
+        opening: Amounts,
+        p: int | None,
+        demands: Amounts,
+        capacities: Amounts | None,
+        weight: str,
+    ) -> None:
+        nodes = list(costs) if is_graph(costs) else None
         matrix = costs if nodes is None else _distances(costs, weight)
         self.costs = numbers(matrix, "the costs (sites by customers)", (None, None), allow=(np.inf,))
         if not self.costs.size:
@@ -124,7 +155,7 @@ class Sites:
             row_names=row_names,
         ).replace(name="location")
 
-    def solve(self, split: bool, options: dict[str, Any]) -> Location:
+    def solve(self, split: bool, options: dict[str, object]) -> Location:
         sites, customers = self.costs.shape
         if split:
             result = solve(self.model(True), **options)
@@ -144,23 +175,20 @@ class Sites:
         )
 
 
-def _each(values: Any, labels: Sequence[Hashable], what: str) -> Floats:
-    if hasattr(values, "keys"):
-        if missing := [label for label in labels if label not in values]:
+def _each(values: Amounts, labels: Sequence[Hashable], what: str) -> Floats:
+    if isinstance(values, _Keyed):
+        known = dict(values.items())
+        if missing := [label for label in labels if label not in known]:
             raise InputError(f"{what} have no entry for {missing[0]!r}")
-        values = [values[label] for label in labels]
+        values = [known[label] for label in labels]
     return amounts(values, what, (len(labels),))
 
 
-def _distances(graph: Any, weight: str) -> Floats:
-    import networkx as nx
-
-    amounts([length for *_, length in graph.edges(data=weight, default=1)], "the lengths of the edges", (None,))
-    place = {node: i for i, node in enumerate(graph)}
-    distances = np.full((len(place), len(place)), np.inf)
-    for node, lengths in nx.all_pairs_dijkstra_path_length(graph, weight=weight):
-        distances[place[node], [place[other] for other in lengths]] = list(lengths.values())
-    return distances
+def _distances(graph: nx.Graph, weight: str) -> Floats:
+    if not graph.number_of_edges():
+        return np.where(np.eye(len(graph)), 0.0, np.inf)
+    network = Labelled(graph)
+    return network.arcs.distances(network.values(weight, 1.0)[network.arcs.edge], np.arange(len(graph)))
 
 
 def random_sites(sites: int, customers: int | None = None, seed: int = 0) -> tuple[Floats, Floats]:
@@ -172,10 +200,8 @@ def random_sites(sites: int, customers: int | None = None, seed: int = 0) -> tup
 
 
 def median_example(size: int, seed: int) -> Example:
-    data: dict[str, Any] = {"costs": random_sites(size, seed=seed)[0], "p": max(1, size // 10)}
-    return Example(
-        f"{data['p']} medians among {size} points", partial(p_median, **data), partial(location_model, **data)
-    )
+    costs, p = random_sites(size, seed=seed)[0], max(1, size // 10)
+    return Example(f"{p} medians among {size} points", partial(p_median, costs, p), partial(location_model, costs, p=p))
 
 
 def capacitated_example(size: int, seed: int) -> Example:

@@ -1,19 +1,26 @@
 """The two Lagrangian relaxations of location without capacities. Both give the LP bound."""
 
+from __future__ import annotations
+
+from collections.abc import Hashable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from core_solvers import checks
 from core_solvers.arrays import Bools, Floats
 from decomp.problems.ascent import DualBound, Probe, ascend
-from decomp.problems.location import Sites
+from decomp.problems.location import Amounts, Sites
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 def location_bound(
-    costs: Any,
-    opening: Any = 0,
+    costs: ArrayLike | nx.Graph,
+    opening: Amounts = 0,
     p: int | None = None,
     *,
     relax: str = "assignments",
@@ -58,6 +65,6 @@ def _cheapest(scores: Floats, p: int | None) -> Bools:
     return opened
 
 
-def _serve(data: Sites, opened: Bools) -> tuple[float, list[Any]]:
+def _serve(data: Sites, opened: Bools) -> tuple[float, list[Hashable]]:
     cost = data.opening[opened].sum() + data.costs[opened].min(axis=0).sum()
     return cost, [data.sites[i] for i in np.flatnonzero(opened).tolist()]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,14 +19,16 @@ from decomp.methods import catalogue
 from decomp.models.decomposition import MASTER, Decomposition
 from decomp.options import Options
 from decomp.problems.answer import Answer
-from decomp.problems.commodities import Commodities
+from decomp.problems.commodities import Commodities, Demands, Node
 from decomp.problems.examples import Example
 from decomp.problems.graphs import Labelled, random_graph
 from decomp.problems.multicommodity_paths import generate_paths
 from ip.run import Run
 
+if TYPE_CHECKING:
+    import networkx as nx
+
 Edge = tuple[Hashable, ...]
-Demands = dict[tuple[Hashable, Hashable], float]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,7 +50,7 @@ class Flows(Answer):
 
 
 def multicommodity_flow(
-    graph: Any, demands: Any, *, capacity: str = "capacity", weight: str = "weight", **options: Any
+    graph: nx.Graph, demands: Demands[Node], *, capacity: str = "capacity", weight: str = "weight", **options: object
 ) -> Flows:
     """Route all demands at least cost. They map `(source, target)` to an amount, which may split over several paths.
 
@@ -59,7 +61,9 @@ def multicommodity_flow(
     return _solve(network, flow_model(network, demands, capacity, weight), options)
 
 
-def multicommodity_feasibility(graph: Any, demands: Any, *, capacity: str = "capacity", **options: Any) -> Flows:
+def multicommodity_feasibility(
+    graph: nx.Graph, demands: Demands[Node], *, capacity: str = "capacity", **options: object
+) -> Flows:
     """Whether the demands fit. The objective is the least amount by which all capacities must grow so that they do."""
     network = Labelled(graph)
     return _solve(network, flow_model(network, demands, capacity, None), options)
@@ -110,7 +114,9 @@ class FlowModel(ProblemView):
             catalogue.apply(method, self.linear, options.replace(blocks=blocks), run)
 
 
-def flow_model(network: Labelled, demands: Any, capacity: str = "capacity", weight: str | None = "weight") -> FlowModel:
+def flow_model(
+    network: Labelled, demands: Demands[Node], capacity: str = "capacity", weight: str | None = "weight"
+) -> FlowModel:
     network.require(capacity)
     if not len(commodities := Commodities.of(network, demands)):
         raise InputError("there is nothing to route: no demand is positive and between two different nodes")
@@ -119,7 +125,7 @@ def flow_model(network: Labelled, demands: Any, capacity: str = "capacity", weig
     )
 
 
-def _solve(network: Labelled, model: FlowModel, options: dict[str, Any]) -> Flows:
+def _solve(network: Labelled, model: FlowModel, options: dict[str, object]) -> Flows:
     result, goods = solve(model, **options), model.commodities
     paths: dict[tuple[Hashable, Hashable], list[tuple[list[Hashable], float]]] = {}
     loads = np.zeros(len(network.edges))
@@ -139,14 +145,14 @@ def _solve(network: Labelled, model: FlowModel, options: dict[str, Any]) -> Flow
     )
 
 
-def random_demands(nodes: int, count: int, rng: np.random.Generator) -> Demands:
+def random_demands(nodes: int, count: int, rng: np.random.Generator) -> dict[tuple[int, int], float]:
     pairs = rng.choice(nodes * (nodes - 1), min(count, nodes * (nodes - 1)), replace=False).tolist()
     return {(pair % nodes, (pair % nodes + 1 + pair // nodes) % nodes): float(rng.integers(1, 21)) for pair in pairs}
 
 
 def random_flow_problem(
     nodes: int, edges: int, commodities: int, seed: int = 0, *, directed: bool = True
-) -> tuple[Any, Demands]:
+) -> tuple[nx.Graph, dict[tuple[int, int], float]]:
     """A graph and demands that just fit: the capacities are near the loads of a routing that ignores the weights."""
     rng = np.random.default_rng(seed)
     graph, demands = random_graph(nodes, edges, rng, directed=directed), random_demands(nodes, commodities, rng)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,10 +15,13 @@ from core_solvers.problem import Problem
 from decomp.api import solve
 from decomp.models.decomposition import LINKING, Decomposition
 from decomp.problems.answer import Answer
-from decomp.problems.commodities import Commodities
+from decomp.problems.commodities import Commodities, Demands, Node
 from decomp.problems.examples import Example
 from decomp.problems.graphs import Labelled, as_number, random_graph
-from decomp.problems.multicommodity import Demands, random_demands
+from decomp.problems.multicommodity import random_demands
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,13 +35,13 @@ class Design(Answer):
 
 
 def design_network(
-    graph: Any,
-    scenarios: Any,
+    graph: nx.Graph,
+    scenarios: Iterable[Demands[Node]],
     *,
     weight: str = "weight",
     capacity: str = "capacity",
     module: float | None = None,
-    **options: Any,
+    **options: object,
 ) -> Design:
     """`scenarios` lists sets of demands that never occur together; each is as for `multicommodity_flow`.
 
@@ -56,12 +59,16 @@ def design_network(
 
 
 def design_model(
-    network: Labelled, scenarios: Any, weight: str = "weight", capacity: str = "capacity", module: float | None = None
+    network: Labelled,
+    scenarios: Iterable[Demands[Node]],
+    weight: str = "weight",
+    capacity: str = "capacity",
+    module: float | None = None,
 ) -> tuple[Problem, Decomposition]:
     """The capacities to add, then each scenario's flows, which form a block."""
     if module is not None and not 0 < as_number(module) < np.inf:
         raise InputError(f"module must be a positive amount of capacity, not {module!r}")
-    if isinstance(scenarios, Mapping) or not hasattr(scenarios, "__iter__"):
+    if isinstance(scenarios, Mapping) or not isinstance(scenarios, Iterable):
         raise InputError("scenarios must be a list that holds the demands of each")
     if not (sets := [goods for demands in scenarios if len(goods := Commodities.of(network, demands))]):
         raise InputError("there is nothing to route: no scenario has a positive demand between two different nodes")
@@ -87,7 +94,9 @@ def design_model(
     return problem, Decomposition(np.repeat(np.arange(len(own)), heights), columns)
 
 
-def random_design_problem(nodes: int, scenarios: int, seed: int = 0) -> tuple[Any, list[Demands]]:
+def random_design_problem(
+    nodes: int, scenarios: int, seed: int = 0
+) -> tuple[nx.Graph, list[dict[tuple[int, int], float]]]:
     rng = np.random.default_rng(seed)
     return random_graph(nodes, 2 * nodes, rng), [random_demands(nodes, 4, rng) for _ in range(scenarios)]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,6 +22,9 @@ from decomp.problems.examples import Example
 from decomp.problems.graphs import Labelled, as_number
 from decomp.problems.paths_dual import Limited, solve_limited
 from ip.run import Run
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,13 +43,13 @@ class ConstrainedPath(Answer):
 
 
 def constrained_path(
-    graph: Any,
+    graph: nx.Graph,
     source: Hashable,
     target: Hashable,
     limits: Mapping[str, float],
     *,
     weight: str = "weight",
-    **options: Any,
+    **options: object,
 ) -> ConstrainedPath:
     """`limits` maps edge attributes, which are at least 0 and by default 0, to the most that the path may sum up.
 
@@ -91,7 +94,9 @@ class PathModel(ProblemView):
             catalogue.apply(method, self.linear, options, run)
 
 
-def path_model(network: Labelled, source: Hashable, target: Hashable, limits: Any, weight: str = "weight") -> PathModel:
+def path_model(
+    network: Labelled, source: Hashable, target: Hashable, limits: Mapping[str, float], weight: str = "weight"
+) -> PathModel:
     start, end = network.number(source, "source"), network.number(target, "target")
     if start == end:
         raise InputError("the source and the target must differ")
@@ -136,7 +141,7 @@ def _potentials(network: Labelled, arcs: Arcs, lengths: Floats, source: int) -> 
     return potential
 
 
-def random_path_problem(side: int, resources: int = 1, seed: int = 0) -> tuple[Any, int, int, dict[str, float]]:
+def random_path_problem(side: int, resources: int = 1, seed: int = 0) -> tuple[nx.Graph, int, int, dict[str, float]]:
     """From corner to corner of a grid whose short edges use much. The limits are those of some path."""
     import networkx as nx
 

@@ -8,20 +8,19 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
 from core_solvers.arrays import Floats
+from core_solvers.dp.hull import HullDual
+from core_solvers.errors import SolverError
 from core_solvers.graphs import Arcs
-from core_solvers.lp.engine import LpStatus
-from core_solvers.lp.highs import HighsLp
-from core_solvers.problem import Problem
 from ip.run import Run
 
 _NOISE = 1e-9
-_DEAREST = 1e6  # a limit on multipliers, in units of the longest arc for the whole of a resource
+_MOST_ROUNDS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +39,7 @@ class Limited:
     target: int
 
     def to_target(self, lengths: Floats) -> Floats:
-        return self.arcs.reverse.trees(lengths, self.target)[0][0]
+        return self.arcs.reverse.distances(lengths, self.target)
 
     def shortest(self, lengths: Floats) -> list[int]:
         return self.arcs.path_to(self.target, self.arcs.trees(lengths, self.source)[1][0])
@@ -57,62 +56,34 @@ class Limited:
 
 def solve_limited(problem: Limited, run: Run) -> None:
     """Maximise the dual, which is the lower envelope of one line for each path; then rank paths until none can win."""
+    scale = np.where(problem.limits > 0, problem.limits, 1.0)
+    dual = HullDual(np.full(len(scale), -np.inf), np.zeros(len(scale)))
 
     def offer(path: list[int], source: str) -> None:
         if (problem.line(path)[1] <= problem.slack).all():
             run.incumbent.offer(np.bincount(path, minlength=len(problem.arcs)).astype(float), source)
 
-    best, bound = np.zeros(len(problem.limits)), -math.inf
-    for multipliers, path in (intersect_lines if len(best) == 1 else intersect_planes)(problem, run):
-        offer(path, "dual")
+    def shortest(duals: Floats, weight: float) -> tuple[float, Floats]:
+        offer(path := problem.shortest(weight * problem.lengths - problem.use @ (duals / scale)), "dual")
         length, excess = problem.line(path)
-        if (value := length + float(multipliers @ excess)) > bound:
-            best, bound = multipliers, value
-            run.details.update(dual_bound=bound, multipliers=best)
-            run.raise_bound(bound - float(best @ problem.slack))
-        if run.limit is not None:
-            return
+        return length, excess / scale
+
+    with suppress(SolverError):  # the ranking is exact under any multipliers
+        dual.maximise(shortest, np.zeros(len(scale)), _MOST_ROUNDS, run.deadline)
+    multipliers = 0.0 - dual.multipliers / scale
+    if dual.bound < math.inf:
+        run.details.update(dual_bound=dual.bound, multipliers=multipliers)
+    run.raise_bound(dual.bound - float(multipliers @ problem.slack))
+    if run.limit is not None:
+        return
     run.nodes = 1
-    for value, found in rank_paths(problem, best):
+    for value, found in rank_paths(problem, multipliers):
         if found is not None:
             offer(found, "ranking")
         run.raise_bound(value)
         if run.proven or run.deadline.expired:
             return
     run.raise_bound(math.inf)
-
-
-def intersect_lines(problem: Limited, run: Run | None = None) -> Iterator[tuple[Floats, list[int]]]:
-    """One limit: try the multiplier at which a path that is too costly in use ties with a feasible one."""
-    yield np.zeros(1), (path := problem.shortest(problem.lengths))
-    if (over := problem.line(path))[1] <= problem.slack:
-        return
-    within = problem.line(path := problem.shortest(problem.use[:, 0]))
-    while True:
-        multiplier = np.maximum((within[0] - over[0]) / (over[1] - within[1]), 0.0)
-        yield multiplier, (path := problem.shortest(problem.lengths + problem.use @ multiplier))
-        line, height = problem.line(path), over[0] + multiplier @ over[1]
-        if line[0] + multiplier @ line[1] >= height - _NOISE * abs(height) - 1e-12:
-            return
-        over, within = (over, line) if line[1] <= problem.slack else (line, within)
-
-
-def intersect_planes(problem: Limited, run: Run) -> Iterator[tuple[Floats, list[int]]]:
-    """Several limits: an LP finds the top of the planes of the paths met so far."""
-    count, scale = len(problem.limits), np.where(problem.limits > 0, problem.limits, 1.0)
-    upper = np.r_[np.inf, np.full(count, _DEAREST * problem.lengths.max())]
-    top = Problem.from_arrays(np.r_[-1.0, np.zeros(count)], bounds=(np.r_[-np.inf, np.zeros(count)], upper))
-    lp, multipliers, seen = HighsLp(top), np.zeros(count), set()
-    while True:
-        yield multipliers, (path := problem.shortest(problem.lengths + problem.use @ multipliers))
-        if tuple(path) in seen:
-            return
-        seen.add(tuple(path))
-        length, excess = problem.line(path)
-        lp.add_rows(sp.csr_array(np.r_[1.0, -excess / scale][None]), np.array([-np.inf]), np.array([length]))
-        if lp.solve(run.deadline) is not LpStatus.OPTIMAL:
-            return
-        multipliers = lp.x()[1:].clip(min=0.0) / scale
 
 
 def rank_paths(problem: Limited, multipliers: Floats) -> Iterator[tuple[float, list[int] | None]]:

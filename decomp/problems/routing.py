@@ -9,10 +9,11 @@ import math
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from core_solvers.arrays import Floats
 from core_solvers.dp.inputs import numbers, square
@@ -41,17 +42,17 @@ class Routing(Answer):
 
 
 def vehicle_routing(
-    travel: Any,
-    demand: Any,
+    travel: ArrayLike,
+    demand: ArrayLike,
     capacity: float,
     *,
-    earliest: Any = None,
-    latest: Any = None,
-    service: Any = None,
-    cost: Any = None,
+    earliest: ArrayLike | None = None,
+    latest: ArrayLike | None = None,
+    service: ArrayLike | None = None,
+    cost: ArrayLike | None = None,
     vehicles: int | None = None,
     vehicle_cost: float = 0.0,
-    **options: Any,
+    **options: object,
 ) -> Routing:
     """Serve each customer once, at least cost, on routes from and to place 0, the depot.
 
@@ -107,7 +108,7 @@ def _solution(routes: list[list[int]], arcs: int, fleet: int) -> Floats:
     points = np.zeros((fleet, arcs))
     for point, route in zip(points, routes):
         point[route] = 1.0
-    return np.r_[points[0], len(routes), points[1:].ravel()]
+    return np.asarray(np.r_[points[0], len(routes), points[1:].ravel()])
 
 
 def _savings(vehicle: Vehicle, arc_cost: Floats) -> list[list[int]]:
@@ -154,7 +155,16 @@ def _refuse_lost_customers(network: Network) -> None:
         raise InputError(f"no vehicle can reach customer {customer} within its time window and return in time")
 
 
-def random_routing_problem(customers: int, seed: int = 0, *, window: float = 60.0) -> dict[str, Any]:
+class RoutingData(TypedDict):
+    travel: Floats
+    demand: Floats
+    capacity: float
+    earliest: Floats
+    latest: Floats
+    service: Floats
+
+
+def random_routing_problem(customers: int, seed: int = 0, *, window: float = 60.0) -> RoutingData:
     """The keywords of `vehicle_routing` for customers in a square, each of whom can be served alone."""
     rng = np.random.default_rng(seed)
     places = np.vstack([[50, 50], rng.uniform(0, 100, (customers, 2))])

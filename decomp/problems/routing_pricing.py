@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import threading
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,13 @@ from core_solvers.dp.labelling import Labelling, RouteBlock
 from core_solvers.dp.network import Network
 
 _ROUTES_A_ROUND = 30
+
+
+class _OfThread(threading.local):
+    """Workers that are threads share a vehicle, but must not share a `Labelling`."""
+
+    def __init__(self, network: Network) -> None:
+        self.labelling = Labelling(network)
 
 
 class Vehicle:
@@ -52,7 +58,7 @@ class Vehicle:
         network = self.network
         used = network.use[arcs].cumsum(axis=0)
         waited = np.maximum.accumulate(network.lower[network.heads[arcs]] - used, axis=0)
-        return used + np.maximum(waited, network.lower[network.source])
+        return np.asarray(used + np.maximum(waited, network.lower[network.source]))
 
     def fits(self, arcs: list[int]) -> bool:
         heads = self.network.heads[arcs]
@@ -60,8 +66,6 @@ class Vehicle:
         return bool(heads[-1] == self.network.sink and (self.levels(arcs) <= reach + 1e-12 * np.abs(reach)).all())
 
     def _price(self, cost: Floats, upper: Floats, deadline: Deadline, heuristic: bool) -> BlockAnswer:
-        if not hasattr(self._local, "labelling"):
-            self._local.labelling = Labelling(self.network)
         found = self._local.labelling.solve(
             cost, below=0.0, count=_ROUTES_A_ROUND, forbidden=upper < 1, heuristic=heuristic, deadline=deadline
         )
@@ -69,9 +73,8 @@ class Vehicle:
         return BlockAnswer(found.bound, [*points, np.zeros(len(cost))])
 
     @cached_property
-    def _local(self) -> threading.local:
-        """Workers that are threads share this object, but must not share a `Labelling`."""
-        return threading.local()
+    def _local(self) -> _OfThread:
+        return _OfThread(self.network)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, Network]:
         return {"network": self.network}

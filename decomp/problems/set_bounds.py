@@ -1,19 +1,24 @@
 """Lagrangian relaxations of set covering and set partitioning."""
 
 import math
-from typing import Any
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 
 from core_solvers.arrays import Bools, Floats, Ints
 from decomp.problems.ascent import DualBound, Probe, ascend
-from decomp.problems.sets import Family
+from decomp.problems.sets import Costs, Family, Label, Sets
 
 _GRID = 2.0**40  # steps in the largest cost; the blossom algorithm is exact only on whole numbers
 
 
 def cover_bound(
-    sets: Any, costs: Any = None, *, elements: Any = None, steps: int = 300, method: str = "auto"
+    sets: Sets[Label],
+    costs: Costs[Label] = None,
+    *,
+    elements: Iterable[Hashable] | None = None,
+    steps: int = 300,
+    method: str = "auto",
 ) -> DualBound:
     """Price the elements, which gives the LP bound, and run the greedy heuristic on the reduced costs."""
     family = Family(sets, costs, elements)
@@ -48,7 +53,12 @@ def _greedy_cover(family: Family, prices: Floats) -> Bools:
 
 
 def partition_bound(
-    sets: Any, costs: Any = None, *, elements: Any = None, steps: int = 300, method: str = "auto"
+    sets: Sets[Label],
+    costs: Costs[Label] = None,
+    *,
+    elements: Iterable[Hashable] | None = None,
+    steps: int = 300,
+    method: str = "auto",
 ) -> DualBound:
     """Cut each set into pairs that share its cost, and dualise that its pairs are taken together.
 

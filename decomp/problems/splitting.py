@@ -5,13 +5,15 @@ Each family gets a copy of the variables, and the copies are tied by rows that a
 """
 
 from functools import partial
-from typing import Any
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from core_solvers.arrays import Floats
 from core_solvers.blocks.base import BlockAnswer
+from core_solvers.blocks.recognise import solver_for
 from core_solvers.dp.inputs import numbers
 from core_solvers.errors import InputError
 from core_solvers.problem import Problem
@@ -22,7 +24,14 @@ from decomp.problems.examples import Example
 from decomp.problems.sets import Selection
 
 
-def intersection(costs: Any, first: Any, second: Any, *, maximize: bool = False, **options: Any) -> Selection:
+@runtime_checkable
+class _Solver(Protocol):
+    solve: object
+
+
+def intersection(
+    costs: ArrayLike, first: object, second: object, *, maximize: bool = False, **options: object
+) -> Selection:
     """The cheapest choice of items that both families allow.
 
     A family is linear constraints, as in `Problem.from_arrays`, or anything that a `Block` takes as its `solve`.
@@ -43,7 +52,7 @@ def intersection(costs: Any, first: Any, second: Any, *, maximize: bool = False,
     return Selection.of(result, chosen=chosen)
 
 
-def intersection_model(costs: Any, first: Any, second: Any, *, maximize: bool = False) -> Problem:
+def intersection_model(costs: ArrayLike, first: object, second: object, *, maximize: bool = False) -> Problem:
     """The split model of two linear families: `x_j` obeys the first and bears the cost, `y_j` obeys the second."""
     costs = _costs(costs)
     one, two = _rows(costs, first), _rows(costs, second)
@@ -53,23 +62,21 @@ def intersection_model(costs: Any, first: Any, second: Any, *, maximize: bool = 
     return model.replace(row_names=row_names, name="intersection")
 
 
-def _costs(costs: Any) -> Floats:
+def _costs(costs: ArrayLike) -> Floats:
     if not len(checked := numbers(costs, "the costs", (None,))):
         raise InputError("there must be at least one item")
     return checked
 
 
-def _is_oracle(family: Any) -> bool:
-    return callable(family) or hasattr(family, "solve")
+def _is_oracle(family: object) -> bool:
+    return callable(family) or isinstance(family, _Solver)
 
 
-def _rows(costs: Floats, family: Any) -> Problem:
+def _rows(costs: Floats, family: object) -> Problem:
     return Problem.from_arrays(costs, integrality=1, bounds=(0, 1), constraints=family)
 
 
 def _best(family: Problem, cost: Floats, lower: Floats, upper: Floats) -> BlockAnswer:
-    from core_solvers.blocks.recognise import solver_for
-
     return solver_for(family).solve(cost, lower, upper)  # a fresh solver, as several threads may call at once
 
 
@@ -88,7 +95,8 @@ def _tied(costs: Floats, maximize: bool) -> Problem:
 def example(size: int, seed: int) -> Example:
     random = np.random.default_rng(seed)
     weights = random.integers(1, 30, (2, size))
-    data = random.integers(10, 60, size), *((row, -np.inf, row.sum() // 3) for row in weights)
+    weight, volume = ((row, -np.inf, row.sum() // 3) for row in weights)
+    data = random.integers(10, 60, size), weight, volume
     title = f"a knapsack of {size} items with a weight and a volume limit, split into two"
     return Example(
         title, partial(intersection, *data, maximize=True), partial(intersection_model, *data, maximize=True)

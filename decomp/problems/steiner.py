@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
@@ -27,6 +27,9 @@ from decomp.problems.steiner_bounds import Arborescence
 from ip.rows import Inequalities
 from ip.run import Run
 
+if TYPE_CHECKING:
+    import networkx as nx
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SteinerTree(Answer):
@@ -38,7 +41,9 @@ class SteinerTree(Answer):
         return f"{len(self.edges)} edges: " + " ".join(f"{edge[0]}-{edge[1]}" for edge in self.edges)
 
 
-def steiner_tree(graph: Any, terminals: Iterable[Hashable], *, weight: str = "weight", **options: Any) -> SteinerTree:
+def steiner_tree(
+    graph: nx.Graph, terminals: Iterable[Hashable], *, weight: str = "weight", **options: object
+) -> SteinerTree:
     """In a directed graph, the tree leads from the first terminal to all others. An edge without a weight costs 1.
 
     The default is branch-and-cut on directed cuts. Any other method gets a unit flow to each terminal, so that
@@ -138,7 +143,7 @@ class CutModel(ProblemView):
         search_with_hooks(written.replace(upper=written.upper * kept), hooks, options, run)
 
 
-def random_steiner_problem(nodes: int, terminals: int, seed: int = 0) -> tuple[Any, list[int]]:
+def random_steiner_problem(nodes: int, terminals: int, seed: int = 0) -> tuple[nx.Graph, list[int]]:
     rng = np.random.default_rng(seed)
     return random_graph(nodes, 3 * nodes, rng), rng.choice(nodes, terminals, replace=False).tolist()
 

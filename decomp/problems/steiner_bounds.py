@@ -6,7 +6,7 @@ import heapq
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.csgraph import maximum_flow
+import scipy.sparse as sp
 
 from core_solvers.arrays import Bools, Floats, Ints
 from core_solvers.deadline import Deadline
@@ -61,9 +61,9 @@ class Arborescence:
 
     def detours(self, reduced: Floats) -> Floats:
         """What each arc adds to the bound: it lies on a path from the root to some terminal."""
-        before = self.arcs.trees(reduced, self.root)[0][0]
-        after = self.arcs.reverse.trees(reduced, self.leaves)[0].min(axis=0)
-        return before[self.arcs.tails] + reduced + after[self.arcs.heads]
+        before = self.arcs.distances(reduced, self.root)
+        after = self.arcs.reverse.distances(reduced, self.leaves).min(axis=0)
+        return np.asarray(before[self.arcs.tails] + reduced + after[self.arcs.heads])
 
     def cut_off(self, x: Floats) -> list[Cut]:
         """For a whole point: some arc must enter the nodes that lead to a terminal which the root does not reach."""
@@ -75,7 +75,7 @@ class Arborescence:
         arcs, cuts = self.arcs, []
         capacity = adjacency(arcs.tails, arcs.heads, arcs.size, (x.clip(0, 1) * _UNIT).astype(np.int32) + 1)
         for leaf in self.leaves[~arcs.reached(self.root, x > 1 - 1e-9)[self.leaves]].tolist():
-            if (answer := maximum_flow(capacity, self.root, leaf)).flow_value < 0.999 * _UNIT:
+            if (answer := sp.csgraph.maximum_flow(capacity, self.root, leaf)).flow_value < 0.999 * _UNIT:
                 tails, heads = ((capacity - answer.flow) > 0).nonzero()
                 residual, every = Arcs(arcs.size, tails, heads, tails), np.ones(len(tails), dtype=bool)
                 sides = residual.reverse.reached(leaf, every), ~residual.reached(self.root, every)

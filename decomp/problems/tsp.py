@@ -6,17 +6,22 @@ import os
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from core_solvers.arrays import Floats
 from decomp.api import solve
+from decomp.formats.tsplib import read_tsplib
 from decomp.models.tour import TourModel
 from decomp.models.tour import tour_model as tour_model
 from decomp.problems.answer import Answer
 from decomp.problems.examples import Example
-from decomp.problems.graphs import Labelled
+from decomp.problems.graphs import Labelled, is_graph
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,17 +35,17 @@ class Tour(Answer):
         return "tour " + " ".join(map(str, self.order))
 
 
-def travelling_salesman(distances: Any, *, weight: str = "weight", **options: Any) -> Tour:
+def travelling_salesman(
+    distances: ArrayLike | nx.Graph | str | os.PathLike[str], *, weight: str = "weight", **options: object
+) -> Tour:
     """The shortest closed tour that visits every city once.
 
     `distances` is a square matrix, in which `inf` forbids an arc, a NetworkX graph, or the name of a TSPLIB file.
     """
     cities: Sequence[Hashable] | None = None
     if isinstance(distances, str | os.PathLike):
-        from decomp.formats.tsplib import read_tsplib
-
         distances = read_tsplib(distances)[1]
-    elif hasattr(distances, "is_multigraph"):
+    elif is_graph(distances):
         graph = Labelled(distances)
         cities, arcs, distances = graph.nodes, graph.arcs, np.full((graph.arcs.size,) * 2, np.inf)
         np.minimum.at(distances, (arcs.tails, arcs.heads), graph.values(weight, 1.0, least=-np.inf)[arcs.edge])
@@ -55,7 +60,7 @@ def random_distances(cities: int, seed: int = 0, *, directed: bool = False) -> F
     rng = np.random.default_rng(seed)
     places = rng.uniform(0, 1000, (cities, 2))
     distances = np.linalg.norm(places[:, None] - places, axis=2)
-    return np.rint(distances * rng.uniform(1, 1.5, distances.shape) if directed else distances)
+    return np.asarray(np.rint(distances * rng.uniform(1, 1.5, distances.shape) if directed else distances))
 
 
 def example(size: int, seed: int) -> Example:

@@ -113,7 +113,7 @@ def tree_positions(rows: Any) -> Floats:
     place = [0.0] * size
     for node in range(size - 1, -1, -1):
         place[node] = (place[first[node]] + place[last[node]]) / 2 if leaves[node] else left[node] + 0.5
-    return np.array(place) / max(leaves[0], 1)
+    return np.asarray(np.array(place) / max(leaves[0], 1))
 
 
 def status_counts(statuses: Ints) -> dict[Status, int]:

@@ -47,7 +47,9 @@ class Equations:
     def residual(self, x: Floats) -> Ints:
         """`sides - matrix @ x` at an integer point, without rounding or overflow."""
         used = np.flatnonzero(x)
-        return self.sides.astype(object) - self._exact[:, used] @ np.array([int(v) for v in x[used]], dtype=object)
+        return np.asarray(
+            self.sides.astype(object) - self._exact[:, used] @ np.array([int(v) for v in x[used]], dtype=object)
+        )
 
     def holds(self, x: Floats) -> bool:
         return bool((self.lower <= x).all() and (x <= self.upper).all()) and not np.count_nonzero(self.residual(x))

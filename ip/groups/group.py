@@ -64,7 +64,7 @@ class Group:
 
     def elements(self, columns: Ints) -> Ints:
         """The image of each column, one to a row."""
-        return (self.weights @ (columns % max(self.order, 1)).astype(np.int64)).T % self.moduli
+        return np.asarray((self.weights @ (columns % max(self.order, 1)).astype(np.int64)).T % self.moduli)
 
     def number(self, element: Ints) -> int:
         """The element's place in a table."""

@@ -100,7 +100,7 @@ class GroupProblem:
 
     def _extend(self, table: Floats, stage: int, size: int) -> Ints:
         through = table[self.group.minus(size * self._steps[stage])] + size * self._costs[stage]
-        better = through < table
+        better: Ints = through < table
         np.minimum(table, through, out=table)
         return better
 

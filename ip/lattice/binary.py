@@ -19,7 +19,7 @@ class Expansion(NamedTuple):
 
     def restore(self, y: Floats) -> Floats:
         """The original variables at a point of `problem`."""
-        return self.origin + self.weights @ y
+        return np.asarray(self.origin + self.weights @ y)
 
 
 def binary_expansion(problem: Problem) -> Expansion:

@@ -87,7 +87,7 @@ def _congruence_cut(row: Ints, determinant: int, *, strongest: bool) -> Ints:
             factor += period
     cut = -factor * row % determinant
     cut[0] -= determinant
-    return cut
+    return np.asarray(cut)
 
 
 def _cut(tableau: Tableau, row: Ints, progress: Progress) -> bool:

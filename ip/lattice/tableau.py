@@ -102,7 +102,7 @@ class Tableau:
         """The constant and coefficients of a row. They are whole, so its value is whole at every integer point."""
         function = row[1:] @ self.meaning
         function[0] += row[0]
-        return function // self.determinant
+        return np.asarray(function // self.determinant)
 
     def fractional_row(self) -> Ints | None:
         """The first row, from the objective on, whose value is not whole."""
@@ -118,9 +118,11 @@ class Tableau:
 
     @property
     def x(self) -> Floats:
-        return (self._origin + self._sign * self.rows[1 : 1 + len(self._sign), 0] / self.determinant).astype(float)
+        return np.asarray(
+            (self._origin + self._sign * self.rows[1 : 1 + len(self._sign), 0] / self.determinant).astype(float)
+        )
 
     @property
     def bound(self) -> float:
         """The objective's value, rounded up to one that an integer point can have."""
-        return -(-self.rows[0, 0] // self.determinant) / self._cost_factor + self._offset
+        return float(-(-self.rows[0, 0] // self.determinant) / self._cost_factor + self._offset)

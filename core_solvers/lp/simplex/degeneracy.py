@@ -38,7 +38,9 @@ class Stall:
         if not state.may_perturb or self._since_perturbing < _PIVOTS_BEFORE_PERTURBING[self._rule]:
             return None
         self._since_perturbing = 0
-        return _PERTURBATION * (1 + np.minimum(np.abs(values), 100)) * state.random.uniform(1, 2, len(values))
+        return np.asarray(
+            _PERTURBATION * (1 + np.minimum(np.abs(values), 100)) * state.random.uniform(1, 2, len(values))
+        )
 
     def perturb_bounds(self) -> None:
         """When it is due, widen the bounds of the basic variables, but for fixed ones: they never come back."""

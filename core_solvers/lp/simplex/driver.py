@@ -54,7 +54,7 @@ def _confirmed(state: State, status: LpStatus) -> bool:
     if status is LpStatus.INFEASIBLE:
         ray = state.ray / max(np.abs(state.ray).max(), 1.0)
         rounding = 1e-11 + 1e-14 * np.abs(state.transposed @ ray) @ np.abs(state.z)
-        return state.lagrangian(ray, 0.0) > rounding + (0.0 if state.loosened else _CLEAR_INFEASIBILITY)
+        return bool(state.lagrangian(ray, 0.0) > rounding + (0.0 if state.loosened else _CLEAR_INFEASIBILITY))
     if state.violations().any():
         return False
     return state.true_cost @ state.ray < 0 if status is LpStatus.UNBOUNDED else not state.improving().any()

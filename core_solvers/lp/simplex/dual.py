@@ -25,7 +25,7 @@ def dual_feasible(state: State) -> bool | None:
     if status is LpStatus.LIMIT:
         return None
     # What perturbation has left is small, and the method shifts costs to remove it.
-    return np.abs(state.reduced[state.improving()]).max(initial=0.0) < 1e-4
+    return bool(np.abs(state.reduced[state.improving()]).max(initial=0.0) < 1e-4)
 
 
 def _flip_boxed(state: State) -> bool:

@@ -79,7 +79,7 @@ class SimplexLp:
         return self._iterations
 
     def x(self) -> Floats:
-        return (self._state.z * self._state.unit)[: self._problem.num_columns]
+        return np.asarray((self._state.z * self._state.unit)[: self._problem.num_columns])
 
     def duals(self) -> Floats:
         return self._reduced()[self._problem.num_columns :]
@@ -88,13 +88,13 @@ class SimplexLp:
         return self._reduced()[: self._problem.num_columns]
 
     def _reduced(self) -> Floats:
-        return self._state.reduced * self._state.cost_unit / self._state.unit + 0.0
+        return np.asarray(self._state.reduced * self._state.cost_unit / self._state.unit + 0.0)
 
     def primal_ray(self) -> Floats | None:
         if self._status is not LpStatus.UNBOUNDED:
             return None
         ray = (self._state.ray * self._state.unit)[: self._problem.num_columns]
-        return ray / np.abs(ray).max()
+        return np.asarray(ray / np.abs(ray).max())
 
     def dual_ray(self) -> Floats | None:
         problem = self._problem

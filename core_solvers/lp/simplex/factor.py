@@ -67,7 +67,7 @@ def repaired(columns: Sparse, wanted: Ints) -> Ints:
     structural = wanted[wanted < first_slack]
     open_rows = np.setdiff1d(np.arange(rows), wanted[wanted >= first_slack] - first_slack)
     if not 0 < len(open_rows) * len(structural) <= _LARGEST_REPAIR:
-        return first_slack + np.arange(rows)
+        return np.asarray(first_slack + np.arange(rows))
     kernel = columns[:, structural][open_rows].toarray()
     triangle, order = qr(kernel, mode="r", pivoting=True)
     kept = order[: np.count_nonzero(np.abs(triangle.diagonal()) > 1e-7)]

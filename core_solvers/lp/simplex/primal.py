@@ -65,7 +65,7 @@ class Primal:
     def phase_one_costs(self, signs: Floats, cost_share: float) -> Floats:
         state = self.state
         cost = cost_share * state.cost
-        return cost - state.transposed @ state.factor.solve_transposed(signs + cost[state.head])
+        return np.asarray(cost - state.transposed @ state.factor.solve_transposed(signs + cost[state.head]))
 
     def choose_entering(self, reduced: Floats, tolerance: float | None) -> int | None:
         if not len(candidates := self.state.improving(reduced, tolerance).nonzero()[0]):

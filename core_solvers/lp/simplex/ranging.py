@@ -27,7 +27,7 @@ def ranging(state: State) -> Ranging:
 def _cost_range(state: State, variable: int, position: int) -> Floats:
     rates = 1.0 * (np.arange(len(state.z)) == variable) if state.nonbasic[variable] else -state.row(position)[1]
     allowed = np.where(state.can_rise, 0.0, -np.inf), np.where(state.can_fall, 0.0, np.inf)
-    return state.cost[variable] + _room(state.reduced, rates, *allowed)
+    return np.asarray(state.cost[variable] + _room(state.reduced, rates, *allowed))
 
 
 def _side_range(state: State, slack: int) -> Floats:

@@ -28,4 +28,4 @@ def _largest(values: Floats, line: Ints, size: int) -> Floats:
 
 
 def _middle(values: Floats, line: Ints, size: int) -> Floats:
-    return (_largest(values, line, size) - _largest(-values, line, size)) / 2
+    return np.asarray((_largest(values, line, size) - _largest(-values, line, size)) / 2)

@@ -137,13 +137,13 @@ class State:
         """For each position, how far its variable is above (+) or below (-) its bounds, if beyond the tolerance."""
         values = self.z[self.head]
         excess = values - np.minimum(np.maximum(values, self.lower[self.head]), self.upper[self.head])
-        return excess * (np.abs(excess) > self.primal_tolerance[self.head])
+        return np.asarray(excess * (np.abs(excess) > self.primal_tolerance[self.head]))
 
     def improving(self, reduced: Floats | None = None, tolerance: Floats | float | None = None) -> Bools:
         """The variables whose reduced costs have the wrong sign."""
         reduced = self.reduced if reduced is None else reduced
         tolerance = self.dual_tolerance if tolerance is None else tolerance
-        return (self.can_rise & (reduced < -tolerance)) | (self.can_fall & (reduced > tolerance))
+        return np.asarray((self.can_rise & (reduced < -tolerance)) | (self.can_fall & (reduced > tolerance)))
 
     def lagrangian(self, y: Floats, cost: Floats | float) -> float:
         """The bound that row multipliers prove under the true bounds."""

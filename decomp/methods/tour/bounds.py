@@ -70,7 +70,7 @@ class Salesman:
             dearest[new, joined] = dearest[joined, new] = np.maximum(dearest[old, joined], cost[tail, head])
             joined[new] = True
         dearest[0] = dearest[:, 0] = cost[tails[-1], heads[-1]]
-        return value + np.maximum(cost - dearest, 0.0) - self._rounding(multipliers)
+        return np.asarray(value + np.maximum(cost - dearest, 0.0) - self._rounding(multipliers))
 
     def _tree(self, multipliers: Floats) -> tuple[float, Ints, Ints]:
         leave, enter = multipliers[: self.size], multipliers[-self.size :]

@@ -31,7 +31,7 @@ def _two_opt(d: Floats, near: Ints, tour: Ints, place: Ints, a: int, noise: floa
                 start, count = at + max(way, 0), (place[b] - at) % size
                 _reverse(tour, place, start + count * (2 * count > size), min(count, size - count))
                 ends[0], ends[1], ends[2], ends[3], ends[4], ends[5] = a, a1, b, b1, a, a
-                return gain
+                return float(gain)
     return 0.0
 
 
@@ -57,7 +57,7 @@ def _three_opt(d: Floats, near: Ints, tour: Ints, place: Ints, a: int, noise: fl
                 _reverse(tour, place, at + 1, both - first)
                 _reverse(tour, place, at + 1 + both - first, first)
                 ends[0], ends[1], ends[2], ends[3], ends[4], ends[5] = a, a1, b, b1, c, c1
-                return gain
+                return float(gain)
     return 0.0
 
 

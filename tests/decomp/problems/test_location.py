@@ -92,7 +92,7 @@ def test_a_graph_is_answered_in_its_nodes(backend):
         (lambda: problems.p_median([[1, np.inf]], 1), "customer 1 cannot be served"),
         (lambda: problems.p_median(np.ones((3, 5)), 2, capacities=2), "need 5 in all, but the 2 largest sites hold 4"),
         (lambda: problems.facility_location(np.ones((3, 1)), 1, demands=3, capacities=2), "customer 0 needs 3"),
-        (lambda: problems.p_median(nx.Graph([(0, 1, {"weight": -1})]), 1), "edges must not be negative"),
+        (lambda: problems.p_median(nx.Graph([(0, 1, {"weight": -1})]), 1), r"edge \(0, 1\) must be .* at least 0"),
         (lambda: problems.facility_location(nx.path_graph("ab"), {"a": 1}), "no entry for 'b'"),
         (lambda: problems.location_bound([[1]], relax="count"), "choose from assignments, links"),
     ],

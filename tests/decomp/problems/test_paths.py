@@ -8,9 +8,8 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from core_solvers.errors import InputError
-from decomp.problems.graphs import Labelled, random_graph
-from decomp.problems.paths import constrained_path, path_model, random_path_problem
-from decomp.problems.paths_dual import intersect_lines
+from decomp.problems.graphs import random_graph
+from decomp.problems.paths import constrained_path, random_path_problem
 
 
 def timed(*arcs):
@@ -31,8 +30,6 @@ def test_worked_example(backend):
         {"time": 9},
     )
     assert (path.dual_bound, path.multipliers["time"]) == pytest.approx((16.2, 0.8))
-    tried = [step[0][0] for step in intersect_lines(path_model(Labelled(FOUR_PATHS), 1, 4, {"time": 10}).limited)]
-    assert tried == pytest.approx([0, 1, 0.8])
 
 
 def test_a_limit_may_be_met_exactly():
@@ -66,6 +63,23 @@ def test_agrees_with_enumeration(seed, resources, directed):
         assert all(nx.path_weight(graph, path.nodes, name) <= limit for name, limit in zip(names, limits))
         mixed = linprog(sums[:, 0], sums[:, 1:].T, limits, np.ones((1, len(sums))), [1]).fun
         assert path.dual_bound == pytest.approx(mixed, abs=1e-5)
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 10**6), st.integers(1, 2), st.sampled_from([1, 1e9]), st.sampled_from([1e-9, 1, 1e9]))
+def test_units_and_prohibitive_edges_change_nothing(seed, resources, length_unit, use_unit):
+    rng, names = np.random.default_rng(seed), "ab"[:resources]
+    graph = random_graph(7, 22, rng, directed=True)
+    for *_, data in graph.edges(data=True):
+        data.update({name: use_unit * rng.choice([0, 1, 3, 7, 1e5]) for name in names})
+        data["weight"] *= length_unit
+    sums = np.array(
+        [[nx.path_weight(graph, p, n) for n in ("weight", *names)] for p in nx.all_simple_paths(graph, 0, 4)]
+    )
+    limits = sums[:, 1:].min(axis=0) + use_unit * rng.integers(0, 5, resources)
+    best = min(sums[(sums[:, 1:] <= limits * (1 + 1e-12)).all(axis=1), 0], default=None)
+    path = constrained_path(graph, 0, 4, dict(zip(names, limits)), gap=0, workers=1)
+    assert (path.status, path.objective) == ("infeasible" if best is None else "optimal", best)
 
 
 def test_agrees_with_the_compact_model():

@@ -28,13 +28,13 @@ class Calibration:
     calls_per_second: float = 0.0
 
     def run(self, pool: Pool) -> None:
-        with pool.hire(bytes) as crew:
+        with pool.hire(bytes, gil_free=False) as crew:
             self._burst(crew, b"")
             (small, elapsed), (large, _) = self._burst(crew, b""), self._burst(crew, bytes(_LARGE))
             trips = []
             for _ in range(100):
                 began = time.perf_counter()
-                crew.map("count", [(b"",)])
+                crew.map(bytes.count, [(b"",)])
                 trips.append(time.perf_counter() - began)
         self.network = Network(small, max(0.0, large - small) / _LARGE, max(0.0, sorted(trips)[50] - small))
         self.calls_per_second = 1 / elapsed
@@ -44,7 +44,7 @@ class Calibration:
         """For each call: the processor time of all the coordinator's threads, Ray's included, and the time passed."""
         workers, answered, processor, began = crew.workers, 0, time.process_time(), time.perf_counter()
         for call in range(_CALLS):
-            crew.submit(workers[call % len(workers)], "count", load)
+            crew.submit(workers[call % len(workers)], bytes.count, load)
             while call - answered >= 64:
                 answered += len(crew.collect(1.0))
         while answered < _CALLS:
@@ -62,7 +62,7 @@ def measure_network() -> Network:
     with backends.start(Calibration(), "ray", 2, None) as coordinator:
         while not coordinator.wait(5.0):
             pass
-        network, rate = coordinator.call("measured")
+        network, rate = coordinator.call(Calibration.measured)
     print(
         f"Measured on Ray: a call with its reply costs the coordinator {network.per_call * 1e6:.0f} us of processor "
         f"time, and {network.per_byte * 1e9:.1f} ns a byte, and takes {network.latency * 1e3:.2f} ms more to come back."

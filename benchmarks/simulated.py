@@ -92,8 +92,7 @@ class SimulatedLink(Link):
         if kit.number in self._crews:
             return None
         self._crews.add(kit.number)
-        kit.shipped = kit.shipped or wire.pack((kit.factory, kit.arguments))
-        return kit.shipped
+        return kit.packed
 
     def post(self, kit: Kit, method: str, arguments: tuple[Any, ...], done: Callable[[Outcome], None]) -> None:
         pool, packed = self.pool, wire.pack_quickly(arguments)

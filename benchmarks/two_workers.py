@@ -18,7 +18,6 @@ from typing import NamedTuple
 
 import decomp
 from benchmarks import families
-from cluster.turns import stolen_seconds
 
 QUIET = 0.08  # stolen cores
 WORKLOADS = {
@@ -35,6 +34,15 @@ class Trial(NamedTuple):
     objective: float
     nodes: int
     stolen: float  # cores
+
+
+def stolen_seconds():
+    """That the host has taken from all cores since the machine started; 0 where the system does not tell."""
+    try:
+        with open("/proc/stat") as counters:
+            return int(counters.readline().split()[8]) / 100
+    except (OSError, IndexError):
+        return 0.0
 
 
 def solve(workload, **options):

@@ -6,45 +6,39 @@ import sys
 
 from cluster.growing import GrowingPool
 from cluster.local import LocalCoordinator, LocalPool
-from cluster.program import Coordinator, Program
-from cluster.turns import TurnPool
+from cluster.program import Coordinator, Running
+from cluster.remote import runtime
+from cluster.remote.client import RayCoordinator
+from cluster.remote.terms import LEASE_SECONDS, Terms
 
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
-def caller_runs_ray() -> bool:
-    return bool(getattr(sys.modules.get("ray"), "is_initialized", bool)())
-
-
-def in_ray_job() -> bool:
-    """Whether `ray job submit` started this process. It also sets RAY_ADDRESS."""
-    return "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ
+def is_afar(backend: str, address: str | None) -> bool:
+    """Whether the coordinator will run on another machine, and so cannot see this one's files."""
+    return _is_ray(backend, address) and runtime.is_afar(address)
 
 
 def start(
-    program: Program, backend: str, workers: int | None, address: str | None, seconds: float = math.inf
-) -> Coordinator:
+    program: Running, backend: str, workers: int | None, address: str | None, seconds: float = math.inf
+) -> Coordinator[Running]:
     """Run `program` on `workers` workers; by default, one for each core of this machine or of the cluster.
 
     `seconds` is its time limit, past which it does not wait for Ray to start.
     """
-    if backend == "ray" or (backend == "auto" and (address is not None or caller_runs_ray() or in_ray_job())):
-        return _on_ray(program, workers, address, seconds)
     size = workers or available_cores()
-    if min(size, available_cores()) == 1:
+    if _is_ray(backend, address):
+        ray = runtime.for_solve(address, size + 1)
+        lease = LEASE_SECONDS if ray.redials else math.inf
+        terms = Terms(size if ray.private else workers, seconds, ray.private, ray.kept, lease=lease)
+        return RayCoordinator(program, ray, terms)
+    if backend == "local" or min(size, available_cores()) == 1:
         return LocalCoordinator(program, LocalPool(size))
-    pool = GrowingPool(size, type(program).__module__, seconds) if backend == "auto" else TurnPool(size)
-    return LocalCoordinator(program, pool)
+    return LocalCoordinator(program, GrowingPool(size, type(program).__module__, seconds))
 
 
-def _on_ray(program: Program, workers: int | None, address: str | None, seconds: float) -> Coordinator:
-    from cluster.remote.client import RayCoordinator
-    from cluster.remote.runtime import for_solve
-    from cluster.remote.terms import Terms
-
-    here = workers or available_cores()
-    runtime = for_solve(address, here + 1)
-    terms = Terms(here if runtime.private else workers, seconds, runtime.private, runtime.kept)
-    return RayCoordinator(program, runtime, terms)
+def _is_ray(backend: str, address: str | None) -> bool:
+    at_hand = address is not None or runtime.caller_runs_ray() or runtime.in_ray_job()
+    return backend == "ray" or (backend == "auto" and at_hand)

@@ -8,7 +8,6 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 from cluster.errors import WorkersDied
 from cluster.link import Kit, Link, Outcome
@@ -46,7 +45,7 @@ class Seat:
 class _Task:
     ticket: Ticket[object]
     method: str
-    arguments: tuple[Any, ...]
+    arguments: tuple[object, ...]
     calls: list[_Call] = field(default_factory=list)
     deaths: int = 0
 
@@ -74,7 +73,7 @@ class ElasticPool(Pool):
         self.kits: list[Kit] = []  # of the open crews
         self._lock = threading.Lock()
         self._all: list[Seat] = []  # that ever joined
-        self._ready: list[int] | None = None
+        self._ready: dict[Kit, list[int]] = {}
         self._final_size: int | None = None
 
     @property
@@ -92,7 +91,7 @@ class ElasticPool(Pool):
     def hire(
         self, factory: Callable[[*Arguments], Worker], *arguments: *Arguments, gil_free: bool = True
     ) -> Crew[Worker]:
-        self.kits.append(kit := Kit(factory, arguments))
+        self.kits.append(kit := Kit(partial(factory, *arguments), gil_free))
         return _ElasticCrew(self, kit)
 
     def close(self) -> None:
@@ -108,14 +107,14 @@ class ElasticPool(Pool):
         with self._lock:
             self._all.append(seat := Seat(len(self._all) + 1, link))
             self.seats[seat.number] = seat
-            self._ready = None
+            self._ready.clear()
         return seat
 
     def retire(self, seat: Seat) -> None:
         """Give a worker no more tasks. Those that it has are still awaited."""
         with self._lock:
             self.seats.pop(seat.number, None)
-            self._ready = None
+            self._ready.clear()
 
     def lose(self, seat: Seat) -> None:
         """Give a worker's tasks to others, and ignore whatever it may still say."""
@@ -129,22 +128,39 @@ class ElasticPool(Pool):
             call.fatal = call is calls[0] and not call.probe
             call.events.put(call)
 
-    def wait(self, events: queue.SimpleQueue[Any], timeout: float) -> Any:
+    def wait(self, events: queue.SimpleQueue[Value], timeout: float) -> Value:
         """The next event, or `queue.Empty` raised. A simulation lets its time pass here."""
         return events.get(timeout=timeout)
 
-    def ready(self) -> list[int]:
-        """The workers that are not known to lag. If there are none, the number that the next to join will get."""
-        with self._lock:
-            if self._ready is None:
-                self._ready = [number for number, seat in self.seats.items() if not seat.overtaken]
-            return list(self._ready or self.seats or [len(self._all) + 1])
+    def serves(self, seat: Seat, kit: Kit) -> bool:
+        """Whether a worker takes a crew's tasks. Call `reconsider` when the answer changes."""
+        return True
 
-    def _book(self, task: _Task, wish: int | None, events: queue.SimpleQueue[_Call], probe: bool) -> _Call | None:
+    def reconsider(self) -> None:
+        with self._lock:
+            self._ready.clear()
+
+    def strained(self, kit: Kit, seconds: float) -> None:
+        """Is told of work in this process that needed the GIL."""
+
+    def serving(self, kit: Kit) -> list[Seat]:
+        return [seat for seat in list(self.seats.values()) if self.serves(seat, kit)]
+
+    def ready(self, kit: Kit) -> list[int]:
+        """A crew's workers that are not known to lag. If it has none, the number that the next to join will get."""
+        with self._lock:
+            if kit not in self._ready:
+                seats = self.serving(kit)
+                self._ready[kit] = [seat.number for seat in [s for s in seats if not s.overtaken] or seats]
+            return list(self._ready[kit] or [len(self._all) + 1])
+
+    def _book(
+        self, kit: Kit, task: _Task, wish: int | None, events: queue.SimpleQueue[_Call], probe: bool
+    ) -> _Call | None:
         with self._lock:
             seat = self.seats.get(wish or 0)
-            if seat is None or seat.overtaken:
-                seat = min(self.seats.values(), key=lambda other: (other.overtaken, len(other.calls)), default=None)
+            if seat is None or seat.overtaken or not self.serves(seat, kit):
+                seat = min(self.serving(kit), key=lambda other: (other.overtaken, len(other.calls)), default=None)
             if seat is None:
                 return None
             call = _Call(task, seat, events, self.clock(), probe)
@@ -163,7 +179,7 @@ class ElasticPool(Pool):
             call.seat.worked(call.sent, call.ended)
             if call.overtaken:
                 call.seat.overtaken -= 1
-                self._ready = None
+                self._ready.clear()
         call.events.put(call)
 
     def _overtake(self, call: _Call) -> None:
@@ -171,7 +187,7 @@ class ElasticPool(Pool):
             if call in call.seat.calls:
                 call.overtaken = True
                 call.seat.overtaken += 1
-                self._ready = None
+                self._ready.clear()
 
 
 class _ElasticCrew(Crew[Worker]):
@@ -187,10 +203,20 @@ class _ElasticCrew(Crew[Worker]):
 
     @property
     def workers(self) -> list[int]:
-        return self._pool.ready()
+        return self._pool.ready(self._kit)
+
+    @property
+    def solitary(self) -> bool:
+        seats = self._pool.serving(self._kit)
+        return len(seats) == 1 and seats[0].link.shares_memory
+
+    def stood_in(self, seconds: float) -> None:
+        if not self._kit.gil_free:
+            self._pool.strained(self._kit, seconds)
 
     def _homes(self) -> list[int]:
-        return list(self._pool.seats) or self.workers  # laggards too, or every task would move to a cold cache
+        """Laggards too, or every task would move to a cold cache."""
+        return [seat.number for seat in self._pool.serving(self._kit)] or self.workers
 
     def submit(
         self, worker: int, method: Callable[[Worker, *Arguments], Value] | str, *arguments: *Arguments
@@ -223,11 +249,12 @@ class _ElasticCrew(Crew[Worker]):
         self._kit.closed = True
         self._open, self._parked = {}, []
         self._pool.kits.remove(self._kit)
+        self._pool.reconsider()
         for seat in list(self._pool.seats.values()):
             seat.link.forget(self._kit)
 
     def _send(self, task: _Task, worker: int | None, probe: bool = False) -> None:
-        if (call := self._pool._book(task, worker, self._events, probe)) is None:
+        if (call := self._pool._book(self._kit, task, worker, self._events, probe)) is None:
             self._parked.append(task)
             return
         task.calls.append(call)
@@ -250,6 +277,8 @@ class _ElasticCrew(Crew[Worker]):
             self._pool._overtake(other)
         if (seconds := call.ended - call.sent) >= self._peak(task.method, call.ended):
             self._peaks[task.method] = seconds, call.ended
+        if call.seat.link.shares_memory:
+            self.stood_in(seconds)
         task.ticket.worker, task.ticket.value = call.seat.number, call.outcome()
         return task.ticket
 
@@ -267,7 +296,7 @@ class _ElasticCrew(Crew[Worker]):
     def _peak(self, method: str, now: float) -> float:
         """The longest call of a method, fading with time."""
         seconds, when = self._peaks.get(method, (0.0, now))
-        return seconds * 0.5 ** (max(0.0, now - when) / max(5.0, 10 * seconds))
+        return seconds * math.exp2(-max(0.0, now - when) / max(5.0, 10 * seconds))
 
     def _look_after(self) -> None:
         """Place the parked tasks, and let idle workers race those that are overdue."""
@@ -277,7 +306,7 @@ class _ElasticCrew(Crew[Worker]):
         parked, self._parked = self._parked, []
         for task in parked:
             self._send(task, None)
-        idle = [seat for seat in list(self._pool.seats.values()) if not seat.calls and not seat.link.shares_memory]
+        idle = [seat for seat in self._pool.serving(self._kit) if not seat.calls and not seat.link.shares_memory]
         for task in list(self._open.values()) if idle else ():
             if idle and 0 < len(task.calls) < _MOST_COPIES and self._overdue(task, now):
                 self._send(task, idle.pop().number)

@@ -9,5 +9,13 @@ class Unavailable(ClusterError):
     """The work could not be started: the address, the token or the installation needs the user's attention."""
 
 
-class WorkersDied(ClusterError):
-    """A task keeps killing its workers. The coordinator is unharmed."""
+class Disconnected(ClusterError):
+    """The line to Ray is dead. The cluster may be well."""
+
+
+class GaveUp(ClusterError):
+    """Processes keep dying. The coordinator still answers, with what the program had found."""
+
+
+class WorkersDied(GaveUp):
+    """A task keeps killing its workers."""

@@ -4,21 +4,27 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+
+from cluster import wire
 
 # Returns a call's value or raises its exception, on the thread that wants it. None says that the worker is lost.
-Outcome = Callable[[], Any] | None
+Outcome = Callable[[], object] | None
+Done = Callable[[Outcome], None]
 
 
 @dataclass(eq=False)
 class Kit:
     """What a worker needs to build its copy of a crew's object."""
 
-    factory: Callable[..., Any]
-    arguments: tuple[Any, ...]
+    build: Callable[[], object]
+    gil_free: bool
     number: int = field(default_factory=itertools.count().__next__)
-    shipped: Any = None  # its form on the wire, made once for all workers
     closed: bool = False
+
+    @cached_property
+    def packed(self) -> bytes:
+        return wire.pack(self.build)
 
 
 class Link(ABC):
@@ -27,7 +33,7 @@ class Link(ABC):
     shares_memory = False  # with the coordinator: then a second copy of a task would share its arguments too
 
     @abstractmethod
-    def post(self, kit: Kit, method: str, arguments: tuple[Any, ...], done: Callable[[Outcome], None]) -> None:
+    def post(self, kit: Kit, method: str, arguments: tuple[object, ...], done: Done) -> None:
         """Call a method of the kit's object, and `done` afterwards, from any thread. The method "" does nothing."""
 
     @abstractmethod

@@ -7,12 +7,13 @@ import queue
 import threading
 import time
 from collections.abc import Callable
-from typing import Any
+from operator import methodcaller
+from typing import cast
 
-from cluster.elastic import ElasticPool
-from cluster.link import Kit, Link, Outcome
-from cluster.pool import Pool
-from cluster.program import Coordinator, Program
+from cluster.elastic import ElasticPool, Seat
+from cluster.link import Done, Kit, Link, Outcome
+from cluster.pool import Arguments, Pool, Value
+from cluster.program import Coordinator, Running
 
 _STACK_BYTES = 64 * 2**20  # HiGHS recurses deeply, and some systems give threads only 512 kB
 _EXIT_SECONDS = 5.0
@@ -54,10 +55,10 @@ class ThreadLink(Link):
         self.thread: threading.Thread | None = None
         self._inline = inline
         self._inbox: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
-        self._copies: dict[Kit, Any] = {}
+        self._copies: dict[Kit, object] = {}
         self._lock = threading.Lock()
 
-    def post(self, kit: Kit, method: str, arguments: tuple[Any, ...], done: Callable[[Outcome], None]) -> None:
+    def post(self, kit: Kit, method: str, arguments: tuple[object, ...], done: Done) -> None:
         if self._inline:
             done(self.run(kit, method, arguments))
             return
@@ -65,13 +66,13 @@ class ThreadLink(Link):
             self.thread = self.thread or start_thread(self._serve)
         self._inbox.put(lambda: done(self.run(kit, method, arguments)))
 
-    def run(self, kit: Kit, method: str, arguments: tuple[Any, ...]) -> Outcome:
+    def run(self, kit: Kit, method: str, arguments: tuple[object, ...]) -> Outcome:
         if kit.closed or not method:
             return lambda: None
         try:
             if (copy := self._copies.get(kit)) is None:
-                copy = self._copies[kit] = kit.factory(*kit.arguments)
-            value = getattr(copy, method)(*arguments)
+                copy = self._copies[kit] = kit.build()
+            value = methodcaller(method, *arguments)(copy)
         except BaseException as error:
             return self.raising(error)
         finally:
@@ -103,16 +104,19 @@ class ThreadLink(Link):
 class LocalPool(ElasticPool):
     backend = "local"
 
-    def __init__(self, size: int, link: Callable[[bool], Link] = ThreadLink) -> None:
+    def __init__(self, size: int) -> None:
         super().__init__()
         for _ in range(size):
-            self.join(link(size == 1))  # with one worker nothing could overlap, so spare the hand-over
+            self.join(ThreadLink(size == 1))  # with one worker nothing could overlap, so spare the hand-over
+
+    def serves(self, seat: Seat, kit: Kit) -> bool:
+        return kit.gil_free or seat.number == 1
 
 
-class LocalCoordinator(Coordinator):
+class LocalCoordinator(Coordinator[Running]):
     """Runs a program on a thread, so that the caller's own stays free for progress and Ctrl-C."""
 
-    def __init__(self, program: Program, pool: Pool) -> None:
+    def __init__(self, program: Running, pool: Pool) -> None:
         self._program, self._pool = program, pool
         self._error: BaseException | None = None
         self._finished = threading.Event()
@@ -132,8 +136,12 @@ class LocalCoordinator(Coordinator):
             raise self._error
         return finished
 
-    def call(self, method: str, *arguments: Any) -> Any:
-        return getattr(self._program, method)(*arguments)
+    def call(self, method: Callable[[Running, *Arguments], Value] | str, *arguments: *Arguments) -> Value:
+        name = method if isinstance(method, str) else method.__name__
+        return cast(Value, methodcaller(name, *arguments)(self._program))
+
+    def cancel(self) -> None:
+        self._program.cancel()
 
     def close(self) -> None:
         self._program.cancel()

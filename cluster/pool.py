@@ -41,6 +41,15 @@ class Crew(ABC, Generic[Worker]):
     def workers(self) -> list[int]:
         """The workers to give tasks to; never none. They are numbered from 1, and a lost one's number is not reused."""
 
+    @property
+    @abstractmethod
+    def solitary(self) -> bool:
+        """Whether its only worker is a thread of this process, so that the caller may as well do the work."""
+
+    @abstractmethod
+    def stood_in(self, seconds: float) -> None:
+        """The caller has done so much of a solitary crew's work, which counts as a call for more workers."""
+
     @abstractmethod
     def submit(
         self, worker: int, method: Callable[[Worker, *Arguments], Value] | str, *arguments: *Arguments
@@ -108,6 +117,7 @@ class Shelter:
 
     folder: Path
     restarted_after: float | None = None  # seconds since the program was first started, if this is a restart
+    restarts: int = 0
 
 
 class Pool(ABC):

@@ -1,9 +1,10 @@
 """What a coordinator runs, and how its client talks to it."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Protocol, Self
+from collections.abc import Callable
+from typing import Generic, Protocol, Self, TypeVar
 
-from cluster.pool import Pool
+from cluster.pool import Arguments, Pool, Value
 
 
 class Program(Protocol):
@@ -13,8 +14,14 @@ class Program(Protocol):
 
     def cancel(self) -> None: ...
 
+    def preserve(self) -> None:
+        """The process is about to end, so save what must not be lost."""
 
-class Coordinator(ABC):
+
+Running = TypeVar("Running", bound=Program)
+
+
+class Coordinator(ABC, Generic[Running]):
     """A client's handle on a running program."""
 
     @abstractmethod
@@ -22,8 +29,15 @@ class Coordinator(ABC):
         """Whether the program has ended, after waiting up to `timeout`. Its exception, if any, is raised here."""
 
     @abstractmethod
-    def call(self, method: str, *arguments: Any) -> Any:
-        """Call a method of the program, while it runs or after."""
+    def call(self, method: Callable[[Running, *Arguments], Value] | str, *arguments: *Arguments) -> Value:
+        """Call a method of the program, while it runs or after. It travels by its name."""
+
+    @abstractmethod
+    def cancel(self) -> None:
+        """Ask the program to stop."""
+
+    def hurry(self, seconds: float) -> None:
+        """From now on, count the coordinator as lost if it does not answer within so many seconds."""
 
     @abstractmethod
     def close(self) -> None:

@@ -4,7 +4,8 @@ import pickle
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+
+import cloudpickle
 
 from cluster.errors import Unavailable
 
@@ -13,16 +14,14 @@ class RemoteTraceback(Exception):
     """Where an exception came from, in another process."""
 
 
-def pack(value: Any) -> bytes:
-    import cloudpickle
-
+def pack(value: object) -> bytes:
     try:
-        return cloudpickle.dumps(value)
+        return bytes(cloudpickle.dumps(value))
     except (pickle.PicklingError, TypeError) as error:
         raise Unavailable(f"the model or a hook cannot be sent to another process: {error}") from error
 
 
-def pack_quickly(value: Any) -> bytes:
+def pack_quickly(value: object) -> bytes:
     """For the many messages between actors. A client's `__main__` would pass as importable, so not for its code."""
     try:
         return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
@@ -30,7 +29,7 @@ def pack_quickly(value: Any) -> bytes:
         return pack(value)
 
 
-def attempt(function: Callable[[], Any]) -> bytes:
+def attempt(function: Callable[[], object]) -> bytes:
     """The function's value or its exception, for `outcome`."""
     try:
         return pack_quickly((function(), None))
@@ -38,7 +37,7 @@ def attempt(function: Callable[[], Any]) -> bytes:
         return pack((_sendable(error), "".join(traceback.format_exception(error)).rstrip()))
 
 
-def outcome(packed: bytes) -> Any:
+def outcome(packed: bytes) -> object:
     """Return what was returned, or raise what was raised: the same type, with the old traceback as its cause."""
     value, trace = pickle.loads(packed)
     if trace is None:
@@ -46,7 +45,7 @@ def outcome(packed: bytes) -> Any:
     raise value from RemoteTraceback(f"\n{trace}")
 
 
-def _sendable(error: BaseException) -> Any:
+def _sendable(error: BaseException) -> object:
     for form in error, _Parts(type(error), error.args, vars(error)), _Parts(type(error), (str(error),), {}):
         with suppress(Exception):
             if str(pickle.loads(pack(form))) == str(error):
@@ -57,12 +56,12 @@ def _sendable(error: BaseException) -> Any:
 class _Parts:
     """Unpickles as an exception without calling its constructor, which may want other arguments than it keeps."""
 
-    def __init__(self, kind: type[BaseException], arguments: tuple[Any, ...], state: dict[str, Any]) -> None:
+    def __init__(self, kind: type[BaseException], arguments: tuple[object, ...], state: dict[str, object]) -> None:
         self.reduced = _bare, (kind, arguments), state
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return self.reduced
 
 
-def _bare(kind: type[BaseException], arguments: tuple[Any, ...]) -> BaseException:
+def _bare(kind: type[BaseException], arguments: tuple[object, ...]) -> BaseException:
     return kind.__new__(kind, *arguments)

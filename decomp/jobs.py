@@ -95,7 +95,7 @@ class Job:
     def __init__(self, id: str, address: str | None = None) -> None:
         self.id, self.address = id, address
         with plain_errors():
-            self._coordinator = jobs.attach(id, address)
+            self._coordinator = jobs.attach(id, address, JobSolve)
         self._last: tuple[JobStatus, Result] | None = None  # once it is gone from the cluster
 
     def status(self) -> JobStatus:

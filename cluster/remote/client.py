@@ -1,82 +1,106 @@
 """A client's handles on a coordinator actor."""
 
 import dataclasses
+import logging
 import secrets
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from operator import methodcaller
+from typing import cast
 
 from cluster import wire
-from cluster.errors import ClusterError
+from cluster.errors import ClusterError, Disconnected, Unavailable
 from cluster.local import LocalCoordinator, LocalPool
-from cluster.program import Coordinator, Program
+from cluster.pool import Arguments, Value
+from cluster.program import Coordinator, Running
 from cluster.remote import parcel
+from cluster.remote.actors import Actors
 from cluster.remote.runtime import Runtime
-from cluster.remote.terms import Terms
+from cluster.remote.terms import SOLVE, Terms
 
 _ROLE = "cluster.remote.host:Host"
 _PATIENCE = 120.0  # seconds; it covers a restart on a busy machine
 
 
-class ActorCoordinator(Coordinator):
+class ActorCoordinator(Coordinator[Running]):
     def __init__(self, runtime: Runtime, name: str) -> None:
         self.runtime, self.name = runtime, name
-        self.patience = _PATIENCE
+        self._patience = _PATIENCE
 
     def create(self, preload: str, terms: Terms, fresh: bool = True) -> None:
         """Start the actor, unless it is kept from an earlier solve, and let it ask for workers."""
-        session = self.runtime.session
         if fresh:
-            session.spawn_coordinator(self.name, terms.detached)
+            self._persist(lambda session: session.spawn_coordinator(self.name, terms))
             code = parcel.for_this_machine(preload) if self.runtime.private else parcel.for_a_cluster(preload)
-            session.become(self.name, _ROLE, code, _PATIENCE)
+            self._persist(lambda session: session.become(self.name, _ROLE, code, _PATIENCE))
         self._ask("prepare", terms, parcel.import_path() if self.runtime.private else [])
 
     def begin(self, packed_program: bytes, terms: Terms) -> None:
         self._ask("begin", terms, packed_program)
 
     def wait(self, timeout: float) -> bool:
-        return self._ask("wait", timeout)
+        return bool(self._ask("wait", timeout))
 
-    def call(self, method: str, *arguments: Any) -> Any:
-        return self._ask("call", method, arguments)
+    def call(self, method: Callable[[Running, *Arguments], Value] | str, *arguments: *Arguments) -> Value:
+        return cast(Value, self._ask("call", method if isinstance(method, str) else method.__name__, arguments))
+
+    def cancel(self) -> None:
+        self._ask("cancel")
+
+    def hurry(self, seconds: float) -> None:
+        self._patience = seconds
 
     def close(self, keep: bool = False) -> None:
-        self.patience = 10.0 if keep or self.runtime.kept else 1.0
+        self._patience = 10.0 if keep or self.runtime.kept else 2.0
         with suppress(ClusterError):
             if self._ask("end", keep):
                 self.runtime.idle.append(self.name)
                 return
         with suppress(ClusterError):
             self.runtime.session.kill(self.name)
-        self.patience = _PATIENCE
+        self._patience = _PATIENCE
 
-    def _ask(self, method: str, *arguments: Any) -> Any:
+    def _ask(self, method: str, *arguments: object) -> object:
         request = wire.pack((method, arguments))
-        try:
-            return wire.outcome(self.runtime.session.call(self.name, self.patience, "serve", request))
-        except KeyboardInterrupt:
-            self.patience = max(2.0, self.patience / 10)  # so that Ctrl-C also ends a wait for a lost head
-            raise
+        return wire.outcome(self._persist(lambda session: session.ask(self.name, request, self._patience)))
+
+    def _persist(self, action: Callable[[Actors], Value]) -> Value:
+        """Dial again if the line drops. Every request may be made twice, as Ray also does after a restart."""
+        end = None
+        while True:
+            session = self.runtime.session
+            try:
+                return action(session)
+            except (Disconnected, Unavailable) as error:
+                if isinstance(error, Unavailable) and (end is None or session.alive):
+                    raise
+                if not self.runtime.redials or self._patience < _PATIENCE or (end and time.monotonic() > end):
+                    raise Disconnected(str(error)) from None
+            if end is None:
+                logging.getLogger("decomp").warning(f"the connection to {self.runtime.address} was lost; trying again")
+                end = time.monotonic() + _PATIENCE
+            time.sleep(0.5)
+            self.runtime.redial(session)
 
 
-class RayCoordinator(Coordinator):
+class RayCoordinator(Coordinator[Running]):
     """Starts a program on Ray in the background, and owns all that it starts.
 
     Until the program has left, calls go to the copy here. If it is cancelled or out of time by then, that copy
     runs instead, which takes no time, and gives the proper answer.
     """
 
-    def __init__(self, program: Program, runtime: Runtime, terms: Terms) -> None:
+    def __init__(self, program: Running, runtime: Runtime, terms: Terms) -> None:
         self._program, self._runtime, self._terms = program, runtime, terms
         self._end = time.monotonic() + terms.seconds
         try:
             name, fresh = runtime.idle.pop(), False
         except IndexError:
-            name, fresh = f"solve-{secrets.token_hex(6)}", True
-        self._actor = ActorCoordinator(runtime, name)
-        self._chosen: Coordinator | None = None
+            name, fresh = f"{SOLVE}{secrets.token_hex(6)}", True
+        self._actor = ActorCoordinator[Running](runtime, name)
+        self._chosen: Coordinator[Running] | None = None
         self._closed = False
         self._error: BaseException | None = None
         self._lock, self._settled = threading.Lock(), threading.Event()
@@ -103,7 +127,7 @@ class RayCoordinator(Coordinator):
                 pool.backend = "ray"
                 self._chosen = LocalCoordinator(self._program, pool)
 
-    def _started(self, timeout: float | None) -> Coordinator | None:
+    def _started(self, timeout: float | None) -> Coordinator[Running] | None:
         if not isinstance(self._chosen, LocalCoordinator):
             if not self._settled.wait(timeout):
                 return None
@@ -117,17 +141,27 @@ class RayCoordinator(Coordinator):
         coordinator = self._started(timeout)
         return coordinator is not None and coordinator.wait(timeout)
 
-    def call(self, method: str, *arguments: Any) -> Any:
+    def call(self, method: Callable[[Running, *Arguments], Value] | str, *arguments: *Arguments) -> Value:
+        name = method if isinstance(method, str) else method.__name__
+        if name == "cancel":
+            return cast(Value, self.cancel())
         with self._lock:
-            if here := self._chosen is None:
-                value = getattr(self._program, method)(*arguments)
-                if method != "cancel":
-                    return value
-        if here:
-            self._stay_here()
+            if self._chosen is None:
+                return cast(Value, methodcaller(name, *arguments)(self._program))
+        return self._running().call(method, *arguments)
+
+    def cancel(self) -> None:
+        self._program.cancel()
+        self._stay_here()
+        self._running().cancel()
+
+    def hurry(self, seconds: float) -> None:
+        self._actor.hurry(seconds)
+
+    def _running(self) -> Coordinator[Running]:
         coordinator = self._started(None)
         assert coordinator is not None
-        return coordinator.call(method, *arguments)
+        return coordinator
 
     def close(self) -> None:
         try:

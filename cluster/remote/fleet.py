@@ -1,7 +1,6 @@
 """The coordinator's worker actors: as many as it may have, replaced when they die."""
 
 import math
-import pickle
 import secrets
 import threading
 import time
@@ -9,19 +8,30 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import ray
 
-from cluster import wire
 from cluster.elastic import ElasticPool, Seat
 from cluster.errors import Unavailable
-from cluster.link import Kit, Link, Outcome
+from cluster.link import Done, Kit, Link
 from cluster.remote import session, worker
+from cluster.remote.shell import Parcel
 from cluster.remote.terms import Terms, fair_share
 
 _CENSUS_SECONDS = 1.0
 _NO_CPU_SECONDS, _START_SECONDS, _STRAGGLER_SECONDS = 12.0, 120.0, 15.0
+_shipped: WeakKeyDictionary[Kit, object] = WeakKeyDictionary()  # in Ray's store, once for all workers
+
+
+class Member(worker.Worker):
+    """A worker of a fleet."""
+
+    def __init__(self, parcel: Parcel, folder: Path | None) -> None:
+        super().__init__(parcel, folder)
+        session.Herald(parcel["coordinator"])
 
 
 class ActorLink(Link):
@@ -29,23 +39,18 @@ class ActorLink(Link):
         self._actor = actor
         self._crews: set[int] = set()
 
-    def post(self, kit: Kit, method: str, arguments: tuple[Any, ...], done: Callable[[Outcome], None]) -> None:
-        if kit.shipped is None:
-            kit.shipped = ray.put(wire.pack((kit.factory, kit.arguments)))
-        message = pickle.dumps((kit.number, method, wire.pack_quickly(arguments)))
-        first = () if kit.number in self._crews else (kit.shipped,)
+    def post(self, kit: Kit, method: str, arguments: tuple[object, ...], done: Done) -> None:
+        if kit not in _shipped:
+            _shipped[kit] = ray.put(kit.packed)
+        first = () if kit.number in self._crews else (_shipped[kit],)
         self._crews.add(kit.number)
-        self._actor.run.remote(message, *first).future().add_done_callback(partial(self._ended, done))
-
-    @staticmethod
-    def _ended(done: Callable[[Outcome], None], future: Future[bytes]) -> None:
-        """A task's own exception comes as a value, so any other means that the worker cannot be relied on."""
-        done(None if future.exception() is not None else partial(wire.outcome, future.result()))
+        reply = self._actor.serve.remote(worker.message(kit.number, method, arguments), *first)
+        reply.future().add_done_callback(partial(worker.deliver, done))
 
     def forget(self, kit: Kit) -> None:
         if kit.number in self._crews:
             self._crews.discard(kit.number)
-            self._actor.call.remote("forget", kit.number)
+            self._actor.serve.remote(worker.message(kit.number, worker.FORGET, ()))
 
     def close(self) -> None:
         ray.kill(self._actor)
@@ -62,7 +67,7 @@ class RayPool(ElasticPool):
 
     backend = "ray"
 
-    def __init__(self, terms: Terms, parcel: dict[str, Any], spare: list[ActorLink]) -> None:
+    def __init__(self, terms: Terms, parcel: Parcel, spare: list[ActorLink]) -> None:
         super().__init__()
         self._terms, self._parcel, self._spare = terms, ray.put(parcel), spare
         self._name = f"{time.time_ns():x}{secrets.token_hex(2)}"
@@ -164,7 +169,7 @@ class RayPool(ElasticPool):
         name = f"worker/{self._name}/{self._terms.workers or 0}/{secrets.token_hex(4)}"
         place = {"num_cpus": 0} if self._terms.private else {"num_cpus": 1, "scheduling_strategy": "SPREAD"}
         actor = session.shell_class().options(name=name, namespace=session.NAMESPACE, **place).remote()
-        started = actor.become.remote(worker.ROLE, self._parcel).future()
+        started = actor.become.remote(f"{__name__}:Member", self._parcel).future()
         started.add_done_callback(lambda _: self._wake.set())
         return _Recruit(ActorLink(actor), started)
 

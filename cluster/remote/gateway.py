@@ -9,26 +9,30 @@ import itertools
 import json
 import os
 import queue
-import shutil
 import signal
 import site
 import subprocess
 import sys
-import tempfile
 import threading
+from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from subprocess import DEVNULL, PIPE
+from typing import Self, cast
 
-from cluster.errors import ClusterError, Unavailable
+from cluster.errors import ClusterError, Disconnected, Unavailable
+from cluster.pool import Arguments, Value
+from cluster.remote.actors import Actors
+from cluster.remote.folders import PrivateFolder
 from cluster.remote.parcel import import_path
-from cluster.remote.relay import receive, send
-from cluster.remote.shell import OWN_ENVIRONMENT
+from cluster.remote.relay import Answer, Request, Settings, receive, send
+from cluster.remote.shell import OWN_ENVIRONMENT, Parcel
+from cluster.remote.terms import Terms
 
+LATE_SECONDS = 30.0  # for which a ray:// address is tried, since a head's client server starts after the head
 _CONNECT_SECONDS, _START_SECONDS = 25.0, 180.0
-_LONGEST_FOLDER = 24  # characters; Ray puts sockets below it, and their paths are limited to about 100
+_REPLY_SECONDS, _SPARE_SECONDS = 60.0, 1.0  # for the child to answer: by itself, and after a call's own timeout
 _QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 
@@ -41,76 +45,108 @@ def private_environment(home: Path) -> dict[str, str]:
         "USERPROFILE": str(home),
         "PYTHONUSERBASE": site.getuserbase(),
         "RAY_AUTH_MODE": "token",
+        "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",  # `ray start` reports even that reporting is off
         "RAY_worker_niceness": "0",
         "RAY_task_events_report_interval_ms": "0",  # there is no dashboard to show them
         "OPENBLAS_NUM_THREADS": "1",
     }
 
 
-class Gateway:
-    """Has the methods of `Session`. They may be called from any thread, and Ctrl-C interrupts them."""
+class Gateway(Actors):
+    """Its methods may be called from any thread, and Ctrl-C interrupts them."""
 
-    def __init__(self, settings: dict[str, Any], changes: dict[str, str]) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, changes: dict[str, str], folder: PrivateFolder | None = None) -> None:
+        self._settings, self._folder = settings, folder
         changes = changes | {"PYTHONPATH": os.pathsep.join(import_path())}
         if token_file := os.environ.get("RAY_AUTH_TOKEN_PATH"):
             changes["RAY_AUTH_TOKEN_PATH"] = os.path.abspath(token_file)
-        environment = os.environ | changes | {OWN_ENVIRONMENT: json.dumps({k: os.environ.get(k) for k in changes})}
+        env = os.environ | changes | {OWN_ENVIRONMENT: json.dumps({k: os.environ.get(k) for k in changes})}
         command = [sys.executable, "-P", "-c", "from cluster.remote.relay import main; main()", json.dumps(settings)]
-        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
         # A terminal's Ctrl-C does not reach another session. Ray would import from the working directory.
-        place = settings.get("folder", os.path.abspath(os.sep))
-        self._child = subprocess.Popen(command, cwd=place, env=environment, start_new_session=True, **pipes)
+        place = settings.folder or os.path.abspath(os.sep)
+        self._child = subprocess.Popen(
+            command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, cwd=place, env=env, start_new_session=True
+        )
         self._numbers = itertools.count(1)
-        self._connected: Future[Any] = Future()
+        self._connected: Future[object] = Future()
         self._waiting = {0: self._connected}
-        self._outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self.alive = True
+        self._outbox: queue.SimpleQueue[Request | None] = queue.SimpleQueue()
+        self._gone, self._closing = threading.Event(), threading.Lock()
         for loop in self._write, self._read:
             threading.Thread(target=loop, daemon=True, name="decomp-gateway").start()
 
     @classmethod
     def private(cls, processes: int) -> Self:
         """Start a Ray of one node, on loopback, with so many Python processes ready to become actors."""
-        roomy = len(tempfile.gettempdir()) <= _LONGEST_FOLDER or os.name != "posix"
-        folder = tempfile.mkdtemp(prefix="decomp-", dir=None if roomy else "/tmp")
-        return cls({"folder": folder, "cpus": processes}, private_environment(Path(folder)) | _LOOPBACK)
+        folder = PrivateFolder()
+        settings = Settings(folder=str(folder.path), cpus=processes)
+        return cls(settings, private_environment(folder.path) | _LOOPBACK, folder)
 
     @classmethod
     def to(cls, address: str) -> Self:
         # Ray would turn a loopback address into the machine's own.
-        return cls({"address": address}, _QUIET | (_LOOPBACK if _is_loopback(address) else {}))
+        settings = Settings(address, patience=LATE_SECONDS if address.startswith("ray://") else 0.0)
+        return cls(settings, _QUIET | (_LOOPBACK if _is_loopback(address) else {}))
 
-    def __getattr__(self, method: str) -> Any:
-        return partial(self._request, method)
+    @property
+    def alive(self) -> bool:
+        return not self._gone.is_set()
 
-    def _request(self, method: str, *arguments: Any) -> Any:
-        address = self._settings.get("address")
+    def spawn_coordinator(self, name: str, terms: Terms) -> None:
+        self._await(_REPLY_SECONDS, Actors.spawn_coordinator, name, terms)
+
+    def spawn_worker(self, name: str) -> None:
+        self._await(_REPLY_SECONDS, Actors.spawn_worker, name)
+
+    def become(self, name: str, role: str, parcel: Parcel, timeout: float) -> None:
+        self._await(timeout + _SPARE_SECONDS, Actors.become, name, role, parcel, timeout)
+
+    def ask(self, name: str, request: bytes, timeout: float) -> bytes:
+        return self._await(timeout + _SPARE_SECONDS, Actors.ask, name, request, timeout)
+
+    def post(self, name: str, request: bytes, kit: bytes | None) -> Future[bytes]:
+        return cast(Future[bytes], self._send("post", (name, request, kit)))
+
+    def kill(self, name: str) -> None:
+        self._await(2 * _SPARE_SECONDS, Actors.kill, name)
+
+    def names(self) -> list[str]:
+        return self._await(_REPLY_SECONDS, Actors.names)
+
+    def close(self) -> None:
+        """Returns when the child and, if it is private, all of Ray are gone."""
+        with self._closing:
+            if self._child.returncode is not None:
+                return
+            self._outbox.put(None)
+            self._gone.wait(1 if self._folder is None else 3)
+            with suppress(OSError):  # also what the child has left, if it was killed
+                self._child.kill() if sys.platform == "win32" else os.killpg(self._child.pid, signal.SIGKILL)
+            self._child.wait()
+            self._gone.set()
+            if self._folder is not None:
+                self._folder.remove()
+
+    def _await(self, seconds: float, method: Callable[[Actors, *Arguments], Value], *arguments: *Arguments) -> Value:
+        address = self._settings.address
         try:
-            self._connected.result(_CONNECT_SECONDS if address else _START_SECONDS)
+            self._connected.result(_CONNECT_SECONDS + 2 * self._settings.patience if address else _START_SECONDS)
         except TimeoutError:
             self.close()
             what = f"the Ray cluster at {address} did not answer" if address else "the local Ray did not start"
             raise Unavailable(f"{what} in time") from None
-        number, answer = next(self._numbers), Future[Any]()
+        try:
+            return cast(Value, self._send(method.__name__, arguments).result(seconds))
+        except TimeoutError:
+            raise Disconnected(f"Ray has not answered for {seconds:.0f} s") from None
+
+    def _send(self, method: str, arguments: tuple[object, ...]) -> Future[object]:
+        number, answer = next(self._numbers), Future[object]()
         self._waiting[number] = answer
-        self._outbox.put((number, method, arguments))
+        self._outbox.put(Request(number, method, arguments))
         if not self.alive:
             self._fail_all()
-        return answer.result()
-
-    def close(self) -> None:
-        """Returns when the child and, if it is private, all of Ray are gone."""
-        self._outbox.put(None)
-        try:
-            self._child.wait(3 if "folder" in self._settings else 1)
-        except subprocess.TimeoutExpired:
-            with suppress(OSError):
-                os.killpg(self._child.pid, signal.SIGKILL) if os.name == "posix" else self._child.kill()
-            self._child.wait()
-        self.alive = False
-        if "folder" in self._settings:
-            shutil.rmtree(self._settings["folder"], ignore_errors=True)
+        return answer
 
     def _write(self) -> None:
         assert self._child.stdin is not None
@@ -122,23 +158,23 @@ class Gateway:
     def _read(self) -> None:
         assert self._child.stdout is not None
         with self._child.stdout as pipe:
-            while (message := receive(pipe)) is not None:
-                number, value, error = message
+            while isinstance(message := receive(pipe), Answer):
+                number, value = message
+                if number == 0 and isinstance(value, ClusterError):
+                    self._gone.set()
                 if (answer := self._waiting.pop(number, None)) is not None:
-                    answer.set_result(value) if error is None else answer.set_exception(error)
-                if number == 0 and error is not None:
-                    break
-        self.alive = False
+                    answer.set_exception(value) if isinstance(value, ClusterError) else answer.set_result(value)
+        self._gone.set()
         self._fail_all()
 
     def _fail_all(self) -> None:
         with suppress(KeyError):
             while True:
-                self._waiting.popitem()[1].set_exception(ClusterError("the connection to Ray was lost"))
+                self._waiting.popitem()[1].set_exception(Disconnected("the connection to Ray was lost"))
 
 
 def _is_loopback(address: str) -> bool:
-    host = address.rpartition(":")[0].strip("[]")
+    host = address.removeprefix("ray://").rpartition(":")[0].strip("[]")
     try:
         return host == "localhost" or ipaddress.ip_address(host).is_loopback
     except ValueError:

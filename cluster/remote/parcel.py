@@ -2,26 +2,27 @@
 
 import io
 import os
+import pickle
 import site
 import sys
 import sysconfig
+import types
 import zipfile
 from functools import cache
 from importlib.machinery import EXTENSION_SUFFIXES
 from typing import Any
 
-from cluster.remote.shell import digest, sources
+from cluster.remote.shell import Parcel, digest, sources
 
 OWN_PACKAGES = ("cluster", "core_solvers", "decomp", "ip")
 _MOST_BYTES = 20 * 2**20  # of source in one of the user's packages
 
 
-def for_this_machine(preload: str) -> dict[str, Any]:
-    """`preload` names a module that actors import while they wait for work."""
+def for_this_machine(preload: str) -> Parcel:
     return {"path": import_path(), "directory": os.getcwd(), "packages": {}, "preload": preload}
 
 
-def for_a_cluster(preload: str) -> dict[str, Any]:
+def for_a_cluster(preload: str) -> Parcel:
     """The solver, and the user's own modules: those that are loaded, are pure Python and were not installed."""
     packages = {}
     for name in sorted({*OWN_PACKAGES, "cloudpickle", *_users_packages()}):
@@ -45,6 +46,22 @@ def is_users(module: str) -> bool:
     return module == "__main__" or not _file(module).startswith(_libraries())
 
 
+def may_travel(value: object) -> bool:
+    """A user's code may count on running in the caller's process, unless the user asked for Ray."""
+
+    class Inspector(pickle.Pickler):
+        def reducer_override(self, part: object) -> Any:
+            if isinstance(part, type | types.FunctionType) and is_users(part.__module__ or "__main__"):
+                raise pickle.PicklingError
+            return NotImplemented
+
+    try:
+        Inspector(io.BytesIO(), 5, buffer_callback=lambda _: None).dump(value)
+    except Exception:
+        return False
+    return True
+
+
 def _users_packages() -> set[str]:
     files = {name: _file(name) for name in list(sys.modules) if is_users(name) and not name.startswith("__")}
     compiled = {name.partition(".")[0] for name, file in files.items() if file.endswith(tuple(EXTENSION_SUFFIXES))}
@@ -52,7 +69,8 @@ def _users_packages() -> set[str]:
 
 
 def _file(module: str) -> str:
-    return str(getattr(sys.modules.get(module), "__dict__", {}).get("__file__") or "")
+    loaded = sys.modules.get(module)
+    return str(loaded.__dict__.get("__file__") or "") if isinstance(loaded, types.ModuleType) else ""
 
 
 @cache

@@ -7,26 +7,51 @@ import os
 import pickle
 import re
 import shutil
+import signal
 import socket
 import sys
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from typing import IO, Any, NoReturn
+from functools import partial
+from operator import methodcaller
+from typing import IO, TYPE_CHECKING, Any, NamedTuple, NoReturn
 
-from cluster.errors import ClusterError, Unavailable
+from cluster.errors import ClusterError, Disconnected, Unavailable
 
-_PROBE_SECONDS = 8.0
+if TYPE_CHECKING:
+    from cluster.remote.session import Session
+
+_PROBE_SECONDS, _LEAVE_SECONDS = 8.0, 8.0
 _SET_CHILD_SUBREAPER = 36  # Linux's prctl
 
 
-def send(pipe: IO[bytes], message: Any) -> None:
+class Settings(NamedTuple):
+    address: str = ""  # of a cluster to join
+    patience: float = 0.0  # seconds for which it is tried again
+    folder: str = ""  # or else for a private Ray
+    cpus: int = 0
+
+
+class Request(NamedTuple):
+    number: int
+    method: str  # of `Session`
+    arguments: tuple[object, ...]
+
+
+class Answer(NamedTuple):
+    number: int  # 0 says that Ray is connected
+    value: object  # or a `ClusterError`
+
+
+def send(pipe: IO[bytes], message: Request | Answer | None) -> None:
     pickle.dump(message, pipe, pickle.HIGHEST_PROTOCOL)
     pipe.flush()
 
 
-def receive(pipe: IO[bytes]) -> Any:
+def receive(pipe: IO[bytes]) -> object:
     """The next message, or None at the end."""
     try:
         return pickle.load(pipe)
@@ -35,75 +60,98 @@ def receive(pipe: IO[bytes]) -> Any:
 
 
 def main() -> None:
-    _Relay(json.loads(sys.argv[1])).run()
+    _Relay(Settings(*json.loads(sys.argv[1]))).run()
 
 
 class _Relay:
-    def __init__(self, settings: dict[str, Any]) -> None:
+    def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.requests, self.answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
         for stream in 0, 1:  # neither Ray's printing nor its processes may touch the pipes
             os.dup2(os.open(os.devnull, os.O_RDWR), stream)
         self.writing, self.leaving = threading.Lock(), threading.Lock()
-        self.session: Any = None
+        self.session: Session | None = None
 
     def run(self) -> None:
         """Ray is started on the main thread, since its processes die with the thread that made them."""
         parent = os.getppid()
         if sys.platform == "linux":
             ctypes.CDLL(None).prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)  # orphans stay our descendants
+        _outlive_sigterm()
         threading.Thread(target=self.listen, daemon=True).start()
         try:
             self.answer(0, self.connect)
-            while os.getppid() == parent:
+            _outlive_sigterm()  # Ray has put in its own handler
+            while self.session is not None and os.getppid() == parent:
                 time.sleep(0.5)
         finally:
             self.leave()
 
     def listen(self) -> None:
         threads = ThreadPoolExecutor(max_workers=1024)
-        while (message := receive(self.requests)) is not None:
-            number, method, arguments = message
-            threads.submit(self.answer, number, getattr(self.session, method), *arguments)
+        while isinstance(request := receive(self.requests), Request):
+            call = partial(methodcaller(request.method, *request.arguments), self.session)
+            if request.method == "post":  # on this thread, which keeps them in order
+                self.post(request.number, call)
+            else:
+                threads.submit(self.answer, request.number, call)
         self.leave()
 
-    def answer(self, number: int, function: Any, *arguments: Any) -> None:
+    def post(self, number: int, call: Callable[[], Future[bytes]]) -> None:
         try:
-            message: tuple[int, Any, Exception | None] = number, function(*arguments), None
+            call().add_done_callback(lambda reply: self.answer(number, reply.result))
         except Exception as error:
-            known = error if isinstance(error, ClusterError) else ClusterError(f"Ray failed: {_in_short(error)}")
-            message = number, None, known
+            self.answer(number, partial(_as_ours, error))
+
+    def answer(self, number: int, function: Callable[[], object]) -> None:
+        try:
+            value = function()
+        except Exception as error:
+            value = _as_ours(error)
         with self.writing, suppress(OSError):
-            send(self.answers, message)
+            send(self.answers, Answer(number, value))
 
     def connect(self) -> None:
-        if (address := self.settings.get("address")) is not None:
-            _probe(address)
+        address, patience, folder, cpus = self.settings
+        end = time.monotonic() + patience
+        if address not in ("", "auto"):
+            _probe(address, end)
         import ray
 
-        from cluster.remote.session import NAMESPACE, Session
+        from cluster.remote.session import NAMESPACE, Session  # loads Ray
 
         quiet: dict[str, Any] = {"namespace": NAMESPACE, "log_to_driver": False, "logging_level": logging.ERROR}
-        if address is None:
-            folder, cpus = self.settings["folder"], self.settings["cpus"]
-            with suppress(AttributeError):  # the names are private; if Ray changes them, it starts as usual
-                _hasten(ray._private.node.Node)
-            ray.init("local", num_cpus=cpus, num_gpus=0, include_dashboard=False, _temp_dir=folder, **quiet)
-        else:
+        if address:
             try:
                 ray.init(address, **quiet)
             except Exception as error:
                 raise Unavailable(explain(address, error)) from None
+        else:
+            with suppress(AttributeError):  # the names are private; if Ray changes them, it starts as usual
+                _hasten(ray._private.node.Node)
+            ray.init("local", num_cpus=cpus, num_gpus=0, include_dashboard=False, _temp_dir=folder, **quiet)
         self.session = Session()
 
     def leave(self) -> NoReturn:
         """A private Ray holds nothing of value, so its processes are killed rather than asked."""
         self.leaving.acquire()
         try:
-            if "folder" in self.settings:
-                _wipe(self.settings["folder"])
+            if self.settings.folder:
+                _wipe(self.settings.folder)
+            elif self.session is not None:
+                threading.Timer(_LEAVE_SECONDS, os._exit, (0,)).start()
+                self.session.dismiss()
         finally:
             os._exit(0)
+
+
+def _outlive_sigterm() -> None:
+    """A scheduler signals the client too, which then needs this process, and its actors, to fetch the result."""
+    signal.signal(signal.SIGTERM, lambda *_: None)
+
+
+def _as_ours(error: Exception) -> ClusterError:
+    return error if isinstance(error, ClusterError) else Disconnected(f"Ray failed: {_in_short(error)}")
 
 
 def _hasten(node: Any) -> None:
@@ -126,7 +174,9 @@ def _hasten(node: Any) -> None:
 def _wipe(folder: str) -> None:
     """Ray ends this process as soon as it misses its node, so that goes last, and is frozen while the files go."""
     psutil: Any = sys.modules.get("psutil")  # comes with Ray, and is loaded before Ray starts anything
-    while hasattr(psutil, "wait_procs") and (processes := psutil.Process().children(recursive=True)):
+    while (
+        psutil is not None and "wait_procs" in vars(psutil) and (processes := psutil.Process().children(recursive=True))
+    ):
         for process in processes:
             with suppress(psutil.Error):
                 process.suspend()
@@ -138,22 +188,21 @@ def _wipe(folder: str) -> None:
     shutil.rmtree(folder, ignore_errors=True)
 
 
-def _probe(address: str) -> None:
-    """Ray itself would keep trying for minutes."""
-    if address == "auto":
-        address = os.environ.get("RAY_ADDRESS") or address
-    if address == "auto":
-        return
+def _probe(address: str, end: float) -> None:
+    """Try the address until `end`. Ray itself would keep trying for minutes, or for ray:// hardly at all."""
     host, _, port = address.removeprefix("ray://").rpartition(":")
     if not host or "/" in host or not port.isdecimal() or not 0 < int(port) < 2**16:
         raise Unavailable(f"the address {address!r} is neither auto, HOST:PORT nor ray://HOST:PORT")
-    try:
-        socket.create_connection((host.strip("[]"), int(port)), _PROBE_SECONDS).close()
-    except OSError as error:
-        raise Unavailable(
-            f"cannot reach a Ray cluster at {address}: {error.strerror or error}; give the address that "
-            "`ray start --head` printed"
-        ) from None
+    while True:
+        try:
+            return socket.create_connection((host.strip("[]"), int(port)), _PROBE_SECONDS).close()
+        except OSError as error:
+            if time.monotonic() > end:
+                raise Unavailable(
+                    f"cannot reach a Ray cluster at {address}: {error.strerror or error}; give the address that "
+                    "`ray start --head` printed"
+                ) from None
+        time.sleep(0.5)
 
 
 def explain(address: str, error: BaseException) -> str:

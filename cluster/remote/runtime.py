@@ -1,26 +1,44 @@
 """Which Ray a program runs on, and how long the connection is kept."""
 
 import atexit
+import os
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
 
-from cluster.backends import caller_runs_ray, in_ray_job
+from cluster.remote.actors import Actors
 from cluster.remote.gateway import Gateway
 
 
 @dataclass(eq=False)
 class Runtime:
-    session: Any  # a `Session` or a `Gateway`
+    session: Actors
+    address: str = ""  # that its gateway was given
     private: bool = False
     kept: bool = False  # it outlives the solve
     idle: list[str] = field(default_factory=list)  # coordinators that wait, with their workers, for the next solve
+    _released: bool = False
+
+    @property
+    def redials(self) -> bool:
+        """A client outside the cluster can lose its line while the cluster goes on."""
+        return self.address.startswith("ray://") and not self._released
+
+    def redial(self, dead: Actors) -> None:
+        with _lock:
+            if self.session is dead and self.redials:
+                dead.close()
+                self.session = Gateway.to(self.address)
 
     def release(self) -> None:
         if not self.kept:
-            self.session.close()
+            self.close()
+
+    def close(self) -> None:
+        self._released = True
+        self.session.close()
 
 
 _lock = threading.Lock()
@@ -28,14 +46,30 @@ _kept: dict[str | None, Runtime] = {}  # by address
 _keeping = 0
 
 
+def caller_runs_ray() -> bool:
+    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
+
+
+def in_ray_job() -> bool:
+    """Whether `ray job submit` started this process. It also sets RAY_ADDRESS."""
+    return "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ
+
+
+def is_afar(address: str | None) -> bool:
+    """Whether this process reaches the cluster from outside, through ray://."""
+    if address in (None, "auto") and caller_runs_ray():
+        return bool(sys.modules["ray"].util.client.ray.is_connected())
+    return address is not None and _spelled_out(address).startswith("ray://")
+
+
 def for_solve(address: str | None, processes: int) -> Runtime:
     """The cluster at an address, the caller's own Ray, or else a private one."""
     if address in (None, "auto") and caller_runs_ray():
-        from cluster.remote.session import Session
+        from cluster.remote.session import Session  # loads Ray
 
         return Runtime(Session())
     if address != "local" and (address is not None or in_ray_job()):
-        return Runtime(Gateway.to(address or "auto"))
+        return _joining(address or "auto")
     if not _keeping:
         return Runtime(Gateway.private(processes), private=True)
     return _keep(None, processes)
@@ -48,14 +82,22 @@ def for_jobs(address: str | None) -> Runtime:
     return _keep(None, 2) if address is None and _keeping else _keep(address or "auto", 0)
 
 
+def _spelled_out(address: str) -> str:
+    return os.environ.get("RAY_ADDRESS") or address if address == "auto" else address
+
+
+def _joining(address: str) -> Runtime:
+    return Runtime(Gateway.to(_spelled_out(address)), _spelled_out(address))
+
+
 def _keep(address: str | None, processes: int) -> Runtime:
     with _lock:
         if address in _kept and not _kept[address].session.alive:
             _kept.pop(address).session.close()
         if address not in _kept:
-            gateway = Gateway.private(processes) if address is None else Gateway.to(address)
-            _kept[address] = Runtime(gateway, private=address is None, kept=True)
-            atexit.register(gateway.close)
+            runtime = Runtime(Gateway.private(processes), private=True) if address is None else _joining(address)
+            runtime.kept, _kept[address] = True, runtime
+            atexit.register(runtime.close)
         return _kept[address]
 
 
@@ -69,4 +111,4 @@ def keep_warm() -> Iterator[None]:
     finally:
         _keeping -= 1
         if not _keeping and None in _kept:
-            _kept.pop(None).session.close()
+            _kept.pop(None).close()

@@ -1,5 +1,7 @@
 """The one actor class. It travels by value, to nodes that may lack this package, so it imports none of it."""
 
+from __future__ import annotations
+
 import hashlib
 import importlib
 import importlib.util
@@ -8,15 +10,34 @@ import json
 import os
 import pickle
 import shutil
+import signal
 import socket
 import sys
 import tempfile
 import zipfile
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from types import FrameType
+from typing import NotRequired, Protocol, TypedDict
 
 OWN_ENVIRONMENT = "DECOMP_OWN_ENVIRONMENT"  # what the variables that were changed for a private Ray had been
+
+
+class Parcel(TypedDict):
+    """The code that an actor needs, as plain data."""
+
+    path: list[str]  # to add to the import path
+    directory: str | None  # to work in
+    packages: dict[str, tuple[str, bytes]]  # each one's digest and ZIP file
+    preload: str  # a module to import while the actor waits for work
+    coordinator: NotRequired[str]  # the name of the actor that hears what this one logs
+
+
+class Role(Protocol):
+    def serve(self, request: bytes, *more: bytes | None) -> bytes: ...
+
+    def preserve(self) -> None:
+        """Only a role with a shelter needs this."""
 
 
 class Shell:
@@ -26,12 +47,15 @@ class Shell:
         for name, value in json.loads(os.environ.pop(OWN_ENVIRONMENT, "{}")).items():
             os.environ.pop(name, None)
             os.environ.update({} if value is None else {name: value})
-        self.inner: Any = None
+        self.inner: Role | None = None
         self.folder = None if shelter is None else _private_folder() / shelter
+        if self.folder is not None:
+            with suppress(ValueError):  # Ray might build actors off the main thread
+                signal.signal(signal.SIGTERM, self._terminated)
         if self.folder is not None and (self.folder / "role").exists():
             self.become(*pickle.loads((self.folder / "role").read_bytes()))
 
-    def become(self, role: str, parcel: dict[str, Any]) -> str | None:
+    def become(self, role: str, parcel: Parcel) -> str | None:
         """Install a parcel of code and build `module:Class`. Returns what prevented that, if anything."""
         if self.inner is not None:
             return None
@@ -41,17 +65,22 @@ class Shell:
                 self.folder.mkdir(exist_ok=True)
                 write_whole(self.folder / "role", pickle.dumps((role, parcel)))
             module, name = role.split(":")
-            self.inner = getattr(importlib.import_module(module), name)(parcel, self.folder)
+            self.inner = vars(importlib.import_module(module))[name](parcel, self.folder)
         except (ImportError, OSError) as error:
             return cannot_start(error)
         return None
 
-    def call(self, method: str, *arguments: Any) -> Any:
-        return getattr(self.inner, method)(*arguments)
+    def serve(self, request: bytes, *more: bytes | None) -> bytes:
+        assert self.inner is not None
+        return self.inner.serve(request, *more)
 
-    def run(self, message: bytes, *more: Any) -> Any:
-        """The same for `run`, whose calls are many: Ray sends one string of bytes much faster than several values."""
-        return self.inner.run(*pickle.loads(message), *more)
+    def _terminated(self, number: int, frame: FrameType | None) -> None:
+        """A scheduler signals all processes at once, so the client may be in no state to ask for a last save."""
+        try:
+            if self.inner is not None:
+                self.inner.preserve()
+        finally:
+            os._exit(128 + number)
 
 
 def cannot_start(error: Exception) -> str:
@@ -64,7 +93,7 @@ def write_whole(path: Path, data: bytes) -> None:
     path.with_suffix(".part").replace(path)
 
 
-def install(parcel: dict[str, Any]) -> None:
+def install(parcel: Parcel) -> None:
     """A node's own copy of a package is used if it is the same, since it comes with compiled code."""
     sys.path += [path for path in parcel["path"] if path not in sys.path]
     with suppress(OSError):
@@ -106,8 +135,10 @@ def _private_folder() -> Path:
     """Beside Ray's own files on this node, so that it goes when they go."""
     import ray
 
-    folder = Path(ray._private.worker.global_worker.node.get_session_dir_path()) / "decomp"
+    node = ray._private.worker.global_worker.node
+    assert node is not None
+    folder = Path(node.get_session_dir_path()) / "decomp"
     folder.mkdir(mode=0o700, exist_ok=True)
-    if hasattr(os, "getuid") and folder.stat().st_uid != os.getuid():
+    if sys.platform != "win32" and folder.stat().st_uid != os.getuid():
         raise PermissionError(f"{folder} belongs to another user")
     return folder

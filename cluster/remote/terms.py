@@ -3,6 +3,10 @@
 import math
 from dataclasses import dataclass
 
+SOLVE, JOB = "solve-", "job-"  # how the names of coordinators begin
+MOST_RESTARTS = 5
+LEASE_SECONDS = 300.0  # longer than a client takes to notice a dead line and to dial again
+
 
 @dataclass(frozen=True)
 class Terms:
@@ -11,6 +15,11 @@ class Terms:
     private: bool = False  # nobody else uses this Ray
     keep: bool = False  # the actors serve the next solve too
     detached: bool = False  # a job
+    lease: float = math.inf  # seconds without a word from the client, after which the coordinator ends
+
+    @property
+    def outlives_client(self) -> bool:
+        return self.detached or self.lease < math.inf
 
 
 def fair_share(cpus: int, wishes: dict[str, int]) -> dict[str, int]:

@@ -1,16 +1,17 @@
 """The coordinator's side of the search: hand out nodes, and merge what comes back."""
 
 import math
+import time
 from collections import Counter
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from cluster.pool import POLL_SECONDS, Crew, Ticket
-from core_solvers.arrays import Ints
+from core_solvers.arrays import Floats, Ints
 from core_solvers.errors import SolverError
 from ip.run import Run
 from ip.search.errand import Errand, Notes, Outpost, Paths
@@ -33,18 +34,27 @@ def search(run: Run, make: Callable[[], Relaxation], *, farm_nodes: bool = True)
     """Branch and bound until the gap closes or a limit is reached, going on from the open nodes of `run.tree`.
 
     The coordinator evaluates the root, with the pool at the relaxation's disposal. Then the workers take subtrees,
-    each with its own `make()`, which must be picklable. Without `farm_nodes`, every node is treated like the root.
+    each with its own `make()`, which must be picklable. Without `farm_nodes`, every node is treated like the root,
+    as it also is for as long as one thread is all that the pool can offer.
     """
     state = _Search(run)
-    alone = not farm_nodes or (run.pool.backend == "local" and run.pool.size == 1)
-    if state.unfinished and (alone or len(run.tree) == 1):
+    if not state.unfinished:
+        return
+    with ExitStack() as hired:
         with closing(make()) as relaxation:
             explorer = Explorer(relaxation, run.incumbent)
+            alone = not farm_nodes or (run.pool.backend == "local" and run.pool.size == 1)
             while state.unfinished and (alone or len(run.tree) == 1):
                 state.explore_here(explorer)
-    if state.unfinished:
-        with run.pool.hire(Outpost, make, run.model, run.incumbent.gap, Notes(run.ledger.briefing())) as crew:
-            state.farm_out(crew)
+            if not state.unfinished:
+                return
+            kit = make, run.model, run.incumbent.gap, Notes(run.ledger.briefing())
+            crew = hired.enter_context(run.pool.hire(Outpost, *kit, gil_free=relaxation.gil_free))
+            while state.unfinished and crew.solitary:
+                began = time.thread_time()  # without the waits for a rival, or for threads that solve blocks
+                state.explore_here(explorer)
+                crew.stood_in(time.thread_time() - began)
+        state.farm_out(crew)
 
 
 @dataclass
@@ -69,8 +79,8 @@ class _Search:
             run.tree.rows["bound"][0] = max(run.tree.rows["bound"][0], run.bound)
         self.frontier = Frontier(run.tree, run.node_order)
         self.workers: dict[int, _WorkerState] = {}
-        self.assigned: dict[Ticket[object], _Assignment] = {}
-        self.plunges: dict[int, tuple[int, Any]] = {}  # the node, with its hint, at which a worker's plunge goes on
+        self.assigned: dict[Ticket[Report], _Assignment] = {}
+        self.plunges: dict[int, tuple[int, object]] = {}  # the node, with its hint, at which a worker's plunge goes on
         self.promised = 0  # the most nodes that the assigned tasks may evaluate
 
     @property
@@ -117,7 +127,7 @@ class _Search:
         return idle
 
     def receive(self, crew: Crew[Outpost]) -> None:
-        replies = crew.collect(POLL_SECONDS)
+        replies = cast(list[Ticket[Report]], crew.collect(POLL_SECONDS))
         self.settle([self.merge(self.assigned.pop(reply), reply.worker, reply.value) for reply in replies])
 
     def nodes_left(self) -> float:
@@ -125,6 +135,7 @@ class _Search:
 
     def next_errand(self, worker: int, workers: int) -> tuple[Errand, _Assignment]:
         run, state = self.run, self.workers.setdefault(worker, _WorkerState())
+        self.frontier.reorder(run.node_order)
         taken = [self.plunges.pop(worker)] if worker in self.plunges else []
         share = min(state.batch, 1 + len(self.frontier) // (2 * workers))
         while self.frontier and len(taken) < share:
@@ -138,12 +149,10 @@ class _Search:
         if workers > _FEW_WORKERS:
             ration = _NOTES_PER_TASK
             if self.frontier and run.node_order != "depth-first":
-                best = (
-                    self.frontier.bound
-                )  # some slow task always holds the bound back, and no node would look promising
+                best = self.frontier.bound  # some slow task holds the bound back, and no node would look promising
         news = Notes(run.ledger.news(worker, ration))
         task = Task([], most, seconds, run.node_order, best, value, x, news, run.deadline, run.seconds)
-        numbers, hints = map(list, zip(*taken))
+        numbers, hints = [number for number, _ in taken], [hint for _, hint in taken]
         errand = Errand(task, Paths.to(numbers, run.tree), hints, ration, seal=run.pool.backend != "local")
         return errand, _Assignment(worker, numbers, min(errand.paths.bounds), most)
 
@@ -186,7 +195,7 @@ class _Search:
                 self.frontier.push(numbers[row], bounds[row], depths[row], report.hints.get(row))
         self.promised -= assignment.most_nodes
         state.batch = min(2 * state.batch, 64) if report.exhausted else max(1, state.batch - 1)
-        return nodes[evaluated & ~still_open]
+        return nodes.compress(evaluated & ~still_open)
 
     def settle(self, settled: list[Ints]) -> None:
         """Once for all reports that came together, since the bound takes a look at every worker."""
@@ -198,7 +207,7 @@ class _Search:
             run.nodes_settled(np.concatenate(settled))
         run.tick()
 
-    def accept(self, x: np.ndarray, source: str) -> None:
+    def accept(self, x: Floats, source: str) -> None:
         """The worker has pruned against this point, so it must not be lost."""
         incumbent = self.run.incumbent
         incumbent.offer(x, source)

@@ -7,7 +7,7 @@ import itertools
 import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,9 @@ class Paths(NamedTuple):
 
     ends: list[int]
     bounds: list[float]
-    steps: dict[int, tuple[Any, ...]]  # a node's parent, kind, column, lower, upper and extra
+    steps: dict[
+        int, tuple[int, int, int, float, float, tuple[float, ...]]
+    ]  # a node's parent, kind, column, lower, upper and extra
 
     @classmethod
     def to(cls, ends: list[int], tree: Tree) -> Paths:
@@ -41,8 +43,8 @@ class Paths(NamedTuple):
     def decisions(self, node: int) -> tuple[Decision, ...]:
         path = []
         while node > 0:
-            node, kind, *rest = self.steps[node]
-            path.append(Decision(_KINDS[kind], *rest))
+            node, kind, column, lower, upper, extra = self.steps[node]
+            path.append(Decision(_KINDS[kind], column, lower, upper, extra))
         return tuple(reversed(path))
 
 
@@ -53,7 +55,7 @@ class Sealed(bytes):
 class Notes(list[Note]):
     """Pickled as one array, which is many times quicker than note by note."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         labels = [(kind, len(data), additive) for kind, data, additive in self]
         return _unpacked_notes, (labels, np.concatenate([[], *(note.data for note in self)]))
 
@@ -67,7 +69,7 @@ def _unpacked_notes(labels: list[tuple[str, int, bool]], numbers: Floats) -> lis
 class Errand:
     task: Task  # without its nodes
     paths: Paths
-    hints: list[Any]
+    hints: list[object]
     most_notes: int | None  # to report
     seal: bool
 

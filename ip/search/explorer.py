@@ -7,7 +7,6 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from core_solvers.model import Model
 from ip.incumbent import Incumbent
 from ip.search.node import Kind, Node, Status
 from ip.search.relaxation import Context, Note, Outcome, Relaxation
-from ip.search.tree import ROW
+from ip.search.tree import ROW, Extras, Rows
 
 _PLUNGE_SHARE = 0.5  # of the gap; nodes with a worse bound go back to the coordinator's queue
 _CHECK_DEPTH = 32
@@ -39,9 +38,9 @@ class Task:
 
 @dataclass
 class Report:
-    rows: Any = None  # for `Tree.graft`
-    extras: dict[int, tuple[float, ...]] = field(default_factory=dict)
-    hints: dict[int, Any] = field(default_factory=dict)  # of rows left open
+    rows: Rows = field(default_factory=lambda: np.zeros(0, ROW))  # for `Tree.graft`
+    extras: Extras = field(default_factory=dict)
+    hints: dict[int, object] = field(default_factory=dict)  # of rows left open
     plunge: int | None = None  # the row with which an unfinished plunge goes on
     evaluated: int = 0
     floor: float = math.inf  # the least bound of all that was discarded
@@ -89,7 +88,7 @@ class _Subtrees:
         self.stays_close = stays_close and task.order == "plunge"
         self.report = Report()
         self.start = time.monotonic()
-        self.rows: list[tuple[Any, ...]] = []
+        self.rows: list[tuple[object, ...]] = []
         self.open: dict[int, Node] = {}
         self.ceilings: dict[int, float] = {}
         self.queue: list[tuple[float, float, int]] = []

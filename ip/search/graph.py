@@ -27,17 +27,16 @@ def as_graph(record: Tree, model: Model, incumbent_node: int | None) -> nx.DiGra
 
     graph = nx.DiGraph(maximize=bool(model.maximize), incumbent_node=incumbent_node)
     graph.add_nodes_from((node, node_fields(record, model, node)) for node in range(len(record)))
-    described: dict[Decision, dict[str, Any]] = {}  # few decisions differ, so the edges share their strings
+    described: dict[Decision, dict[str, str | float]] = {}  # few decisions differ, so the edges share their strings
     for node in range(1, len(record)):
-        parent, _, kind, column, lower, upper = record.rows.item(node)[:6]
-        decision = Decision(kind, column, lower, upper, record.extras.get(node, ()))
+        parent, decision = record.rows.item(node)[0], record.decision(node)
         if decision not in described:
             described[decision] = _edge_fields(decision, model)
         graph.add_edge(parent, node, **described[decision])
     return graph
 
 
-def node_fields(record: Tree, model: Model, node: int) -> dict[str, Any]:
+def node_fields(record: Tree, model: Model, node: int) -> dict[str, str | float]:
     _, depth, _, _, _, _, bound, status, worker, started, seconds, cuts = record.rows.item(node)
     return {
         "bound": model.user_value(bound),
@@ -50,9 +49,9 @@ def node_fields(record: Tree, model: Model, node: int) -> dict[str, Any]:
     }
 
 
-def _edge_fields(decision: Decision, model: Model) -> dict[str, Any]:
+def _edge_fields(decision: Decision, model: Model) -> dict[str, str | float]:
     kind, column, lower, upper, extra = decision
-    fields: dict[str, Any] = {"kind": Kind(kind).name.lower()}
+    fields: dict[str, str | float] = {"kind": Kind(kind).name.lower()}
     if kind == Kind.VARIABLE:
         subject = str(model.column_name(column))
         fields |= {"variable": subject, "column": column}

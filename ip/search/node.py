@@ -3,7 +3,7 @@
 import enum
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from core_solvers.arrays import Floats
 
@@ -44,7 +44,7 @@ class Node:
 
     bound: float = -math.inf
     decisions: tuple[Decision, ...] = ()
-    hint: Any = None
+    hint: object = None
 
     @property
     def depth(self) -> int:

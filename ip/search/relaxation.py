@@ -4,19 +4,19 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from cluster.pool import Pool
 from core_solvers.arrays import Floats
 from core_solvers.deadline import Deadline
 from ip.incumbent import Incumbent
-from ip.search.node import Decision, Node
+from ip.search.node import Decision, Kind, Node
 
 
 class Child(NamedTuple):
     decision: Decision
     bound: float = -math.inf  # the parent's bound holds anyway
-    hint: Any = None
+    hint: object = None
 
 
 @dataclass(slots=True)
@@ -81,7 +81,11 @@ class Relaxation(ABC):
     def absorb(self, notes: list[Note]) -> None:  # noqa: B027
         """Take in what others have learned. A note may come twice."""
 
-    def portable(self, hint: Any) -> Any:
+    def understands(self, decision: Decision) -> bool:
+        """Whether a decision that other code has taken means the same here. If not, a stored tree starts again."""
+        return decision.kind in (Kind.VARIABLE, Kind.OBJECTIVE)
+
+    def portable(self, hint: object) -> object:
         """The part of a hint that is worth keeping in the queue and can be sent to another process."""
         return hint
 

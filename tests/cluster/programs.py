@@ -56,7 +56,7 @@ class Script:
         self.function, self.value = function, None
 
     def run(self, pool):
-        with pool.hire(Hand) as crew:
+        with pool.hire(Hand, gil_free=False) as crew:
             self.value = self.function(pool, crew)
 
     def cancel(self):
@@ -69,7 +69,7 @@ class Script:
 def outcome(coordinator):
     with coordinator:
         assert coordinator.wait(0) or eventually(lambda: coordinator.wait(0.1))
-        return coordinator.call("result")
+        return coordinator.call(Script.result)
 
 
 def eventually(condition, seconds=150):

@@ -44,7 +44,7 @@ def squares(crew, count):
 @given(st.integers(0, 10**6), st.integers(1, 5))
 def test_each_ticket_is_answered_once_whatever_happens(seed, size):
     pool = FaultyPool(size, seed, death=0.04, delay=0.1, duplicate=0.3)
-    with pool.hire(Squares) as crew:
+    with pool.hire(Squares, gil_free=True) as crew:
         asked = {crew.submit(crew.workers[i % size], Squares.square, i): i * i for i in range(15)}
         replies = []
         while pool.clock() < 200:
@@ -55,7 +55,7 @@ def test_each_ticket_is_answered_once_whatever_happens(seed, size):
 
 def test_a_slow_worker_stalls_one_round_briefly_and_is_then_left_out():
     pool = Paced(4, w2=1000.0)
-    with pool.hire(Squares) as crew:
+    with pool.hire(Squares, gil_free=True) as crew:
         for _ in range(10):
             assert squares(crew, 4)
         assert pool.clock() < 4
@@ -66,7 +66,7 @@ def test_a_slow_worker_stalls_one_round_briefly_and_is_then_left_out():
 
 def test_tasks_that_are_all_long_are_not_copied_round_after_round():
     pool = Paced(4, w1=30.0, w2=30.0, w3=30.0, w4=30.0)
-    with pool.hire(Squares) as crew:
+    with pool.hire(Squares, gil_free=True) as crew:
         assert squares(crew, 4)
         for _ in range(5):
             assert squares(crew, 2)
@@ -75,7 +75,7 @@ def test_tasks_that_are_all_long_are_not_copied_round_after_round():
 
 def test_a_task_keeps_its_worker_from_round_to_round():
     pool, seen = Paced(3), []
-    with pool.hire(Squares) as crew:
+    with pool.hire(Squares, gil_free=True) as crew:
         submit = crew.submit
         crew.submit = lambda worker, method, number: seen.append((number, worker)) or submit(worker, method, number)
         for _ in range(3):
@@ -86,14 +86,14 @@ def test_a_task_keeps_its_worker_from_round_to_round():
 def test_a_worker_that_joins_takes_part_in_the_round_under_way():
     pool = Paced(1)
     pool.at(0.25, pool.recruit)
-    with pool.hire(Squares) as crew:
+    with pool.hire(Squares, gil_free=True) as crew:
         assert squares(crew, 40)
     assert pool.clock() < 2.5
 
 
 def test_the_record_of_activity_stays_short_and_adds_up():
     pool = Paced(2)
-    with pool.hire(Squares) as crew:
+    with pool.hire(Squares, gil_free=True) as crew:
         assert squares(crew, 3000)
     assert len(pool.activity()) < 1500
     for worker in 1, 2:
@@ -103,14 +103,14 @@ def test_the_record_of_activity_stays_short_and_adds_up():
 def test_work_waits_while_there_is_no_worker():
     pool = Paced(2, w1=None, w2=None)
     pool.at(500, pool.recruit)
-    with pool.hire(Squares) as crew:
+    with pool.hire(Squares, gil_free=True) as crew:
         assert squares(crew, 5)
         assert crew.workers == [3]
 
 
 def test_a_task_is_not_blamed_for_workers_that_were_dead_already():
     pool = Paced(20, **{f"w{i}": None for i in range(1, 20)})
-    with pool.hire(Squares) as crew:
+    with pool.hire(Squares, gil_free=True) as crew:
         assert squares(crew, 1)
         assert crew.workers == [20]
 
@@ -125,7 +125,7 @@ def test_a_task_that_kills_every_worker_ends_in_an_error():
             super().deliver(link, due, done, None if self.fatal else outcome)
 
     pool = Poisoned(10)
-    with pool.hire(Squares) as crew, pytest.raises(WorkersDied, match=r"same task \(square\)"):
+    with pool.hire(Squares, gil_free=True) as crew, pytest.raises(WorkersDied, match=r"same task \(square\)"):
         squares(crew, 1)
     assert pool.size == 10 - MOST_DEATHS
 
@@ -133,7 +133,7 @@ def test_a_task_that_kills_every_worker_ends_in_an_error():
 @pytest.mark.parametrize("size", [1, 3])
 def test_threads_raise_a_tasks_exception_and_go_on(size):
     pool = LocalPool(size)
-    with pool.hire(Squares) as crew:
+    with pool.hire(Squares, gil_free=True) as crew:
         with pytest.raises(KeyError, match="on purpose"):
             crew.map(Squares.fail, [()])
         assert squares(crew, 7)
@@ -147,7 +147,7 @@ def test_a_map_can_be_cancelled_and_its_late_replies_do_not_reach_the_next():
         def wait(self):
             return gate.wait()
 
-    with pool.hire(Gated) as crew:
+    with pool.hire(Gated, gil_free=True) as crew:
         with pytest.raises(Cancelled):
             crew.map(Gated.wait, [(), (), ()], stop=lambda: True)
         gate.set()

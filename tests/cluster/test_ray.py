@@ -8,7 +8,7 @@ import pytest
 import decomp
 from cluster import backends
 from core_solvers.errors import InputError, Unsupported
-from tests.cluster.programs import Script, eventually, outcome, whereabouts
+from tests.cluster.programs import Hand, Script, eventually, outcome, whereabouts
 from tests.ip.test_search import knapsacks
 
 pytestmark = pytest.mark.usefixtures("ray_backend")
@@ -19,7 +19,7 @@ def on_ray(function):
 
 
 def everyone(pool, crew):
-    return [whereabouts(), *crew.map("where", [(), ()])]
+    return [whereabouts(), *crew.map(Hand.where, [(), ()])]
 
 
 def test_the_coordinator_and_both_workers_are_separate_actors_and_serve_the_next_solve_too():
@@ -39,13 +39,13 @@ def test_the_caller_and_the_actors_keep_their_own_environment():
 
 def test_a_workers_exception_reaches_the_caller_with_its_type_and_traceback():
     with pytest.raises(Unsupported, match="not this one") as caught:
-        on_ray(lambda pool, crew: crew.map("refuse", [()]))
+        on_ray(lambda pool, crew: crew.map(Hand.refuse, [()]))
     assert "in refuse" in str(caught.value.__cause__)
 
 
 def test_a_killed_worker_is_replaced_and_its_task_done_by_another(tmp_path):
     def script(pool, crew):
-        values = crew.map("die_once", [(str(tmp_path / "mark"), 7)])
+        values = crew.map(Hand.die_once, [(str(tmp_path / "mark"), 7)])
         eventually(lambda: len(crew.workers) == 2)
         return values, crew.workers
 

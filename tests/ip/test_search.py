@@ -21,6 +21,8 @@ from tests.models import oracle, random_block_model
 
 
 class PlainLp(Relaxation):
+    gil_free = True  # so that threads share the tree
+
     def __init__(self, problem, targets=False):
         self.problem, self.lp, self.targets = problem, HighsLp(problem), targets
 

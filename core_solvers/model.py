@@ -1,16 +1,23 @@
 """What it takes to judge an answer, whatever the model's form."""
 
-from typing import Protocol, Self
+from typing import Protocol, runtime_checkable
 
 from core_solvers.arrays import Bools, Floats
 from core_solvers.problem import Problem
 
 
+@runtime_checkable
 class Model(Protocol):
     """A minimisation over one flat vector. `Problem` is the usual one, and documents each member.
 
     Stochastic and nonlinear models fit too, without ever being written out as one matrix.
     """
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def num_rows(self) -> int: ...
 
     @property
     def num_columns(self) -> int: ...
@@ -35,13 +42,18 @@ class Model(Protocol):
 
     def column_name(self, column: int) -> str: ...
 
-    def without_objective(self) -> Self: ...
+    def without_objective(self) -> "Model": ...
 
 
 class ProblemView:
     """The members of `Model` for a model that adds conditions to a `linear` problem over the same variables."""
 
     linear: Problem
+    name: str = ""
+
+    @property
+    def num_rows(self) -> int:
+        return self.linear.num_rows
 
     @property
     def num_columns(self) -> int:

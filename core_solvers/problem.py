@@ -7,17 +7,27 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.arrays import Bools, Floats, Ints, Sparse
 from core_solvers.errors import InputError, Unsupported
+from core_solvers.tolerances import FEASIBILITY, INFINITE, INTEGRALITY, RELATIVE_FEASIBILITY, ROUNDING
 
-INFINITE = 1e20  # bounds from here on mean "none", as in MPS files and HiGHS
-FEASIBILITY = 1e-6  # allowed violation of a row or bound, relative to max(1, |its value|)
-INTEGRALITY = 1e-6
+
+@runtime_checkable
+class _Sided(Protocol):
+    """SciPy's `Bounds` and `LinearConstraint`, known without loading `scipy.optimize`."""
+
+    lb: Floats
+    ub: Floats
+
+
+@runtime_checkable
+class _Rows(_Sided, Protocol):
+    A: Sparse
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,7 +114,7 @@ class Problem:
                 raise InputError("c must be a one-dimensional array with at least one entry")
             kinds = _spread(0 if integrality is None else integrality, cost.size, "integrality")
             lower, upper = (
-                (0, np.inf) if bounds is None else (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
+                (0, np.inf) if bounds is None else (bounds.lb, bounds.ub) if isinstance(bounds, _Sided) else bounds
             )
             lower, upper = _spread(lower, cost.size, "the lower bounds"), _spread(upper, cost.size, "the upper bounds")
             matrix, row_lower, row_upper = _stack(constraints, cost.size)
@@ -186,24 +196,32 @@ class Problem:
         used = self.cost != 0
         if not used.any() or not self.integer[used].all():
             return 0.0
-        for scale in 1, 2, 4, 10, 100, 1000:
-            scaled = self.cost[used] * scale
-            whole = np.rint(scaled)
-            if np.abs(whole).max() < 2**50 and (np.abs(scaled - whole) <= 1e-15 * np.abs(whole)).all():
-                return float(np.gcd.reduce(whole.astype(np.int64))) / scale
+        cost = np.abs(self.cost[used])
+        # Decimals, and the same after scaling by a power of two.
+        shifts = [0] if cost.min() >= 1 and cost.max() < 2**20 else [0, -int(np.frexp(cost.max())[1]) + 40]
+        for scale in (np.ldexp(decimal, shift) for shift in shifts for decimal in (1.0, 2.0, 4.0, 10.0, 100.0, 1000.0)):
+            whole = np.rint(scaled := cost * scale)
+            if whole.max() < 2**50 and (np.abs(scaled - whole) <= 1e-15 * whole).all():
+                step = float(np.gcd.reduce(whole.astype(np.int64)) / scale)
+                return step if step > 1e-9 * cost.min() else 0.0
         return 0.0
 
     def violation(self, x: Floats, tolerance: float = FEASIBILITY) -> str | None:
-        """The worst way in which `x` is infeasible, in words, or None if it is feasible."""
+        """The worst way in which `x` is infeasible, in words, or None if it is feasible.
+
+        A large side or a big-M buys no slack: beyond `tolerance`, a row gets only the noise of its terms.
+        """
         if not np.isfinite(x).all():
             return f"variable {self.column_name(int(np.isfinite(x).argmin()))} is not finite"
-        for kind, name, values, lower, upper in (
-            ("variable", self.column_name, x, self.lower, self.upper),
-            ("row", self.row_name, self.matrix @ x, self.row_lower, self.row_upper),
+        sizes = term_sizes(x, self.integer)
+        for kind, name, values, lower, upper, terms in (
+            ("variable", self.column_name, x, self.lower, self.upper, lambda: sizes),
+            ("row", self.row_name, self.matrix @ x, self.row_lower, self.row_upper, lambda: abs(self.matrix) @ sizes),
         ):
-            excess = np.maximum(lower - values, values - upper) / np.maximum(1.0, np.abs(values))
-            if excess.size and excess[at := int(excess.argmax())] > tolerance:
-                return f"{kind} {name(at)} is {values[at]:.10g}, outside [{lower[at]:.10g}, {upper[at]:.10g}]"
+            excess = np.maximum(lower - values, values - upper)
+            if excess.max(initial=0.0) > tolerance and (beyond := excess / (1 + terms())).max() > tolerance:
+                at = int(beyond.argmax())
+                return f"{kind} {name(at)} is {values[at]:.12g}, outside [{lower[at]:.12g}, {upper[at]:.12g}]"
         distance = np.abs(x - np.rint(x)) * self.integer
         if distance.size and distance[at := int(distance.argmax())] > INTEGRALITY:
             return f"integer variable {self.column_name(at)} is {x[at]:.10g}"
@@ -214,6 +232,11 @@ class Problem:
             f"<Problem {self.name + ': ' if self.name else ''}{self.num_rows} rows, {self.num_columns} columns "
             f"({int(self.integer.sum())} integer), {self.matrix.nnz} nonzeros>"
         )
+
+
+def term_sizes(x: Floats, integer: Bools) -> Floats:
+    """What each variable adds, for each unit of its coefficient, to the multiple of `FEASIBILITY` that a row gets."""
+    return np.abs(x) * np.where(integer, ROUNDING / FEASIBILITY, RELATIVE_FEASIBILITY / FEASIBILITY)
 
 
 def _canonical(matrix: Any) -> Sparse:
@@ -244,11 +267,11 @@ def _stack(constraints: Any, columns: int) -> tuple[Sparse, Floats, Floats]:
     """One matrix and its sides from any form of `constraints` that `scipy.optimize.milp` takes."""
     if constraints is None:
         constraints = []
-    elif hasattr(constraints, "lb") or (len(constraints) == 3 and _is_side(constraints[1])):
+    elif isinstance(constraints, _Sided) or (len(constraints) == 3 and _is_side(constraints[1])):
         constraints = [constraints]
     matrices, lowers, uppers = [sp.csr_array((0, columns))], [np.zeros(0)], [np.zeros(0)]
     for item in constraints:
-        matrix, lower, upper = (item.A, item.lb, item.ub) if hasattr(item, "lb") else item
+        matrix, lower, upper = (item.A, item.lb, item.ub) if isinstance(item, _Rows) else item
         matrix = sp.csr_array(matrix if sp.issparse(matrix) else np.atleast_2d(np.asarray(matrix, dtype=float)))
         if matrix.shape[1] != columns:
             raise InputError(f"a constraint matrix has {matrix.shape[1]} columns, but c has {columns} entries")
@@ -260,4 +283,4 @@ def _stack(constraints: Any, columns: int) -> tuple[Sparse, Floats, Floats]:
 
 def _is_side(value: Any) -> bool:
     """Whether this is the lower side in `(A, lower, upper)`, rather than the second of three constraints."""
-    return not hasattr(value, "lb") and (np.isscalar(value) or all(np.isscalar(entry) for entry in value))
+    return not isinstance(value, _Sided) and (np.isscalar(value) or all(np.isscalar(entry) for entry in value))

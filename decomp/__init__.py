@@ -3,44 +3,48 @@
 Names are imported on first use, which keeps the command's start short.
 """
 
-from core_solvers.exports import lazily
+from typing import TYPE_CHECKING
+
+from core_solvers.exports import on_first_use
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "Block": "decomp.models.blocks",
-    "BlockAnswer": "core_solvers.blocks.base",
-    "BlockModel": "decomp.models.blocks",
-    "Convex": "decomp.models.convex",
-    "ConvexProblem": "decomp.models.convex",
-    "Cut": "decomp.hooks",
-    "Decomposition": "decomp.models.decomposition",
-    "Event": "decomp.hooks",
-    "Hooks": "decomp.hooks",
-    "InputError": "core_solvers.errors",
-    "Job": "decomp.jobs",
-    "JobStatus": "decomp.jobs",
-    "NodeEvent": "decomp.hooks",
-    "NodeView": "decomp.hooks",
-    "Problem": "core_solvers.problem",
-    "Result": "decomp.result",
-    "Scenario": "decomp.models.stochastic.scenarios",
-    "SolverError": "core_solvers.errors",
-    "StochasticProblem": "decomp.models.stochastic.problem",
-    "Unsupported": "core_solvers.errors",
-    "attach": "decomp.jobs",
-    "find_blocks": "decomp.structure.detect",
-    "list_jobs": "decomp.jobs",
-    "load_result": "decomp.formats.storage.results",
-    "milp": "decomp.interfaces.scipy",
-    "read": "decomp.formats.models",
-    "read_blocks": "decomp.formats.block_files",
-    "read_tree": "decomp.formats.tree",
-    "save_result": "decomp.formats.storage.results",
-    "solve": "decomp.api",
-    "submit": "decomp.jobs",
-    "write": "decomp.formats.models",
-    "write_dec": "decomp.formats.block_files",
-}
-__all__ = list(_HOMES)
-__getattr__, __dir__ = lazily(__name__, _HOMES)
+if TYPE_CHECKING:
+    from core_solvers.blocks.base import BlockAnswer as BlockAnswer
+    from core_solvers.errors import InputError as InputError
+    from core_solvers.errors import SolverError as SolverError
+    from core_solvers.errors import Unsupported as Unsupported
+    from core_solvers.problem import Problem as Problem
+    from decomp.api import solve as solve
+    from decomp.formats.block_files import read_blocks as read_blocks
+    from decomp.formats.block_files import write_dec as write_dec
+    from decomp.formats.models import write as write
+    from decomp.formats.storage.results import load_result as load_result
+    from decomp.formats.storage.results import save_result as save_result
+    from decomp.formats.tree import read_tree as read_tree
+    from decomp.hooks import Cut as Cut
+    from decomp.hooks import Event as Event
+    from decomp.hooks import Hooks as Hooks
+    from decomp.hooks import NodeEvent as NodeEvent
+    from decomp.hooks import NodeView as NodeView
+    from decomp.inputs import read as read
+    from decomp.interfaces.scipy import milp as milp
+    from decomp.jobs import Job as Job
+    from decomp.jobs import JobStatus as JobStatus
+    from decomp.jobs import attach as attach
+    from decomp.jobs import list_jobs as list_jobs
+    from decomp.jobs import submit as submit
+    from decomp.models.blocks import Block as Block
+    from decomp.models.convex import Convex as Convex
+    from decomp.models.decomposition import Decomposition as Decomposition
+    from decomp.models.extended import ExtendedProblem as ExtendedProblem
+    from decomp.models.extended import Indicator as Indicator
+    from decomp.models.extended import OrderedSet as OrderedSet
+    from decomp.models.stochastic.problem import StochasticProblem as StochasticProblem
+    from decomp.models.stochastic.scenarios import Scenario as Scenario
+    from decomp.result import Result as Result
+    from decomp.splittable import BlockModel as BlockModel
+    from decomp.splittable import ConvexProblem as ConvexProblem
+    from decomp.structure.detect import find_blocks as find_blocks
+else:
+    __all__, __getattr__, __dir__ = on_first_use(__spec__)

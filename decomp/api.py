@@ -10,6 +10,7 @@ from decomp.inputs import as_model, resolved
 from decomp.options import Options
 from decomp.report.progress import Display, display
 from decomp.result import Result
+from decomp.running.checkpoints.keeper import prepare
 from decomp.running.failures import plain_errors
 from decomp.running.solve import Solve
 
@@ -18,7 +19,7 @@ _EARLY_SECONDS = 3.0
 _GRACE_SECONDS = 1.0  # for a method to return once it must stop; after that its state is taken as it stands
 
 
-def solve(problem: Any, **options: Any) -> Result:
+def solve(problem: object, **options: Any) -> Result:
     """Solve a model, or the model in a file. The keywords mirror the flags of `decomp solve`.
 
     Ctrl-C ends the solve with the status `interrupted`. Bad input raises `InputError`.
@@ -30,8 +31,6 @@ def solve(problem: Any, **options: Any) -> Result:
     if settings.time_limit is not None and isinstance(problem, str | os.PathLike):
         settings = settings.replace(time_limit=max(0.0, settings.time_limit - (time.monotonic() - started)))
     if settings.checkpoint is not None or settings.resume is not None:
-        from decomp.running.checkpoints.keeper import prepare
-
         settings = prepare(model, settings)
     place = settings.backend, settings.workers, settings.address
     with (

@@ -12,13 +12,14 @@ from cluster import jobs
 from cluster.errors import ClusterError
 from cluster.pool import Pool
 from core_solvers.errors import InputError, SolverError
+from decomp.findings import Progress, relative_gap
 from decomp.inputs import as_model, resolved
 from decomp.options import Options
 from decomp.report.progress import display
-from decomp.result import Result, relative_gap
+from decomp.result import Result
 from decomp.running.checkpoints.keeper import anchored
 from decomp.running.failures import plain_errors
-from decomp.running.solve import Progress, Solve
+from decomp.running.solve import Solve
 
 if TYPE_CHECKING:
     import networkx as nx

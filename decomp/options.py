@@ -9,15 +9,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from core_solvers.errors import InputError
+from decomp.hooks import Hooks
 
-METHODS = ("auto", "dantzig-wolfe", "lagrangian", "benders", "resource", "branch-and-cut", "simplex", "direct")
 BACKENDS = ("auto", "local", "ray")
 NODE_ORDERS = ("plunge", "best-first", "depth-first")
 DUAL_METHODS = ("auto", "subgradient", "volume", "bundle", "r-algorithm")
 ALLOCATIONS = ("cuts", "subgradient")
 BRANCHINGS = ("reliability", "penalty", "most-fractional", "first-fractional")
 _CHOICES = {
-    "method": METHODS,
     "backend": BACKENDS,
     "node_order": NODE_ORDERS,
     "dual_method": DUAL_METHODS,
@@ -28,20 +27,22 @@ _CHOICES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    method: str = "auto"
+    method: str = "auto"  # one of `catalogue.NAMES`
     blocks: Any = None  # see `decomp.structure.given`
     workers: int | None = None
     backend: str = "auto"
     address: str | None = None
     time_limit: float | None = None
     node_limit: int | None = None
+    memory_limit: float | None = None  # megabytes, for the coordinator
     gap: float = 1e-4
+    absolute_gap: float | None = None
     seed: int = 0
     quiet: bool = True
     checkpoint: str | os.PathLike[str] | None = None
     resume: str | os.PathLike[str] | None = None
     start: Any = None  # a solution: a vector, a mapping from names to values, or a solution file
-    hooks: Any = None
+    hooks: Hooks | None = None
     node_order: str = "plunge"
     branching: str = "reliability"
     presolve: bool = True
@@ -52,19 +53,23 @@ class Options:
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
-            if getattr(self, name) not in choices:
-                raise InputError(f"{name} must be one of {', '.join(choices)}, not {getattr(self, name)!r}")
+            if vars(self)[name] not in choices:
+                raise InputError(f"{name} must be one of {', '.join(choices)}, not {vars(self)[name]!r}")
         for name, kind, least, optional in (
             ("workers", numbers.Integral, 1, True),
             ("node_limit", numbers.Integral, 0, True),
             ("seed", numbers.Integral, 0, False),
             ("time_limit", numbers.Real, 0, True),
+            ("memory_limit", numbers.Real, 1, True),
             ("gap", numbers.Real, 0, False),
+            ("absolute_gap", numbers.Real, 0, True),
         ):
-            value = getattr(self, name)
+            value = vars(self)[name]
             if not (optional and value is None) and not (isinstance(value, kind) and float(value) >= least):
                 what = "a whole number" if kind is numbers.Integral else "a number"
                 raise InputError(f"{name.replace('_', ' ')} must be {what}, at least {least}, not {value!r}")
+        if not isinstance(self.hooks, Hooks | None):
+            raise InputError(f"hooks must be a decomp.Hooks, not {type(self.hooks).__name__}")
         if self.gap > 1:
             raise InputError(f"gap is relative and must be at most 1 (0.01 is one percent), not {self.gap!r}")
         if self.address is not None and self.backend == "local":

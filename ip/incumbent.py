@@ -2,46 +2,58 @@
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from core_solvers.arrays import Floats
+from core_solvers.lp.mending import mended
 from core_solvers.model import Model
+from core_solvers.scaling import Judge
+from core_solvers.tolerances import ABSOLUTE_GAP, LEAST_RELATIVE_GAP
 
-ABSOLUTE_GAP = 1e-6
-_LEAST_RELATIVE_GAP = 1e-9  # below this, rounding in the LPs decides
+
+class Gap(NamedTuple):
+    """A solution is optimal once a bound comes within either."""
+
+    relative: float = 1e-4
+    absolute: float = ABSOLUTE_GAP
 
 
 class Incumbent:
     """Takes a point only after checking it against the original model. Values are minimised, constant included."""
 
-    def __init__(self, model: Model, gap: float) -> None:
-        self.model, self.gap = model, gap
+    def __init__(self, model: Model, gap: Gap | float) -> None:
+        self.model, self.gap = model, gap if isinstance(gap, Gap) else Gap(gap)
         self.x: Floats | None = None
         self.value = math.inf
         self.cutoff = math.inf  # nothing with a bound from here on is worth a search
         self.source = ""
         self.on_improve: Callable[[], None] = lambda: None
+        self.accepts: Callable[[Floats], bool] = lambda x: True  # by constraints that are not in the model
         self._step, self._offset = model.objective_step, model.offset
         self._lock = threading.Lock()
 
     def offer(self, x: Floats, source: str) -> bool:
         """Keep `x` if it is feasible and better, and say whether it was kept.
 
-        Variables that a method has added after the model's own are dropped.
+        Integers are rounded, and a point that then just fails is mended. Variables that a method has added after
+        the model's own are dropped.
         """
         x = x[: self.model.num_columns]
         if not self.model.objective(x) < self.value + self.tolerance(self.value):
             return False
-        rounded = np.where(self.model.integer, np.rint(x), x) + 0.0
-        for point in (rounded,) if np.array_equal(rounded, x) else (rounded, np.array(x, dtype=float)):
-            value = self.model.objective(point)
-            if not value < self.value:
-                return False
+        for point in self._variants(x):
             if self.model.violation(point) is None:
-                return self.adopt(point, value, source)
+                value = self.model.objective(point)
+                return value < self.value and self.accepts(point) and self.adopt(point, value, source)
         return False
+
+    def _variants(self, x: Floats) -> Iterator[Floats]:
+        yield np.where(self.model.integer, np.rint(x), x) + 0.0
+        if isinstance(self.model, Judge) and self.model.written_out is not None:
+            yield from mended(self.model.written_out(), x)
 
     def adopt(self, x: Floats | None, value: float, source: str) -> bool:
         """Take over a solution that another `Incumbent` has checked."""
@@ -59,7 +71,7 @@ class Incumbent:
 
     def tolerance(self, value: float) -> float:
         """How far below `value` a bound may be and still prove it optimal."""
-        return 0.999 * max(ABSOLUTE_GAP, max(self.gap, _LEAST_RELATIVE_GAP) * abs(value))
+        return 0.999 * max(self.gap.absolute, max(self.gap.relative, LEAST_RELATIVE_GAP) * abs(value))
 
     def round_up(self, bound: float) -> float:
         """Raise a bound to the next value that the objective can take."""

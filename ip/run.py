@@ -10,7 +10,8 @@ from cluster.pool import Pool
 from core_solvers.arrays import Floats, Ints
 from core_solvers.deadline import Deadline
 from core_solvers.model import Model
-from ip.incumbent import Incumbent
+from core_solvers.scaling import Judge, Scaling
+from ip.incumbent import Gap, Incumbent
 from ip.search.ledger import Ledger
 from ip.search.tree import Tree
 
@@ -41,7 +42,10 @@ class Listener:
 
 
 class Run:
-    """All values are minimised, constant included. Hold `lock` to read the state from another thread."""
+    """All values are minimised, constant included, and like all points they are scaled by `scaling`.
+
+    Hold `lock` to read the state from another thread.
+    """
 
     def __init__(
         self,
@@ -49,11 +53,14 @@ class Run:
         pool: Pool,
         deadline: Deadline,
         *,
-        gap: float = 1e-4,
+        gap: Gap | float = 1e-4,
         node_limit: int | None = None,
         node_order: str = "plunge",
     ) -> None:
         self.model, self.pool, self.deadline = model, pool, deadline
+        self.original, self.scaling = (
+            (model.original, model.scaling) if isinstance(model, Judge) else (model, Scaling())
+        )
         self._whole_deadline = deadline  # `deadline` may be replaced by a shorter one for a while
         self.node_limit, self.node_order = node_limit, node_order
         self.lock = threading.RLock()
@@ -67,27 +74,38 @@ class Run:
         self.nodes = self.open_nodes = 0
         self.unbounded = False  # proven
         self.relaxation_unbounded = False  # so the model is unbounded or infeasible
-        self.interrupted = False
+        self.interrupted = self.out_of_memory = False
         self.details: dict[str, Any] = {}  # what a method adds to the result, such as "duals": arrays or plain data
         self.ceiling = math.inf  # solutions from this value on are out of the method's sight, so it proves no more
         # From a method whose bound fixes variables: a box with all solutions below a cutoff, or None if there are none.
         self.box_below: Callable[[float], tuple[Floats, Floats] | None] | None = None
         self._bound = -math.inf
+        self.unconfirmed = -math.inf  # a bound of HiGHS that is in doubt: it is reported at a limit, but proves nothing
 
         self.method, self.blocks = "", 0
-        self._new_search()
+        self.new_search()
 
-    def _new_search(self) -> None:
+    def new_search(self) -> None:
         self.tree, self.ledger = Tree(), Ledger()
         self.floor = math.inf  # the least bound of all that the search has discarded
+        self.inherited = (
+            False  # other code began the tree, so no reduction may discard a solution that could be optimal
+        )
         self.incumbent_node: int | None = None
 
     def begin(self, method: str, blocks: int = 0) -> None:
         """Name the method at work. A change starts a new tree; the incumbent and the bound stay."""
         with self.lock:
             if method != self.method:
-                self._new_search()
+                self.new_search()
             self.method, self.blocks = method, blocks
+
+    def beside(self, pool: Pool, seconds: float = math.inf) -> "Run":
+        """A run of its own for another method, which shares only the incumbent and the limits."""
+        left = None if self.node_limit is None else self.node_limit - self.nodes
+        other = Run(self.model, pool, self.deadline.within(seconds), node_limit=left)
+        other.incumbent = self.incumbent
+        return other
 
     @property
     def seconds(self) -> float:
@@ -96,6 +114,10 @@ class Run:
     @property
     def bound(self) -> float:
         return min(self._bound, self.incumbent.value)
+
+    @property
+    def reported_bound(self) -> float:
+        return max(self.bound, self.unconfirmed) if self.unconfirmed < self.incumbent.cutoff else self.bound
 
     def raise_bound(self, bound: float) -> None:
         """Record a proven lower bound on the optimum; `inf` with no incumbent proves infeasibility."""
@@ -111,6 +133,8 @@ class Run:
     @property
     def limit(self) -> str | None:
         """The status of the limit that has been reached, if any."""
+        if self.out_of_memory:
+            return "memory_limit"
         if self.interrupted:
             return "interrupted"
         if self.deadline.expired:
@@ -123,6 +147,10 @@ class Run:
 
     def interrupt(self) -> None:
         self.interrupted = True
+        self._whole_deadline.cancel()
+
+    def stop_for_memory(self) -> None:
+        self.out_of_memory = True
         self._whole_deadline.cancel()
 
     @contextmanager

@@ -2,7 +2,7 @@
 
 import enum
 import math
-from typing import Any, Protocol
+from typing import Protocol
 
 from core_solvers.arrays import Floats, Ints, Sparse
 from core_solvers.deadline import NEVER, Deadline
@@ -24,10 +24,13 @@ class LpEngine(Protocol):
     """
 
     def solve(self, deadline: Deadline = NEVER, *, cutoff: float = math.inf, iterations: int | None = None) -> LpStatus:
-        """Minimise; stop early once the objective is proven to reach `cutoff`."""
+        """Minimise; stop early once the objective is proven to reach `cutoff`.
+
+        `INFEASIBLE` and `UNBOUNDED` come only with a ray that has been checked.
+        """
 
     def objective(self) -> float:
-        """The objective's value, constant included."""
+        """The objective's value, constant included. It proves nothing: close a node on `duality.dual_bound`."""
 
     def iterations(self) -> int:
         """Simplex iterations of the last solve."""
@@ -58,7 +61,7 @@ class LpEngine(Protocol):
 
     def delete_columns(self, columns: Ints) -> None: ...
 
-    def basis(self) -> Any:
+    def basis(self) -> object:
         """A token for `set_basis` on an LP of the same shape in this process."""
 
-    def set_basis(self, basis: Any) -> None: ...
+    def set_basis(self, basis: object) -> None: ...

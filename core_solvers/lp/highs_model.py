@@ -10,7 +10,14 @@ import scipy.sparse as sp
 from core_solvers.errors import SolverError, Unsupported
 from core_solvers.problem import Problem
 
-_thread = threading.local()
+Setting = bool | int | float | str  # the value of a HiGHS option
+
+
+class _Thread(threading.local):
+    foreign_pool: bool | None = None
+
+
+_thread = _Thread()
 
 
 def check(status: Any, action: str) -> None:
@@ -54,7 +61,7 @@ def run(highs: Any) -> Any:
     HiGHS fixes one thread pool for each calling thread and refuses another size later. If the user's own code came
     first on this thread, take the pool as it is.
     """
-    if not hasattr(_thread, "foreign_pool"):
+    if _thread.foreign_pool is None:
         _thread.foreign_pool = highs.getThreadSchedulerNumThreads() > 1
     if _thread.foreign_pool:
         highs.setOptionValue("threads", 0)

@@ -5,8 +5,17 @@ import json
 from typing import Any
 
 from core_solvers.errors import InputError
+from core_solvers.model import Model
+from core_solvers.problem import Problem
 from decomp.cli.solve import add_model, read_model
 from decomp.formats.atomic import require_writable
+from decomp.formats.block_files import write_dec
+from decomp.inputs import blocks_of
+from decomp.models.decomposition import Decomposition
+from decomp.models.stochastic.problem import StochasticProblem
+from decomp.structure.describe import in_words, model_facts, structure_facts
+from decomp.structure.detect import candidates, rated
+from decomp.structure.staged import extensive_blocks
 
 _RUNNERS_UP = 3
 
@@ -30,17 +39,12 @@ def register(commands: Any) -> None:
 
 
 def _inspect(arguments: argparse.Namespace) -> int:
-    from core_solvers.problem import Problem
-    from decomp.structure.describe import in_words, model_facts, structure_facts
-    from decomp.structure.detect import candidates, rated
-    from decomp.structure.given import given_blocks
-
     _check_outputs(arguments)
     model = read_model(arguments)
     facts, blocks, found = model_facts(model), None, []
     facts["blocks"] = 0
     if arguments.blocks:
-        found = [rated(model, given_blocks(model, arguments.blocks))]
+        found = [rated(model, blocks_of(model, arguments.blocks))]
     elif isinstance(model, Problem):
         found = candidates(model, "dantzig-wolfe" if arguments.method == "lagrangian" else arguments.method)
     elif "stages" in facts:
@@ -69,11 +73,8 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
         plot_format(arguments.plot)
 
 
-def _write(path: str, model: Any, blocks: Any) -> None:
-    from decomp.formats.block_files import write_dec
-    from decomp.structure.staged import extensive_blocks
-
-    if hasattr(model, "stages"):
+def _write(path: str, model: Model, blocks: Decomposition | None) -> None:
+    if isinstance(model, StochasticProblem):
         model, blocks = extensive_blocks(model)
     if blocks is None:
         raise InputError("the model has no blocks to write", path)

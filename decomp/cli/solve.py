@@ -7,15 +7,19 @@ import signal
 import sys
 import threading
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from core_solvers.errors import SolverError
+from core_solvers.model import Model
 from decomp import options
+from decomp.api import solve
 from decomp.cli.main import INTERRUPTED
+from decomp.findings import Staged
 from decomp.formats.atomic import require_writable
-
-if TYPE_CHECKING:
-    from decomp.result import Result
+from decomp.formats.tree import tree_format
+from decomp.inputs import read
+from decomp.methods.catalogue import NAMES
+from decomp.result import Result
 
 
 def register(commands: Any) -> None:
@@ -33,7 +37,7 @@ def add_model(parser: argparse.ArgumentParser) -> None:
 
 def add_solver_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("method", argument_default=argparse.SUPPRESS).add_argument
-    add("--method", choices=options.METHODS, metavar="M", help=f"{', '.join(options.METHODS)} (default: auto)")
+    add("--method", choices=NAMES, metavar="M", help=f"{', '.join(NAMES)} (default: auto)")
     add("--blocks", metavar="FILE", help="take the blocks from a .dec, .blk or .block file instead of finding them")
     add("--start", metavar="FILE", help="a solution to start from")
     add("--seed", type=int, metavar="N", help="for random choices and --samples (default: 0)")
@@ -41,6 +45,8 @@ def add_solver_flags(parser: argparse.ArgumentParser) -> None:
     add("--time-limit", type=float, metavar="S", help="stop after S seconds")
     add("--node-limit", type=int, metavar="N", help="stop after N nodes")
     add("--gap", type=float, metavar="G", help="relative gap that counts as optimal (default: 1e-4)")
+    add("--absolute-gap", type=float, metavar="A", help="difference of objective and bound that counts as optimal")
+    add("--memory-limit", type=float, metavar="MB", help="search depth-first near this size, and stop at it")
     add = parser.add_argument_group("workers", argument_default=argparse.SUPPRESS).add_argument
     add("--workers", type=int, metavar="N", help="how many (default: one for each core)")
     add("--backend", choices=options.BACKENDS, help="threads in this process, or Ray actors (default: auto)")
@@ -72,18 +78,14 @@ def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     return {field.name: given[field.name] for field in dataclasses.fields(options.Options) if field.name in given}
 
 
-def read_model(arguments: argparse.Namespace) -> Any:
-    from decomp.formats.models import read
-
-    return read(arguments.model, samples=arguments.samples, seed=getattr(arguments, "seed", 0))
+def read_model(arguments: argparse.Namespace) -> Model:
+    return read(arguments.model, samples=arguments.samples, seed=vars(arguments).get("seed", 0))
 
 
 def check_outputs(arguments: argparse.Namespace) -> None:
     for path in filter(None, (arguments.solution, arguments.tree, arguments.report, arguments.save)):
         require_writable(path)
     if arguments.tree:
-        from decomp.formats.tree import tree_format
-
         tree_format(arguments.tree)
 
 
@@ -92,14 +94,12 @@ def _solve(arguments: argparse.Namespace) -> int:
     options.Options.from_keywords(keywords(arguments))
     check_outputs(arguments)
     model = read_model(arguments)
-    if hasattr(arguments, "time_limit"):  # reading counts against the limit
+    if "time_limit" in arguments:  # reading counts against the limit
         arguments.time_limit = max(0.0, arguments.time_limit - (time.monotonic() - started))
     return solve_and_show(model, arguments)
 
 
-def solve_and_show(model: Any, arguments: argparse.Namespace) -> int:
-    from decomp.api import solve
-
+def solve_and_show(model: Model, arguments: argparse.Namespace) -> int:
     if threading.current_thread() is threading.main_thread():
         for number in signal.SIGINT, signal.SIGTERM:
             signal.signal(number, signal.default_int_handler)
@@ -113,7 +113,7 @@ def solve_and_show(model: Any, arguments: argparse.Namespace) -> int:
         raise
 
 
-def show(result: "Result", arguments: argparse.Namespace) -> int:
+def show(result: Result, arguments: argparse.Namespace) -> int:
     """Print a result, write the files that were asked for, and return the exit status."""
     try:
         if arguments.solution and result.x is not None:
@@ -130,12 +130,12 @@ def show(result: "Result", arguments: argparse.Namespace) -> int:
     return INTERRUPTED if result.status == "interrupted" else 0
 
 
-def _in_words(result: "Result") -> str:
+def _in_words(result: Result) -> str:
     formats = {"objective": ".12g", "bound": ".12g", "gap": ".4%", "seconds": ".2f"}
     facts = {key: format(value, formats.get(key, "")) for key, value in result.summary().items() if value is not None}
     if result.conflict:
         facts["conflict"] = ", ".join(result.conflict)
-    if hasattr(result.problem, "first_stage"):
+    if isinstance(result.problem, Staged):
         chosen = [f"{name} = {value:.6g}" for name, value in result.first_stage.items() if abs(value) > 1e-9]
         facts["first stage"] = ", ".join(chosen[:8]) + (f", and {len(chosen) - 8} more" if len(chosen) > 8 else "")
     return "\n".join(f"{key:12}{value}" for key, value in facts.items())

@@ -1,6 +1,5 @@
 """Reading and writing a model in whichever format its file has."""
 
-import importlib
 import os
 import re
 from typing import Any
@@ -26,17 +25,6 @@ _BEGINNINGS = {
     "nl": r"g\d(\s|$)",
     "lp": r"(min|max)(imi[sz]e|imum)?(\s|:|$)",
 }
-
-
-def read(path: PathLike, *, samples: int | None = None, seed: int = 0) -> Any:
-    """The model in an MPS, LP, NL or TSPLIB file, or the stochastic model that an SMPS file is a part of.
-
-    `samples` draws that many scenarios of a stochastic model, at random from `seed`. Bad input raises `InputError`.
-    """
-    content = read_file(path, samples=samples, seed=seed)
-    if isinstance(content, Cities):
-        return importlib.import_module("decomp.problems.tsp").tour_model(content.distances, content.name)
-    return content
 
 
 def read_file(

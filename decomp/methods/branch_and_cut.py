@@ -1,23 +1,22 @@
 """`branch-and-cut`: the tree search over the whole model's LP relaxation."""
 
 from functools import partial
-from typing import Any
 
 from core_solvers.lp.highs import HighsLp
-from decomp.hooks import guard, plugins_for
-from decomp.methods.direct import as_problem, solve_lp
+from decomp.methods.lp import solve_lp
+from decomp.methods.plugins import plugins_for
+from decomp.models.kinds import Hooked, Linear, as_problem
 from decomp.options import Options
 from ip.branch_and_cut.settings import Plugins, Settings
 from ip.run import Run
 from ip.search.driver import search
 
 
-def solve(model: Any, options: Options, run: Run) -> None:
-    problem = as_problem(model, "branch-and-cut")
-    plugins = plugins_for(model, options)
-    guard(run, plugins)
+def solve(model: Linear | Hooked, options: Options, run: Run) -> None:
+    problem = model.linear if isinstance(model, Hooked) else as_problem(model, "branch-and-cut")
+    plugins = plugins_for(model, options, run)
     run.begin("branch-and-cut")
-    needs_nodes = plugins != Plugins() or getattr(options.hooks, "on_node", None) is not None
+    needs_nodes = plugins != Plugins() or (options.hooks is not None and options.hooks.on_node is not None)
     if not problem.integer.any() and not needs_nodes:
         solve_lp(problem, HighsLp(problem, presolve="on" if options.presolve else "off"), run)
         return
@@ -28,7 +27,11 @@ def solve(model: Any, options: Options, run: Run) -> None:
 
     reduction = Reduction.of(problem)
     if options.presolve:
-        if (reduced := presolve(reduction, all_rows_known=plugins.lazy is None, deadline=run.deadline)) is None:
+        if (
+            reduced := presolve(
+                reduction, all_rows_known=plugins.lazy is None and not run.inherited, deadline=run.deadline
+            )
+        ) is None:
             run.say("presolve has found the model infeasible")
             run.raise_bound(float("inf"))
             return

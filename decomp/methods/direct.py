@@ -1,21 +1,27 @@
-"""`direct`: the whole model goes to HiGHS."""
+"""`direct`: the whole model goes to HiGHS, whose verdict gets a second opinion wherever it may be wrong."""
 
 import math
-from typing import Any
+import time
 
-from core_solvers.errors import SolverError, Unsupported
-from core_solvers.lp.duality import dual_bound
-from core_solvers.lp.engine import LpEngine, LpStatus
+from cluster.local import LocalPool
+from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
 from core_solvers.lp.highs_mip import HighsMip
+from core_solvers.lp.highs_model import Setting
 from core_solvers.problem import Problem
+from decomp.methods import branch_and_cut
+from decomp.methods.lp import solve_lp
+from decomp.models.kinds import Linear, as_problem
 from decomp.options import Options
+from decomp.prepare.risks import spreads
 from ip.run import Run
 
 _WATCHED = 20_000  # nonzeros; a smaller LP is solved before anyone could want to stop it
+_OWN_SECONDS = 3.0  # at least, for our own search to confirm a verdict
+_STRICT: dict[str, Setting] = {"presolve": "off", "mip_feasibility_tolerance": 1e-9}
 
 
-def solve(model: Any, options: Options, run: Run) -> None:
+def solve(model: Linear, options: Options, run: Run) -> None:
     problem = as_problem(model, "direct")
     run.begin("direct")
     if problem.integer.any():
@@ -32,60 +38,63 @@ def _ticked(run: Run) -> bool:
     return run.proven or run.deadline.expired
 
 
-def as_problem(model: Any, method: str) -> Problem:
-    """The model as one matrix, for the methods that need that. A stochastic one gives its extensive form."""
-    if isinstance(model, Problem):
-        return model
-    if hasattr(model, "extensive_form"):
-        return model.extensive_form()
-    raise Unsupported(f"the method {method} needs a linear model with all its rows and columns written out")
-
-
-def solve_lp(problem: Problem, engine: LpEngine, run: Run) -> None:
-    """Solve an LP, and take its optimum only with a feasible point and duals that prove it."""
-    status = engine.solve(run.deadline)
-    if status is LpStatus.FAILED:
-        raise SolverError("the LP could not be solved: its numbers may be badly scaled")
-    if status is LpStatus.INFEASIBLE:
-        run.raise_bound(math.inf)
-    run.relaxation_unbounded = status is LpStatus.UNBOUNDED
-    if status is LpStatus.OPTIMAL:
-        run.details["duals"] = duals = engine.duals()
-        run.incumbent.offer(engine.x(), "LP")
-        noise = 1e-6 * max(1.0, abs(problem.cost).max(initial=0.0))
-        run.raise_bound(problem.offset + dual_bound(problem, duals, tolerance=noise))
-    run.nodes += status is not LpStatus.LIMIT
-
-
 def _solve_mip(problem: Problem, options: Options, run: Run) -> None:
-    settings: dict[str, Any] = {
-        "mip_rel_gap": 0.99 * options.gap,
-        "mip_abs_gap": 5e-7,
+    """HiGHS shows no proof for a MIP. Its bound is believed on a well scaled model, and "infeasible" never at once."""
+    began = time.monotonic()
+    _ask_highs(problem, options, run, {} if options.presolve else {"presolve": "off"}, trusted=not spreads(problem))
+    if not run.over:
+        run.say("direct: the verdict of HiGHS is in doubt, so branch-and-cut checks it")
+        _check(problem, options, run, max(_OWN_SECONDS, time.monotonic() - began))
+    if not run.over:
+        _ask_highs(problem, options, run, _STRICT, trusted=True, believe_infeasible=True)
+
+
+def _check(problem: Problem, options: Options, run: Run, seconds: float) -> None:
+    own = run.beside(LocalPool(1), seconds)
+    branch_and_cut.solve(problem, options.replace(hooks=None), own)
+    run.raise_bound(own.bound)
+    run.nodes += own.nodes
+    run.relaxation_unbounded = own.relaxation_unbounded
+
+
+def _ask_highs(
+    problem: Problem,
+    options: Options,
+    run: Run,
+    settings: dict[str, Setting],
+    trusted: bool,
+    believe_infeasible: bool = False,
+) -> None:
+    incumbent, before = run.incumbent, run.nodes
+    settings = settings | {
+        "mip_rel_gap": 0.99 * incumbent.gap.relative,
+        "mip_abs_gap": 0.5 * incumbent.gap.absolute,
         "mip_improving_solution_save": False,
         "random_seed": options.seed % 2**31,
-        "presolve": "choose" if options.presolve else "off",
     }
     if run.node_limit is not None:
         settings["mip_max_nodes"] = min(max(run.node_limit - run.nodes, 0), 2**31 - 1)
-    before = run.nodes
+
+    def take(bound: float) -> None:
+        if bound > incumbent.value + 2 * incumbent.tolerance(incumbent.value):
+            return  # a solution refutes it
+        if trusted:
+            run.raise_bound(bound)
+        else:
+            run.unconfirmed = bound
 
     def watch(bound: float, nodes: int) -> bool:
         run.nodes = before + max(nodes, 0)
         if math.isfinite(bound):
-            run.raise_bound(min(bound, run.incumbent.value))
+            take(min(bound, incumbent.value))
         return _ticked(run)
 
-    # HiGHS's own check is looser than ours, so a point may need a second, stricter solve.
-    for tolerance in 1e-6, 1e-9:
-        mip = HighsMip(problem, mip_feasibility_tolerance=tolerance, **settings)
-        mip.listen(lambda: None if run.incumbent.source == "HiGHS" else run.incumbent.x)
-        answer = mip.solve(
-            run.deadline, start=run.incumbent.x, watch=watch, found=lambda x: run.incumbent.offer(x, "HiGHS")
-        )
-        for x in answer.points:
-            run.incumbent.offer(x, "HiGHS")
-        run.raise_bound(answer.bound)
-        run.nodes = before = before + max(answer.nodes, run.proven or answer.status is not LpStatus.LIMIT)
-        run.relaxation_unbounded = answer.status is LpStatus.UNBOUNDED
-        if run.over:
-            break
+    mip = HighsMip(problem, **settings)
+    mip.listen(lambda: None if incumbent.source == "HiGHS" else incumbent.x)
+    answer = mip.solve(run.deadline, start=incumbent.x, watch=watch, found=lambda x: incumbent.offer(x, "HiGHS"))
+    for x in answer.points:
+        incumbent.offer(x, "HiGHS")
+    if answer.status is not LpStatus.INFEASIBLE or believe_infeasible:
+        take(answer.bound)
+    run.nodes = before + max(answer.nodes, run.proven or answer.status is not LpStatus.LIMIT)
+    run.relaxation_unbounded = answer.status is LpStatus.UNBOUNDED

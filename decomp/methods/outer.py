@@ -10,28 +10,34 @@ import numpy as np
 from core_solvers.arrays import Floats
 from core_solvers.deadline import Deadline
 from core_solvers.errors import Unsupported
-from decomp.hooks import plugins_for
+from decomp.methods.proposal import Proposal
 from decomp.models.convex import ConvexProblem
 from decomp.options import Options
-from ip.branch_and_cut.relaxation import BranchAndCut
 from ip.branch_and_cut.settings import NodeView, Plugins, Settings, Verdict
-from ip.presolve.reduction import Reduction
 from ip.rows import Inequalities
 from ip.run import Run
 from ip.search.driver import search
+from ip.search.relaxation import Relaxation
 
 _AT_SOLUTIONS, _AT_FRACTIONS = 5e-7, 1e-3  # relative violations that call for a tangent
 _MOST_DENSE = 200  # continuous variables; with more, the dense nonlinear solver costs more than it saves
 
 
+def propose(model: ConvexProblem, options: Options) -> Proposal:
+    return Proposal(0.5, "the convex terms form no blocks, so they are approximated in one tree")
+
+
 def solve(model: ConvexProblem, options: Options, run: Run) -> None:
-    if plugins_for(model, options) != Plugins():
+    if options.hooks is not None and options.hooks.steering:
         raise Unsupported("a model with convex terms takes event hooks only")
     run.begin("branch-and-cut")
     search(run, partial(_relaxation, model, options.replace(hooks=None), run.deadline))
 
 
-def _relaxation(model: ConvexProblem, options: Options, deadline: Deadline) -> BranchAndCut:
+def _relaxation(model: ConvexProblem, options: Options, deadline: Deadline) -> Relaxation:
+    from ip.branch_and_cut.relaxation import BranchAndCut
+    from ip.presolve.reduction import Reduction
+
     tangents = _Tangents(model, deadline)
     plugins = Plugins(lazy=tangents.at_solution, separator=tangents.at_fraction, heuristic=tangents.best_met)
     steps = options.presolve, options.cuts, options.heuristics, options.branching, options.seed

@@ -1,15 +1,14 @@
 """`simplex`: an LP goes to the project's own simplex method."""
 
-from typing import Any
-
 from core_solvers.errors import Unsupported
 from core_solvers.lp.simplex import SimplexLp, SimplexSettings
-from decomp.methods.direct import as_problem, solve_lp
+from decomp.methods.lp import solve_lp
+from decomp.models.kinds import Linear, as_problem
 from decomp.options import Options
 from ip.run import Run
 
 
-def solve(model: Any, options: Options, run: Run) -> None:
+def solve(model: Linear, options: Options, run: Run) -> None:
     problem = as_problem(model, "simplex")
     if count := int(problem.integer.sum()):
         first = problem.column_name(int(problem.integer.argmax()))

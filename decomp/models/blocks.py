@@ -15,9 +15,8 @@ from core_solvers.blocks.base import BlockAnswer
 from core_solvers.deadline import NEVER, Deadline
 from core_solvers.errors import InputError
 from core_solvers.model import ProblemView
-from core_solvers.problem import FEASIBILITY, INTEGRALITY, Problem
-from decomp.models.decomposition import MASTER, Decomposition
-from decomp.structure.split import SplitProblem
+from core_solvers.problem import Problem
+from core_solvers.tolerances import FEASIBILITY, INTEGRALITY
 
 
 @dataclass(frozen=True)
@@ -85,29 +84,14 @@ class BlockModel(ProblemView):
         if fault := self.linear.violation(x):
             return fault
         for k, points in enumerate(self.points(x)):
-            if not all(self._solver(k).holds(point) for point in np.unique(points, axis=0)):
+            if not all(self.solver(k).holds(point) for point in np.unique(points, axis=0)):
                 return f"the values of block {k} are not one of its points"
         return None
 
     def without_objective(self) -> BlockModel:
-        return BlockModel(self.master.without_objective(), self.blocks)
+        return type(self)(self.master.without_objective(), self.blocks)
 
-    def split_problem(self, blocks: Decomposition | None) -> SplitProblem:
-        if blocks is not None:
-            raise InputError("this model brings its own blocks")
-        column_block = np.full(self.num_columns, MASTER)
-        groups: list[list[tuple[int, Ints]]] = []
-        given: dict[int, Any] = {}
-        for k, columns in enumerate(self._columns):
-            groups.append(list(enumerate(columns, len(given))))
-            for number, own in groups[-1]:
-                column_block[own], given[number] = number, self._solver(k, np.argsort(own))
-        placed = Decomposition(np.full(self.linear.num_rows, MASTER), column_block)
-        return SplitProblem(
-            self.linear, self.linear.with_whole_bounds(), placed, np.arange(self.num_columns), given, groups
-        )
-
-    def _solver(self, k: int, order: Ints | None = None) -> _Checked:
+    def solver(self, k: int, order: Ints | None = None) -> _Checked:
         integer = self.linear.integer[self._columns[k][0]]
         kind = _Checked if self.blocks[k].guess is None else _Guessing
         return kind(self.blocks[k], k, integer, np.arange(len(integer)) if order is None else order)

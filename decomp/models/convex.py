@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,10 +15,6 @@ from core_solvers.epigraph import Epigraph, Term
 from core_solvers.errors import InputError
 from core_solvers.model import ProblemView
 from core_solvers.problem import Problem
-
-if TYPE_CHECKING:
-    from decomp.models.decomposition import Decomposition
-    from decomp.structure.split import SplitProblem
 
 
 @dataclass(frozen=True)
@@ -95,15 +91,7 @@ class ConvexProblem(ProblemView):
         return self.lifted.violation(self.with_heights(x))
 
     def without_objective(self) -> ConvexProblem:
-        return ConvexProblem(self.linear.without_objective(), [term for term in self.convex if term.row is not None])
-
-    def has_blocks(self) -> bool:
-        return self.split_problem(None).blocks.num_blocks > 1
-
-    def split_problem(self, blocks: Decomposition | None) -> SplitProblem:
-        from decomp.structure.convex import split_convex
-
-        return split_convex(self, blocks)
+        return type(self)(self.linear.without_objective(), [term for term in self.convex if term.row is not None])
 
     def __repr__(self) -> str:
         return f"{self.linear!r}"[:-1].replace("<", "<Convex", 1) + f", {len(self.terms)} convex terms>"

@@ -13,9 +13,9 @@ from core_solvers.arrays import Bools, Floats, Ints
 from core_solvers.dp.inputs import square
 from core_solvers.errors import InputError
 from core_solvers.graphs import adjacency, ones_in_rows
-from core_solvers.model import ProblemView
 from core_solvers.problem import Problem
 from decomp.hooks import Cut, Hooks
+from decomp.models.kinds import Hooked
 
 UNUSED = 1e-7  # an edge with no more than this is not in a point
 
@@ -25,7 +25,7 @@ def tour_model(distances: Ints, name: str = "") -> TourModel:
     return TourModel(distances, name, range(1, len(distances) + 1))
 
 
-class TourModel(ProblemView):
+class TourModel(Hooked):
     """A binary variable `x_I_J` for each edge, or each arc if the distances are not symmetric. Subtours are lazy."""
 
     def __init__(self, distances: ArrayLike, name: str = "", cities: Sequence[Hashable] | None = None) -> None:
@@ -79,11 +79,6 @@ class TourModel(ProblemView):
             order.append(city)
             city = ahead[city][-1] if ahead[city][0] == order[-2] else ahead[city][0]
         return order
-
-    def solve_by(self, method, options, run):  # type: ignore[no-untyped-def]
-        from decomp.methods.tour.method import solve
-
-        solve(self, options, run)
 
     def point(self, tour: Ints) -> Floats:
         following = np.empty_like(tour)

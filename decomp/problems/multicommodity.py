@@ -12,7 +12,6 @@ import scipy.sparse as sp
 
 from core_solvers.arrays import Floats
 from core_solvers.errors import InputError
-from core_solvers.model import ProblemView
 from core_solvers.problem import FEASIBILITY, Problem
 from decomp.api import solve
 from decomp.methods import catalogue
@@ -70,7 +69,7 @@ def multicommodity_feasibility(
 
 
 @dataclass(eq=False)
-class FlowModel(ProblemView):
+class FlowModel(catalogue.SelfSolving):
     """The flows, then an excess that every edge may carry beyond its capacity.
 
     With `cost`, the excess is 0 and the flows' cost is minimised. Without, the excess is.

@@ -12,7 +12,6 @@ import numpy as np
 from core_solvers.arrays import Floats
 from core_solvers.errors import InputError
 from core_solvers.graphs import Arcs
-from core_solvers.model import ProblemView
 from core_solvers.problem import Problem
 from decomp.api import solve
 from decomp.methods import catalogue
@@ -70,7 +69,7 @@ def constrained_path(
     )
 
 
-class PathModel(ProblemView):
+class PathModel(catalogue.SelfSolving):
     """A unit flow over binary arcs, and a row for each limit."""
 
     def __init__(self, limited: Limited, lengths: Floats) -> None:

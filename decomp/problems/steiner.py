@@ -13,12 +13,13 @@ import scipy.sparse as sp
 from core_solvers.arrays import Floats
 from core_solvers.errors import InputError
 from core_solvers.graphs import ones_in_rows
-from core_solvers.model import ProblemView
 from core_solvers.problem import Problem
 from decomp.api import solve
 from decomp.hooks import Hooks
+from decomp.methods.catalogue import SelfSolving
 from decomp.methods.lazy import search_with_hooks
 from decomp.models.decomposition import MASTER, Decomposition
+from decomp.models.kinds import Hooked
 from decomp.options import Options
 from decomp.problems.answer import Answer
 from decomp.problems.examples import Example
@@ -110,7 +111,7 @@ def flow_form(tree: Arborescence) -> tuple[Problem, Decomposition]:
     return problem, Decomposition.from_rows(problem, row_block)
 
 
-class CutModel(ProblemView):
+class CutModel(Hooked, SelfSolving):
     """A binary variable for each arc. That the root reaches every terminal is lazy."""
 
     def __init__(self, tree: Arborescence) -> None:

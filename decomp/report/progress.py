@@ -5,8 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from decomp.result import relative_gap
-from decomp.running.solve import Progress
+from decomp.findings import Progress, relative_gap
 
 _HEADER = f"{'seconds':>8} {'nodes':>9} {'open':>8} {'bound':>15} {'objective':>15} {'gap':>8}"
 

@@ -1,52 +1,19 @@
-"""What event hooks are told."""
+"""Telling the event hooks, in the user's units."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
 
-from core_solvers.arrays import Floats, Ints
-from decomp.result import relative_gap
+from core_solvers.arrays import Ints
+from decomp.findings import relative_gap
+from decomp.hooks import Event, Hooks, NodeEvent
 from ip.run import Listener, Run
 from ip.search.graph import node_fields
 
 _PROGRESS_SECONDS = 0.1
 
 
-@dataclass(frozen=True)
-class Event:
-    """The state of a solve, in the user's sense. A missing number is None."""
-
-    objective: float | None
-    bound: float | None
-    gap: float | None
-    x: Floats | None
-    source: str  # what found `x`
-    nodes: int
-    seconds: float
-
-
-@dataclass(frozen=True)
-class NodeEvent:
-    """A node that has just been evaluated, with the attributes that it has in `Result.tree`."""
-
-    node: int
-    parent: int | None
-    bound: float
-    status: str
-    depth: int
-    worker: int
-    started: float
-    seconds: float
-    cuts: int
-
-
-Hook = Callable[[Any], bool | None] | None
-
-
 class EventListener(Listener):
-    def __init__(self, on_incumbent: Hook, on_node: Hook, on_progress: Hook) -> None:
-        self._on_incumbent, self._on_node, self._on_progress = on_incumbent, on_node, on_progress
+    def __init__(self, hooks: Hooks) -> None:
+        self._on_incumbent, self._on_node, self._on_progress = hooks.on_incumbent, hooks.on_node, hooks.on_progress
         self._last = -math.inf
 
     def on_incumbent(self, run: Run) -> None:
@@ -70,5 +37,5 @@ class EventListener(Listener):
 def _state(run: Run) -> Event:
     incumbent = run.incumbent
     objective, bound = (run.model.user_value(v) if math.isfinite(v) else None for v in (incumbent.value, run.bound))
-    x = None if incumbent.x is None else incumbent.x.copy()
+    x = None if incumbent.x is None else run.scaling.user_point(incumbent.x).copy()
     return Event(objective, bound, relative_gap(objective, bound), x, incumbent.source, run.nodes, run.seconds)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
@@ -20,7 +19,7 @@ _FORMS = "a block file, each row's block number, a list of lists of rows, or a m
 def given_blocks(model: Any, blocks: Any) -> Decomposition:
     """Blocks from any of the following, where a row is its name or its index. Rows left out go to the master.
 
-    - the name of a .dec, .blk or .block file, or a `Decomposition`
+    - a `Decomposition`
     - a block number for each row, -1 for the master
     - a list with the rows of each block
     - a mapping from a label to the rows of that block, or from a row to its label; the labels -1, None and
@@ -28,10 +27,6 @@ def given_blocks(model: Any, blocks: Any) -> Decomposition:
     """
     if not isinstance(model, Problem):
         raise Unsupported("blocks can be given only for a model with one matrix; this one brings its own")
-    if isinstance(blocks, str | os.PathLike):
-        from decomp.formats.block_files import read_blocks
-
-        return read_blocks(blocks, model)
     if isinstance(blocks, Decomposition):
         return _checked(model, blocks)
     if isinstance(blocks, Mapping):

@@ -5,18 +5,14 @@ from __future__ import annotations
 import copy
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.arrays import Floats, Ints, Sparse
 from core_solvers.blocks.base import BlockSolver
-from core_solvers.errors import Unsupported
 from core_solvers.problem import Problem
-from decomp.methods.direct import as_problem
 from decomp.models.decomposition import LINKING, MASTER, Decomposition
-from decomp.options import Options
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,16 +87,3 @@ class SplitProblem:
 
     def restore(self, x: Floats) -> Floats:
         return x[: self.original.num_columns]
-
-
-def split_model(model: Any, options: Options, method: str) -> SplitProblem:
-    """The model in block-angular form: by its own blocks, by those the user gave, or by those found in the matrix."""
-    from decomp.structure.detect import find_blocks
-
-    if hasattr(model, "split_problem"):
-        return model.split_problem(options.blocks)
-    problem = as_problem(model, method)
-    blocks = options.blocks or find_blocks(problem)
-    if blocks is None:
-        raise Unsupported(f"the method {method} needs blocks, and none were found; name them with --blocks")
-    return SplitProblem.of(problem, blocks)

@@ -1,37 +1,37 @@
 """Carrying out the plan."""
 
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
-from decomp.methods import catalogue
-from decomp.methods.auto.plan import Plan, plan_for, plan_for_slow_lp
+from core_solvers.model import Model
+from core_solvers.problem import Problem
+from decomp.methods.auto.plan import Plan, plans
+from decomp.methods.auto.rival import Rival
+from decomp.methods.proposal import SURE, Method, Proposal
+from decomp.models.kinds import Linear
 from decomp.options import Options
 from ip.run import Run
 
 
-def solve(model: Any, options: Options, run: Run) -> None:
-    plan = plan_for(model, options, distributed=run.pool.backend == "ray" or bool(options.checkpoint or options.resume))
-    shows_nodes = getattr(options.hooks, "on_node", None) is not None
-    if shows_nodes and plan.method == "direct":
-        plan = Plan("branch-and-cut", f"{plan.reason}, and the on_node hook needs our own tree")
-    elif run.method not in ("auto", "direct", plan.method):
-        plan = Plan(run.method, "the checkpoint holds its search", options.blocks)
-    run.say(f"auto: {plan.method}, because {plan.reason}")
-    chosen = partial(_carry_out, plan, model, options, run)
-    if plan.head_start is None or shows_nodes:
+def solve(methods: Sequence[Method[Any]], model: Model, options: Options, run: Run) -> None:
+    named = {method.name: method for method in methods if isinstance(model, method.kinds)}
+    shows_nodes = options.hooks is not None and options.hooks.on_node is not None
+    distributed = run.pool.backend == "ray" or bool(options.checkpoint or options.resume)
+    plan: Plan | None = None
+    if run.method not in ("auto", "direct"):
+        plan = Plan(named[run.method], Proposal(SURE, "the checkpoint holds its search", options.blocks))
+    elif not (isinstance(model, Problem) and not model.integer.any() and model.matrix.nnz < 20_000) or options.blocks:
+        plan = next(plans(methods, model, options), None)
+    if plan is None:
+        own_tree = shows_nodes or (distributed and model.integer.any())
+        plan = Plan(named["branch-and-cut" if own_tree else "direct"], Proposal(0, "there are no useful blocks"))
+    method, proposal = plan
+    run.say(f"auto: {method.name}, because {proposal.reason}")
+
+    def chosen() -> None:
+        method.solve(model, options.replace(blocks=proposal.blocks), run)
+
+    if method.name == "direct" or shows_nodes or not isinstance(model, Linear) or model.num_columns > 50_000:
         chosen()
     else:
-        from decomp.methods.auto.rival import Rival
-
-        rival = Rival(model, options, run, plan.head_start)
-        rival.race(partial(_look_again, model, options, run) if plan.method == "direct" else chosen)
-
-
-def _carry_out(plan: Plan, model: Any, options: Options, run: Run) -> None:
-    catalogue.apply(plan.method, model, options.replace(blocks=plan.blocks), run)
-
-
-def _look_again(model: Any, options: Options, run: Run) -> None:
-    if (plan := plan_for_slow_lp(model)) is not None:
-        run.say(f"auto: HiGHS is slow, so {plan.method} joins in, because {plan.reason}")
-        _carry_out(plan, model, options, run)
+        Rival(model, options, run, 5.0 if proposal.merit >= SURE else -0.5).race(chosen)

@@ -51,8 +51,7 @@ class Rival:
     def __init__(self, problem: Any, options: Options, run: Run, head_start: float) -> None:
         self._run, self._options = run, options
         self._whole_deadline, self._own_deadline = run.deadline, run.deadline.within()
-        self.side = Run(problem, run.pool, run.deadline.within(), node_limit=run.node_limit)
-        self.side.incumbent = run.incumbent
+        self._problem, self.side = problem, run.beside(run.pool)
         self._error: BaseException | None = None
         self._started, self._ended = False, threading.Event()
         self._changed = threading.Condition()
@@ -92,6 +91,7 @@ class Rival:
             run.relaxation_unbounded = side.relaxation_unbounded
             run.nodes += side.nodes
         run.raise_bound(side.bound)
+        run.unconfirmed = side.unconfirmed
 
     def _finish(self, abandon: bool) -> None:
         if abandon:
@@ -112,7 +112,7 @@ class Rival:
             start_thread(self._compete)
 
     def _solve(self) -> None:
-        problem, side, incumbent = self.side.model, self.side, self.side.incumbent
+        problem, side, incumbent = self._problem, self.side, self.side.incumbent
         cutoff, x = incumbent.cutoff, incumbent.x
         if self._run.box_below is not None and x is not None and isinstance(problem, Problem):
             lower, upper = self._run.box_below(cutoff) or (x, x)

@@ -9,8 +9,11 @@ from core_solvers.errors import Unsupported
 from core_solvers.problem import Problem
 from decomp.methods.benders.form import TwoStage, of_problem, of_stochastic
 from decomp.methods.benders.relaxation import BendersRelaxation
+from decomp.methods.proposal import SURE, Proposal
+from decomp.models.kinds import Linear
 from decomp.models.stochastic.problem import StochasticProblem
 from decomp.options import Options
+from decomp.structure.survey import useful_blocks
 from ip.run import Run
 from ip.search.driver import search
 
@@ -18,7 +21,20 @@ _MOST_BITS = 12
 _MANY = 8  # subproblems; with fewer, an integer master's nodes keep the workers busier than the rounds would
 
 
-def solve(model: Any, options: Options, run: Run) -> None:
+def propose(model: Linear, options: Options) -> Proposal | None:
+    if isinstance(model, StochasticProblem):
+        # With integer and other variables in both stages only dual decomposition is left, the slowest way.
+        mixed = all(stage.family.integer.any() and not stage.family.integer.all() for stage in model.stages[:2])
+        return Proposal(0.7 if mixed else SURE, f"the model has {model.num_scenarios} scenarios")
+    if (found := useful_blocks(model, options.blocks, "benders")) is None:
+        return None
+    blocks, count = found.blocks, found.blocks.num_blocks
+    # A flattened stochastic program can look good both ways; its scenarios are the better blocks.
+    merit = 0.9 + 0.05 * found.score if count >= 10 else 0.9 * found.score
+    return Proposal(merit, f"fixing {len(blocks.linking_columns)} variables leaves {count} blocks", blocks)
+
+
+def solve(model: Linear, options: Options, run: Run) -> None:
     form = _two_stage(model, options, run)
     if _cuts_suffice(form):
         branch_and_benders_cut(form, run)

@@ -112,7 +112,7 @@ class BendersRelaxation(Relaxation):
     def root_gap(self) -> float:
         if not self.is_lp:
             return _TINY_ROOT_GAP if self.tiny else _ROOT_GAP
-        gap = self.context.incumbent.gap
+        gap = self.context.incumbent.gap.relative
         small = self.form.families is not None and self.context.incumbent.model.num_columns <= _SMALL_LP
         return 1e-9 if small and gap <= 1e-4 else max(gap, 1e-9)
 

@@ -1,16 +1,28 @@
 """`lagrangian`: price the master rows into the objective, and branch until the bound meets a solution."""
 
 from functools import partial
-from typing import Any
 
+from core_solvers.model import Model
+from core_solvers.problem import Problem
 from decomp.methods.lagrangian.packing import Packing
+from decomp.methods.proposal import SURE, Proposal
 from decomp.options import Options
-from decomp.structure.split import split_model
+from decomp.structure.splitting import split_model
+from decomp.structure.survey import is_assignment, useful_blocks
 from ip.run import Run
 from ip.search.driver import search
 
 
-def solve(model: Any, options: Options, run: Run) -> None:
+def propose(model: Model, options: Options) -> Proposal | None:
+    if not (isinstance(model, Problem) and model.integer.all() and (model.upper - model.lower).max() <= 1):
+        return None
+    found = useful_blocks(model, options.blocks, "dantzig-wolfe")
+    if found is None or not is_assignment(found) or len(found.identical) <= 0.8 * (count := found.blocks.num_blocks):
+        return None  # identical blocks are better merged
+    return Proposal(SURE, f"assignment rows couple {count} different 0-1 knapsacks", found.blocks)
+
+
+def solve(model: Model, options: Options, run: Run) -> None:
     split = split_model(model, options, "lagrangian")
     packing = Packing.of(split)
     run.begin("lagrangian", split.blocks.num_blocks)

@@ -8,7 +8,7 @@ from decomp.methods.benders.form import of_problem
 from decomp.methods.benders.relaxation import BendersRelaxation
 from decomp.methods.resource.shares import Shares
 from decomp.options import Options
-from decomp.structure.split import split_model
+from decomp.structure.splitting import split_model
 from ip.run import Run
 from ip.search.driver import search
 

@@ -14,7 +14,8 @@ import scipy.sparse as sp
 
 from core_solvers.arrays import Bools, Floats, Ints
 from core_solvers.errors import InputError
-from core_solvers.problem import FEASIBILITY, INTEGRALITY, Problem
+from core_solvers.problem import Problem, term_sizes
+from core_solvers.tolerances import FEASIBILITY, INTEGRALITY
 from decomp.models.stochastic.scenarios import NONE, Entry, Key, Names, Scenario, Table, tabulate
 from decomp.models.stochastic.stages import build_stages, expected_offset
 
@@ -141,8 +142,12 @@ class StochasticProblem:
                 y, linked = self.by_node(x, t)[nodes], x[self.positions(family.links, stage.scenario[nodes])]
                 values = np.hstack([y, family.activities(np.hstack([y, linked]), nodes)])
                 lower, upper = family.table(family.lower, nodes), family.table(family.upper, nodes)
-                excess = np.maximum(lower - values, values - upper) / np.maximum(1.0, np.abs(values))
-                if excess.size and excess.max() > FEASIBILITY:
+                if (excess := np.maximum(lower - values, values - upper)).max(initial=0.0) <= FEASIBILITY:
+                    continue
+                sizes = term_sizes(np.hstack([y, linked]), self.core.integer[np.r_[stage.columns, family.links]])
+                absolute = family.replace(data=np.abs(family.data), values=np.abs(family.values[nodes]))
+                excess /= 1 + np.hstack([sizes[:, :own], absolute.activities(sizes, slice(None))])
+                if excess.max() > FEASIBILITY:
                     node, j = at = divmod(int(excess.argmax()), excess.shape[1])
                     name = (
                         self.core.column_name(stage.columns[j]) if j < own else self.core.row_name(stage.rows[j - own])

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from core_solvers.errors import InputError
-from decomp.options import METHODS, Options
+from decomp.methods.catalogue import NAMES
+from decomp.options import Options
 from decomp.running.checkpoints.checkpoint import Checkpoint, mismatch, model_fingerprint, search_settings
 from ip.run import Run
 
@@ -48,7 +49,7 @@ class Keeper:
         self.run, self.options = run, options
         self._shelter = run.pool.shelter
         self._asked = options.checkpoint if options.checkpoint is not None else options.resume
-        self._model = "" if self._asked is None else model_fingerprint(run.model, options)
+        self._model = "" if self._asked is None else model_fingerprint(run.original, options)
         self._settings: dict[str, Any] = {}
         self._file: Path | None = None
         self._lock, self._stop = threading.Lock(), threading.Event()
@@ -113,7 +114,7 @@ class Keeper:
             )
         if saved.x is not None and (fault := run.model.violation(saved.x)) is not None:
             raise InputError(f"the checkpoint is of another model: in its solution, {fault}", file)
-        if self.options.method == "auto" and saved.settings.get("method") in METHODS:
+        if self.options.method == "auto" and saved.settings.get("method") in NAMES:
             self.options = self.options.replace(method=saved.settings["method"])
             run.method = self.options.method
         if saved.blank:

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from core_solvers.errors import InputError
+from decomp import read
 from decomp.cli.main import main
 from decomp.formats.lp import parse_lp
-from decomp.formats.models import read
 from decomp.formats.solution import read_solution, write_solution
 from tests.decomp.formats.plan import LP, PLAN, SOLUTION, facts, saved
 from tests.models import oracle

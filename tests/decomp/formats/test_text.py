@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from core_solvers.errors import InputError
+from decomp import read
 from decomp.formats.lp import parse_lp
-from decomp.formats.models import read
 from decomp.formats.mps import parse_mps
 from decomp.formats.nl import parse_nl
 from decomp.formats.solution import read_solution

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from core_solvers.errors import InputError
 from core_solvers.lp.highs_model import load
 from core_solvers.problem import Problem
-from decomp.formats.models import read, write
+from decomp import read, write
 from tests.decomp.formats.plan import by_highs, facts
 from tests.decomp.interfaces.libraries import in_pulp, in_pyomo, one_sided
 from tests.models import oracle, random_block_model

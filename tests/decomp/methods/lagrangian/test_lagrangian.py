@@ -11,7 +11,7 @@ from core_solvers.deadline import Deadline
 from decomp.methods.lagrangian import method
 from decomp.methods.lagrangian import oracle as block_oracle
 from decomp.options import DUAL_METHODS, Options
-from decomp.structure.split import split_model
+from decomp.structure.splitting import split_model
 from ip.run import Run
 from ip.search.node import Kind
 from tests.decomp.methods.lagrangian import packings

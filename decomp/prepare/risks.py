@@ -1,0 +1,44 @@
+"""Numbers that no change of units can mend: those that lie far apart within one row, or within the objective."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from core_solvers.problem import Problem
+
+DOUBTFUL = 1e5  # from this ratio on, a value within a solver's tolerance of zero can outweigh a real one
+HOPELESS = 1e12  # and from this one on, the smaller number drowns in the rounding of the larger
+
+
+class Spread(NamedTuple):
+    """The largest and the smallest entry of a row. The objective is row None."""
+
+    ratio: float
+    row: int | None
+    largest: int  # columns
+    smallest: int
+
+    def in_words(self, problem: Problem) -> str:
+        """With the numbers of `problem`, which may be in other units."""
+        entries = problem.user_value(problem.cost) if self.row is None else problem.matrix[[self.row]].toarray()[0]
+        place = "the objective" if self.row is None else f"row {problem.row_name(self.row)}"
+        large, small = (f"{entries[j]:g} for {problem.column_name(j)}" for j in (self.largest, self.smallest))
+        return f"{place} has {large} beside {small}"
+
+
+def spreads(problem: Problem, least: float = DOUBTFUL, most: int = 5) -> list[Spread]:
+    """The few widest rows of a scaled problem, worst first. Costs may differ a thousand times more than entries."""
+    matrix, found = problem.matrix, []
+    size, filled = np.abs(matrix.data), np.flatnonzero(np.diff(matrix.indptr))
+    if size.size and size.max() >= least * size.min():
+        starts = matrix.indptr[filled]
+        ratios = np.maximum.reduceat(size, starts) / np.minimum.reduceat(size, starts)
+        for at in (at for at in np.argsort(-ratios)[:most].tolist() if ratios[at] >= least):
+            part = slice(starts[at], matrix.indptr[filled[at] + 1])
+            ends = matrix.indices[part][[size[part].argmax(), size[part].argmin()]].tolist()
+            found.append(Spread(float(ratios[at]), int(filled[at]), *ends))
+    if (used := np.flatnonzero(problem.cost)).size:
+        cost = np.abs(problem.cost[used])
+        if (ratio := float(cost.max() / cost.min())) >= 1e3 * least:
+            found.append(Spread(ratio, None, int(used[cost.argmax()]), int(used[cost.argmin()])))
+    return found

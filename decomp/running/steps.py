@@ -1,0 +1,89 @@
+"""The steps from a prepared model to a proof."""
+
+from core_solvers.errors import SolverError, Unsupported
+from core_solvers.model import Model
+from core_solvers.problem import Problem
+from core_solvers.scaling import Judge
+from core_solvers.tolerances import ABSOLUTE_GAP, LEAST_ABSOLUTE_GAP
+from decomp.methods import catalogue
+from decomp.methods.plugins import all_hooks
+from decomp.models.blocks import BlockModel
+from decomp.models.kinds import Linear
+from decomp.models.stochastic.problem import StochasticProblem
+from decomp.options import Options
+from decomp.prepare.scaling import scaled
+from ip.incumbent import Gap
+from ip.run import Run
+
+_LAST_RESORTS = "direct", "branch-and-cut", "simplex"
+
+
+def prepared(model: Model, options: Options) -> Judge:
+    """A point is mended only if all its constraints are written down, since a worker cannot tell it was rejected."""
+    working, scaling = scaled(model, options.presolve)
+    mendable = isinstance(working, Linear) and not any(hooks.lazy for hooks in all_hooks(model, options))
+    return Judge(model, working, scaling, _WrittenOut(working) if mendable and isinstance(working, Linear) else None)
+
+
+class _WrittenOut:
+    def __init__(self, model: Linear) -> None:
+        self._model = model
+
+    def __call__(self) -> Problem:
+        if isinstance(self._model, StochasticProblem):
+            self._model = self._model.extensive_form()
+        return self._model
+
+
+def scaled_gap(options: Options, judge: Judge) -> Gap:
+    """Unless the user sets one, the absolute gap is small in both units."""
+    factor = judge.scaling.objective
+    wanted = ABSOLUTE_GAP * min(factor, 1.0) if options.absolute_gap is None else options.absolute_gap * factor
+    return Gap(options.gap, max(wanted, LEAST_ABSOLUTE_GAP))
+
+
+def prove(model: Model, options: Options, run: Run) -> None:
+    """Run the method. If its numbers fail it, hand over to another, for as long as one is left."""
+    failure = _attempt(options.method, model, options, run)
+    for name in _LAST_RESORTS:
+        if run.over or (isinstance(model, BlockModel) and model.is_heuristic):
+            return
+        if name != run.method and _may_stand_in(name, model, options):
+            run.say(f"{run.method} has ended without a proof, so {name} takes over")
+            failure = _attempt(name, model, options, run) or failure
+    if not run.over:
+        raise failure or SolverError(f"{run.method} ended without a proof, for numerical reasons")
+
+
+def _attempt(name: str, model: Model, options: Options, run: Run) -> SolverError | None:
+    try:
+        if not run.over:
+            catalogue.apply(name, model, options, run)
+    except SolverError as error:
+        return error
+    return None
+
+
+def _may_stand_in(name: str, model: Model, options: Options) -> bool:
+    hooks, method = all_hooks(model, options), catalogue.find(name, model)
+    if method is None or any(each.steering for each in hooks) or (name == "simplex" and model.integer.any()):
+        return False
+    return method.has_tree or not any(each.on_node for each in hooks)
+
+
+def settle_unbounded(judge: Judge, options: Options, run: Run) -> None:
+    """A model with an unbounded relaxation is unbounded if it has any solution at all, and infeasible if not."""
+    if run.incumbent.x is None:
+        run.say("the relaxation is unbounded; looking for any solution")
+        judge = judge.without_objective()
+        feasibility = Run(judge, run.pool, run.deadline, node_limit=run.node_limit)
+        try:
+            prove(judge.scaled, options.replace(method=run.method), feasibility)
+        except Unsupported:  # without costs the model may have lost what the method was chosen for
+            prove(judge.scaled, options.replace(method="auto"), feasibility)
+        run.nodes += feasibility.nodes
+        if feasibility.incumbent.x is not None:
+            run.incumbent.offer(feasibility.incumbent.x, feasibility.incumbent.source)
+        elif feasibility.proven:
+            run.raise_bound(feasibility.bound)
+    run.unbounded = run.incumbent.x is not None

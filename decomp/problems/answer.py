@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Self
 
-from decomp.result import Result, relative_gap
+from decomp.findings import relative_gap
+from decomp.result import Result
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -2,7 +2,6 @@
 
 import math
 import time
-from typing import Any
 
 
 class Deadline:
@@ -31,7 +30,7 @@ class Deadline:
         """A deadline at most `seconds` from now, and no later than this one."""
         return Deadline(seconds, self)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Deadline, (self.remaining,)
 
 

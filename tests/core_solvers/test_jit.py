@@ -27,6 +27,26 @@ def test_kernels_run_where_nothing_can_be_cached(tmp_path):
     (scratch := tmp_path / "scratch").mkdir()
     places = {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": "", "TMPDIR": scratch}
     environment = os.environ | {name: str(place) for name, place in places.items()}
-    done = subprocess.run([sys.executable, "-B", "-c", MAIN], cwd=tmp_path, env=environment, capture_output=True)
-    assert done.stdout.strip() == b"7", done.stderr
-    assert not list(scratch.iterdir())
+
+    def compiles():
+        done = subprocess.run([sys.executable, "-B", "-c", MAIN], cwd=tmp_path, env=environment, capture_output=True)
+        assert done.stdout.strip() == b"7", done.stderr
+        return b"compiling" in done.stderr
+
+    assert (compiles(), compiles()) == (True, False)
+    (folder,) = scratch.iterdir()
+    folder.chmod(0o777)  # then others could have put code there
+    assert compiles()
+    assert list(scratch.iterdir()) == [folder]
+
+
+def test_of_processes_that_start_together_only_one_compiles(tmp_path):
+    (tmp_path / "caller.py").write_text(f"{HEAD}@kernel\ndef total(x):\n    return x + 6\nprint(flush=True)\ninput()\n")
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    workers = [subprocess.Popen([sys.executable, "-B", "-c", MAIN], cwd=tmp_path, **pipes) for _ in range(2)]
+    for worker in workers:
+        worker.stdout.readline()
+    for worker in workers:
+        print(file=worker.stdin, flush=True)
+    outputs = [worker.communicate(timeout=300) for worker in workers]
+    assert sorted((out, "compiling" in err) for out, err in outputs) == [("7\n", False), ("7\n", True)]

@@ -1,56 +1,64 @@
-"""The tokens of an LP file, in arrays. Each distinct word is examined once, however often it occurs."""
+"""The tokens of an LP file, in arrays. Each distinct word is examined once, however often it occurs.
+
+A letter gives each token's kind: l label, s sign, n number, v variable, c comparison, i the arrow of an indicator,
+and ? anything else. The symbols [ ] ^ * stand for themselves, and / for itself or for /2.
+"""
+
+from __future__ import annotations
 
 import re
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import count
+from itertools import chain
 from typing import NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 
-from core_solvers.arrays import Floats, Ints
+from core_solvers.arrays import Bools, Floats, Ints
 from core_solvers.errors import InputError, Unsupported
-from decomp.formats.text import PathLike, number, quoted
+from decomp.formats.text import PathLike, number, quoted, warn
+from decomp.formats.words import split_words
 
 DASHES = "\u2010\u2011\u2012\u2013\u2014"
 
 _LETTER = r"[^\s\-+<>=:\[\]*^]"
 _NAME = rf"{_LETTER}++(?:\[[^\s\[\]]*+\]{_LETTER}*+)*+"  # Gurobi's names have subscripts in brackets
-_NOT_A_NAME = re.compile(rf"\n(?!(?=[A-Za-z_])(?!(?i:inf|infinity|nan)\n){_NAME}(?<![,;])\n)(.+)")
 _TOKEN = re.compile(
-    rf"""\n
-    | (?<!\S)[^\s:<>=]++:                 # a label
+    rf"""^[^:<>=]++:                      # a label
     | \.?\d[\d.,]*+(?:[eE][-+]?\d+)?      # a number, or a try at one
     | {_NAME} | <?-> | [<>]=? | =[<>=]? | \S
     """,
     re.VERBOSE,
 )
-_LINE_BREAK, _SECTION_BREAK = "\0", "\0\0"  # no text holds them
-_RELATIONS = {"<": -1, "<=": -1, "=<": -1, "=": 0, "==": 0, ">": 1, ">=": 1, "=>": 1}
-
-# Kinds: l label, s sign, n number, v variable, c comparison, q quadratic, i indicator, ? anything else.
-_SYMBOLS = {
-    **dict.fromkeys(_RELATIONS, "c"),
-    **dict.fromkeys("+-", "s"),
-    **dict.fromkeys("[^", "q"),
-    **dict.fromkeys(("->", "<->"), "i"),
-    **dict.fromkeys("]*:", "?"),
-    _LINE_BREAK: "\n",
-    _SECTION_BREAK: "\f",
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+_NO_NAME_FOR_GUROBI = re.compile(
+    rf"[-+<>=\[\]*^]+|[-+^]?(?:{_NUMBER}|inf|infinity|nan|\d+,[\d.,]+)|\]?/2?|.*:", re.IGNORECASE
+)
+_SYMBOLS = {  # kind and value
+    **dict.fromkeys(("<", "<=", "=<"), ("c", -1.0)),
+    **dict.fromkeys(("=", "=="), ("c", 0.0)),
+    **dict.fromkeys((">", ">=", "=>"), ("c", 1.0)),
+    **dict.fromkeys((":", "<->"), ("?", 1.0)),
+    **{symbol: (symbol, 1.0) for symbol in "[]^*"},
+    "+": ("s", 1.0),
+    "-": ("s", -1.0),
+    "->": ("i", 1.0),
 }
+
+Letters = NDArray[np.bytes_]
 
 
 @dataclass(frozen=True)
 class Tokens:
-    """The tokens of one section. All sections share the `vocabulary`, in which `code` gives each token's place."""
+    """Some tokens of a file. All share the `vocabulary`, in which `code` gives each token's place."""
 
     path: PathLike
     vocabulary: list[str]
     code: Ints
-    kind: np.ndarray  # a letter each
-    value: Floats  # of a number, or 1, with the signs that stand before the token
+    kind: Letters
+    value: Floats  # of a number, or 1, with the signs before the token; -1, 0 and 1 for <=, = and >=
     line: Ints
 
     @cached_property
@@ -60,23 +68,41 @@ class Tokens:
     def __len__(self) -> int:
         return len(self.code)
 
+    def __getitem__(self, which: slice | Bools) -> Tokens:
+        return Tokens(
+            self.path, self.vocabulary, self.code[which], self.kind[which], self.value[which], self.line[which]
+        )
+
     def text(self, at: int) -> str:
-        return self.vocabulary[self.code[at]]
+        word: str = self.vocabulary[self.code[at]]
+        return word
 
-    def relation(self, at: int) -> int:
-        """-1 for <=, 0 for =, and 1 for >=."""
-        return _RELATIONS[self.text(at)]
+    def texts(self, places: Ints) -> list[str]:
+        return list(map(self.vocabulary.__getitem__, self.code[places].tolist()))
 
-    def starts_line(self, at: int) -> bool:
-        return at == 0 or self.line[at] != self.line[at - 1]
+    def statements(self, pattern: str) -> tuple[Ints, Ints]:
+        """The starts and ends of the pattern's matches, which follow each other up to the end or the first fault."""
+        pieces = re.findall(f"{pattern}|.+", self.kinds)
+        if pieces and not re.fullmatch(pattern, pieces[-1]):
+            pieces.pop()
+        sizes = np.fromiter(map(len, pieces), np.int64, len(pieces))
+        return np.cumsum(sizes) - sizes, np.cumsum(sizes)
 
-    def require_linear(self) -> None:
-        for letter, what in ("q", "quadratic terms"), ("i", "indicator constraints"):
-            if letter in self.kinds:
-                self.fail(self.kinds.index(letter), f"{what} are not supported", Unsupported)
+    def require_numbers(self) -> None:
         for at in np.flatnonzero(np.isnan(self.value))[:1].tolist():
             number(self.text(at), self.path, int(self.line[at]))  # says what is wrong with it
             self.unexpected(at, "a number")
+
+    def refuse(self, places: Ints, cause: str, kind: type[InputError] = InputError) -> None:
+        """Fail at the first of these tokens, if there is one. Its text takes the place of `{}` in the cause."""
+        if len(places):
+            self.fail(int(places[0]), cause.format(self.text(places[0])), kind)
+
+    def doubt(self, places: Ints, cause: str) -> None:
+        """Like `refuse`, but only a warning."""
+        if len(places):
+            more = f" ({len(places)} such cases)" * (len(places) > 1)
+            warn(cause.format(self.text(places[0])) + more, self.path, int(self.line[places[0]]))
 
     def fail(self, at: int, cause: str, kind: type[InputError] = InputError) -> NoReturn:
         raise kind(cause, self.path, int(self.line[min(at, len(self) - 1)]))
@@ -84,8 +110,8 @@ class Tokens:
     def unexpected(self, at: int, expected: str) -> NoReturn:
         if at == len(self):
             self.fail(at, f"expected {expected} after {quoted(self.text(at - 1))}")
-        if (text := self.text(at)) == "*" and self.kinds[at - 1 : at + 2] == "v?v":
-            self.fail(at, "quadratic terms are not supported", Unsupported)
+        if (text := self.text(at)) == "<->":
+            self.fail(at, "indicators that hold in both directions are not supported", Unsupported)
         if text[0] in DASHES:
             self.fail(at, f"{quoted(text)} starts with a typographic dash; write a plain minus sign")
         if text[-1] in ",;":
@@ -93,61 +119,126 @@ class Tokens:
         self.fail(at, f"expected {expected}, found {quoted(text)}")
 
 
-def tokenize(sections: list[str], first_lines: list[int], path: PathLike) -> Iterator[Tokens]:
-    text = f" {_SECTION_BREAK} ".join([*sections, ""])
+def tokenize(text: str, path: PathLike, gurobi: bool) -> Tokens:
+    """With `gurobi`, only white space ends a name."""
     if " :" in text or "\t:" in text:
         text = re.sub(r"(?<![ \t])[ \t]++:", ":", text)
-    index: dict[str, int] = defaultdict(count().__next__)
-    words = text.replace("\n", f" {_LINE_BREAK} ").split()
-    code, odd = _split_words(_codes(words, index), index)
-    vocabulary = list(index)
-    kinds, values = np.full(len(index), b"v"), np.ones(len(index))
-    kinds[odd] = np.frombuffer("".join([_kind(vocabulary[k]) for k in odd.tolist()]).encode(), "S1")
-    numbers = np.flatnonzero(kinds == b"n")
-    values[numbers] = [_float(vocabulary[k]) for k in numbers.tolist()]
+    vocabulary, code, per_line = split_words(text)
+    line = np.repeat(np.arange(1, len(per_line) + 1, dtype=np.int32), per_line)
+    kinds, values = _plain_words(vocabulary)
+    odd = {word: _TOKEN.findall(vocabulary[word]) for word in np.flatnonzero(kinds == b"").tolist()}
+    if gurobi:
+        names = [word for word in odd if not _NO_NAME_FOR_GUROBI.fullmatch(vocabulary[word])]
+        kinds[names] = b"v"
+        if doubtful := [word for word in names if len(odd.pop(word)) > 1]:
+            at = int(np.isin(code, doubtful).argmax())
+            cause = "is one name, as for Gurobi, which wrote the file; other solvers would take it apart"
+            warn(f"{quoted(vocabulary[code[at]])} {cause}", path, int(line[at]))
+    elif hyphenated := _hyphenated(odd):
+        at, word = _most_like_a_name(hyphenated, odd, vocabulary, code)
+        cause = f"{quoted(vocabulary[code[at]])} is a difference for most solvers, but one name for Gurobi"
+        if word and ("+" in vocabulary or "-" in vocabulary):
+            raise InputError(f"{cause}: put spaces around the minus sign, or rename it", path, int(line[at]))
+        warn(f"{cause}; it is read as a difference", path, int(line[at]))
+    code, line, kinds, values = _taken_apart(odd, vocabulary, code, line, kinds, values)
+    kind, value = kinds[code], values[code]
+    minuses = np.flatnonzero((kind == b"s") & (value < 0))
+    others = np.flatnonzero(kind != b"s") if b"ss" in kind.tobytes() else None
+    signed = minuses + 1 if others is None else np.append(others, len(kind))[np.searchsorted(others, minuses)]
+    np.negative.at(value, signed[signed < len(kind)])
+    return Tokens(path, vocabulary, code, kind, value, line)
 
-    ends = np.flatnonzero(code == index[_SECTION_BREAK]).tolist()
-    for start, end, first_line in zip([-1, *ends], ends, first_lines):
-        is_break = code[start + 1 : end] == index.get(_LINE_BREAK, -1)
-        own, line = code[start + 1 : end][~is_break], (first_line + np.cumsum(is_break))[~is_break]
-        kind, value = kinds[own], values[own]
-        signed = np.flatnonzero(kind != b"s")
-        minuses = np.diff(np.cumsum(own == index.get("-", -1))[signed], prepend=0)
-        value[signed[minuses & 1 == 1]] *= -1
-        yield Tokens(path, vocabulary, own, kind, value, line)
+
+def _plain_words(vocabulary: list[str]) -> tuple[Letters, Floats]:
+    """The kinds and values of the words that are surely one name, label or number. The others get no letter."""
+    kinds, values = np.zeros(len(vocabulary), "S1"), np.ones(len(vocabulary))
+    data = " ".join([*vocabulary, ""]).encode(errors="surrogatepass")
+    byte = np.frombuffer(data, np.uint8)
+    ends = np.flatnonzero(byte == ord(" "))[: len(vocabulary)]
+    starts = np.r_[0, ends + 1][:-1]
+
+    def among(letters: bytes, places: Ints) -> Bools:
+        return np.isin(np.arange(256), list(letters))[byte[places]]
+
+    def count(letters: bytes) -> Ints:
+        places = np.flatnonzero(np.frombuffer(data.translate(bytes(k in letters for k in range(256))), bool))
+        return np.diff(np.searchsorted(places, ends), prepend=0)
+
+    relations, operators = count(b":<>="), count(b"-+*^")
+    opened, closed, shut = count(b"["), count(b"]"), among(b"]", ends - 1)
+    is_name = among(bytes([*range(65, 91), *range(97, 123), 95]), starts) & ~among(b",;", ends - 1)
+    is_name &= (relations + operators == 0) & (opened == closed) & (closed == shut)
+    is_name &= ~(among(b"iInN", starts) & among(b"fFnNyY", ends - 1))  # it may be inf, infinity or nan
+    kinds[is_name] = b"v"
+    kinds[among(b":", ends - 1) & (relations == 1) & (ends - starts > 1)] = b"l"
+    digits = count(bytes(range(256)).translate(None, b"0123456789. ")) == among(b"+-", starts)
+    numbers = np.flatnonzero(digits & (count(b".") <= 1) & among(b"0123456789", ends - 1))
+    kinds[numbers] = np.where(among(b"+-", starts[numbers]), b"N", b"n")  # N stands for a sign and a number
+    values[numbers] = list(map(float, map(vocabulary.__getitem__, numbers.tolist())))
+    return kinds, values
 
 
-def _codes(words: list[str], index: dict[str, int]) -> Ints:
-    return np.fromiter(map(index.__getitem__, words), np.int64, len(words))
-
-
-def _split_words(code: Ints, index: dict[str, int]) -> tuple[Ints, Ints]:
-    """Replace each word such as `-3x` by its tokens. Also return the codes of all tokens that may not be names."""
-    odd = _NOT_A_NAME.findall("\n".join(["", *index, ""]))
-    pieces = _codes(_TOKEN.findall("\n".join([*odd, ""])), index)
-    ends, odd_codes = np.flatnonzero(pieces == index["\n"]), _codes(odd, index)
-    size, first = np.ones(len(index), np.int64), np.arange(len(index))
-    size[odd_codes] = np.diff(ends, prepend=-1) - 1
-    if size.max() > 1:
-        first[odd_codes] = len(index) + ends - size[odd_codes]
+def _taken_apart(
+    odd: dict[int, list[str]], vocabulary: list[str], code: Ints, line: Ints, kinds: Letters, values: Floats
+) -> tuple[Ints, Ints, Letters, Floats]:
+    """Replace each word such as `-3x` by its tokens, which join the vocabulary, the kinds and the values."""
+    new = {piece: _kind_and_value(piece) for piece in dict.fromkeys(chain("+-", *odd.values()))}
+    index = dict(zip(new, range(len(vocabulary), len(vocabulary) + len(new))))
+    if names := {piece for piece, (kind, _) in new.items() if kind == "v"}:  # a variable must have only one code
+        known = {word: at for at, word in enumerate(vocabulary) if word in names}
+        kinds[list(known.values())] = b"v"
+        index |= known
+    size, first = np.ones(len(vocabulary), np.int32), np.arange(len(vocabulary), dtype=np.int32)
+    signed = np.flatnonzero(kinds == b"N")
+    signs = np.where(np.signbit(values[signed]), index["-"], index["+"])
+    pieces = [index[piece] for piece in chain(*odd.values())]
+    table = np.concatenate([first, np.c_[signs, signed].ravel(), pieces]).astype(np.int32)
+    split = np.r_[signed, list(odd)].astype(int)
+    size[split] = np.r_[np.full(len(signed), 2), list(map(len, odd.values()))]
+    first[split] = len(vocabulary) + np.cumsum(size[split]) - size[split]
+    kinds[signed], values[signed] = b"n", np.abs(values[signed])
+    if size.max(initial=1) > 1:
         sizes = size[code]
-        places = np.repeat(first[code] - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
-        code = np.concatenate([np.arange(len(index)), pieces])[places]
-    return code, np.flatnonzero(np.bincount(pieces))
+        places = np.repeat(first[code] - (np.cumsum(sizes) - sizes), sizes)
+        code, line = table[places + np.arange(len(places))], np.repeat(line, sizes)
+    else:
+        code = table[first][code]
+    vocabulary += new
+    new_kinds, new_values = zip(*new.values())
+    return code, line, np.r_[kinds, np.array(new_kinds, "S1")], np.r_[values, new_values]
 
 
-def _kind(token: str) -> str:
+def _hyphenated(odd: dict[int, list[str]]) -> list[int]:
+    """The words such as `A-B`."""
+    return [
+        word
+        for word, pieces in odd.items()
+        if "-" in pieces[1:-1]
+        and _kind_and_value(pieces[0])[0] == "v"
+        and all(piece == "-" or _kind_and_value(piece)[0] in "vn" for piece in pieces)
+    ]
+
+
+def _most_like_a_name(
+    words: list[int], odd: dict[int, list[str]], vocabulary: list[str], code: Ints
+) -> tuple[int, bool]:
+    """Where one of these words first occurs, and whether none of its parts is a variable anywhere else."""
+    inside = Counter(chain.from_iterable(odd[word] for word in words))
+    elsewhere = {*vocabulary, *(Counter(chain(*odd.values())) - inside)}
+    lone = [word for word in words if not any(_kind_and_value(p)[0] == "v" and p in elsewhere for p in odd[word])]
+    return int(np.isin(code, lone or words).argmax()), bool(lone)
+
+
+def _kind_and_value(token: str) -> tuple[str, float]:
     if token in _SYMBOLS:
         return _SYMBOLS[token]
     if token[-1] == ":":
-        return "l"
+        return "l", 1.0
     if token[-1] in ",;" or token[0] in DASHES:  # far more likely a separator or a sign than a part of a name
-        return "?"
-    return "n" if token[0] in "0123456789." or token.lower() in ("inf", "infinity", "nan") else "v"
-
-
-def _float(token: str) -> float:
+        return "?", 1.0
+    if token[0] not in "0123456789." and token.lower() not in ("inf", "infinity", "nan"):
+        return ("/", 1.0) if token in ("/", "/2") else ("v", 1.0)
     try:
-        return float(token)
+        return "n", float(token)
     except ValueError:
-        return np.nan
+        return "n", np.nan

@@ -2,7 +2,6 @@
 
 import os
 import re
-from typing import Any
 
 from core_solvers.errors import InputError, Unsupported
 from core_solvers.problem import Problem
@@ -40,20 +39,20 @@ def read_file(
     if samples is not None:
         raise InputError("only a stochastic (SMPS) model has scenarios to sample", path)
     if form == "mps":
-        return parse_mps(text, path).problem
+        return parse_mps(text, path).model
     if form == "lp":
         return parse_lp(text, path)
     return parse_nl(text, path) if form == "nl" else parse_tsplib(text, path)
 
 
-def write(path: PathLike, model: Any) -> None:
+def write(path: PathLike, model: object) -> None:
     """Write MPS or LP, as the extension says, compressed if it ends in .gz, .bz2 or .xz.
 
     A stochastic model is written in its extensive form.
     """
     lines = mps_lines if output_format(path) == "mps" else lp_lines
-    problem = model.extensive_form() if hasattr(model, "extensive_form") else model
-    if not isinstance(problem, Problem):
+    problem = model.extensive_form() if isinstance(model, StochasticProblem) else model
+    if not isinstance(problem, Problem | ExtendedProblem):
         raise Unsupported("only a linear model with all its rows and columns written out can be saved as a file")
     if not problem.num_columns:
         raise InputError("the model has no variables")

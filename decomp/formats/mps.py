@@ -1,48 +1,54 @@
-"""Reading MPS files, free and fixed. Where dialects differ, a valid file means what it means to HiGHS."""
+"""Reading MPS files, free and fixed. Where solvers would read a file differently, it warns or refuses."""
 
-import logging
-import os
 import re
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
-from core_solvers.arrays import Bools, Floats, Ints
+from core_solvers.arrays import Bools, Floats, Ints, Sparse
 from core_solvers.errors import InputError, Unsupported
 from core_solvers.problem import INFINITE, Problem
-from decomp.formats.cards import Cards, earlier_twin, look_up
-from decomp.formats.text import PathLike, quoted
+from decomp.formats import mps_additions
+from decomp.formats.cards import Cards, Names, earlier_twin
+from decomp.formats.dialects import Dialect
+from decomp.formats.mps_bounds import read_bounds
+from decomp.formats.text import PathLike, quoted, warn
+from decomp.models.extended import ExtendedProblem, OrderedSet
+
+Letters = NDArray[np.str_]
 
 _REFUSED = {
-    **dict.fromkeys(("SOS", "SETS"), "special ordered sets (SOS)"),
-    **dict.fromkeys(("QUADOBJ", "QUADS", "QMATRIX", "QSECTION", "HESSIAN"), "quadratic terms"),
     "QCMATRIX": "quadratic constraints",
     "CSECTION": "conic constraints",
-    "INDICATORS": "indicator constraints",
     "GENCONS": "general constraints",
     "PWLOBJ": "piecewise-linear objectives",
     "PWL": "piecewise-linear constraints",
+    "REFROW": "reference rows for ordered sets",
     "SCENARIOS": "scenarios inside an MPS file",
 }
-_ALIASES = {"OBJSENS": "OBJSENSE", "LAZYCONS": "ROWS", "DELAYEDROWS": "ROWS", "USERCUTS": "ROWS", "MODELCUTS": "ROWS"}
-_SECTIONS = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA")
+_ALIASES = {
+    **dict.fromkeys(("LAZYCONS", "DELAYEDROWS", "USERCUTS", "MODELCUTS"), "ROWS"),
+    **dict.fromkeys(("QUADS", "HESSIAN"), "QUADOBJ"),
+    "OBJSENS": "OBJSENSE",
+    "SETS": "SOS",
+}
+_LINEAR = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA")
+_SECTIONS = (*_LINEAR, "SOS", "INDICATORS", "QUADOBJ", "QSECTION", "QMATRIX")
 _KEYWORDS = dict.fromkeys((*_SECTIONS, *_ALIASES, *_REFUSED), 0)
 _SENSES = {"MAX": True, "MAXIMIZE": True, "MAXIMISE": True, "MIN": False, "MINIMIZE": False, "MINIMISE": False}
-_BOUNDS = {kind: code for code, kind in enumerate(("UP", "LO", "FX", "LI", "UI", "FR", "MI", "PL", "BV", "SC", "SI"))}
-_UP, _LO, _FX, _LI, _UI, _FR, _MI, _PL, _BV, _SC, _SI = _BOUNDS.values()
+_MARKERS = {f"{quote}MARKER{quote}": 0 for quote in ("'", '"', "")}
 
 # An indented star starts a comment too, unless it is the name of a column, whose line ends in a number.
-_COMMENT = re.compile(r"\n(?:\*|[ \t]++\*[ \t](?!.*[\d.][ \t]*\n)).*")
-
-_log = logging.getLogger("decomp")
+_COMMENT = re.compile(r"\*.*|[ \t]++\*[ \t](?!.*[\d.][ \t]*$).*", re.MULTILINE)
 
 
 @dataclass(frozen=True)
 class MpsFile:
     """A model, in the order of its file, and what else the stochastic files of SMPS refer to. A missing name is ""."""
 
-    problem: Problem
+    model: Problem | ExtendedProblem
     objective_name: str
     rhs_name: str
     range_name: str
@@ -51,27 +57,35 @@ class MpsFile:
     rhs: Floats  # as written, for each row of the problem
     declared_rows: list[str]  # with the objective and any other N rows
 
+    @property
+    def problem(self) -> Problem:
+        """The linear part."""
+        return self.model if isinstance(self.model, Problem) else self.model.linear
+
 
 def parse_mps(text: str, path: PathLike) -> MpsFile:
     """Read the text as free MPS or, where names hold spaces, as fixed MPS. `path` is for messages."""
-    sense_comment = bool(re.match(r"\s*\*\s*SENSE:\s*Max", text, re.IGNORECASE))
-    if "*" in text:
-        text = _COMMENT.sub("\n", "\n" + text)[1:]
+    dialect = Dialect.of(text)
+    text = re.sub(r"\*.*", _unless_comment, text) if "*" in text else text
     if "$" in text:
-        text = re.sub(r"[ \t]\$[ \t][^\n]*", "", text)
+        text = re.sub(r"\$(?<=[ \t]\$)[ \t].*", "", text)
     free = Cards.free(text, path)
     try:
-        return _Reader(free, sense_comment).read()
+        return _Reader(free, dialect).read()
     except InputError as free_error:
         if isinstance(free_error, Unsupported) or (fixed := Cards.fixed(text, path)) is None:
             raise
         try:
-            return _Reader(fixed, sense_comment).read()
+            return _Reader(fixed, dialect).read()
         except InputError as fixed_error:
             # A line that does not split into words is no news if the file keeps to the columns of the fixed form.
             spaced = any(" " in name for name in fixed.word(0)) and fixed.source.failed_at != free.source.failed_at
             further = fixed.source.failed_at > free.source.failed_at or not fixed.source.failed_at
             raise (fixed_error if further or (spaced and _has_spaced_rows(fixed)) else free_error) from None
+
+
+def _unless_comment(star: re.Match[str]) -> str:
+    return "" if _COMMENT.match(star.string, star.string.rfind("\n", 0, star.start()) + 1) else star[0]
 
 
 def _has_spaced_rows(cards: Cards) -> bool:
@@ -80,46 +94,53 @@ def _has_spaced_rows(cards: Cards) -> bool:
 
 
 class _Reader:
-    def __init__(self, cards: Cards, sense_comment: bool) -> None:
-        self.path, self.sense_comment = cards.source.path, sense_comment
-        self.warnings: list[str] = []  # held back, because a reading as free MPS may yet be given up
+    def __init__(self, cards: Cards, dialect: Dialect) -> None:
+        self.source, self.path, self.dialect = cards.source, cards.source.path, dialect
         self.set_names: dict[str, str] = {}
-        self.headers: dict[str, list[str]] = {}
+        self.headers: dict[str, Cards] = {}
         self.sections = self._split(cards)
+        self.marked_sets: list[OrderedSet] = []
 
     def read(self) -> MpsFile:
-        names, types = self._rows()
-        kept = types != "N"
-        objective = self._objective(names, types)
-        matrix, integer = self._columns()
+        types = self._rows()
+        kept, objective = types != "N", self._objective(types)
+        objective_name = "" if objective is None else self.rows.names[objective]
+        matrix, marked = self._columns()
         rhs, ranges = self._row_values("RHS", types), self._row_values("RANGES", types)
         rhs[np.isnan(rhs)] = 0.0
-        row_lower, row_upper = _sides(types[kept], rhs[kept], ranges[kept])
-        lower, upper = self._bounds(integer)
-        maximize = self._maximize()
-        sign = -1.0 if maximize else 1.0
+        bounds = read_bounds(self.sections["BOUNDS"], self.columns, marked)
+        self._note_set("BOUNDS", bounds.named)
+        if not len(self.columns):
+            raise InputError("the model has no variables: the section COLUMNS is missing or empty", self.path)
+        matrix.resize(len(self.rows), len(self.columns))
+        sets = self.marked_sets + mps_additions.ordered_sets(self.sections["SOS"], self.columns)
+        indicators = mps_additions.indicators(self.sections["INDICATORS"], self.rows, kept, self.columns, bounds)
+        quadratic = self._quadratic(objective_name)
+        sign, rows = -1.0 if self._maximize() else 1.0, self.dialect.names(self.rows.names)
         try:
-            problem = Problem(
-                cost=np.zeros(len(integer)) if objective is None else sign * matrix[[objective]].toarray()[0] + 0.0,
-                matrix=matrix[np.flatnonzero(kept)],
-                row_lower=row_lower,
-                row_upper=row_upper,
-                lower=lower,
-                upper=upper,
-                integer=integer,
+            linear = Problem(
+                np.zeros(len(self.columns)) if objective is None else sign * matrix[[objective]].toarray()[0] + 0.0,
+                matrix[np.flatnonzero(kept)],
+                *_sides(types[kept], rhs[kept], ranges[kept]),
+                lower=bounds.lower,
+                upper=bounds.upper,
+                integer=bounds.integer,
                 offset=0.0 if objective is None else 0.0 - sign * rhs[objective],
-                maximize=maximize,
-                column_names=list(self.columns),
-                row_names=[name for name, keep in zip(names, kept.tolist()) if keep],
-                name=" ".join(self.headers.get("NAME", [])[:1]),
+                maximize=sign < 0,
+                column_names=self.dialect.names(self.columns.names),
+                row_names=[name for name, keep in zip(rows, kept.tolist()) if keep],
+                name=" ".join(self._beside("NAME")[:1]),
             )
+            model = ExtendedProblem(linear, sets=sets, semi=bounds.semi, indicators=indicators, quadratic=quadratic)
         except InputError as error:
             raise InputError(str(error), self.path) from None
-        for warning in self.warnings:
-            _log.warning("%s%s", os.fspath(self.path), warning)
-        sets = [self.set_names.get(section, "") for section in ("RHS", "RANGES", "BOUNDS")]
-        objective_name = "" if objective is None else names[objective]
-        return MpsFile(problem, objective_name, sets[0], sets[1], sets[2], types[kept].tolist(), rhs[kept], names)
+        if linear.offset and self.dialect.glpk:
+            warn("the objective's constant is minus its RHS entry; GLPK, which wrote the file, takes plus", self.path)
+        for line, doubt in self.source.doubts:
+            warn(doubt, self.path, line)
+        rhs_name, range_name, bound_name = (self.set_names.get(section, "") for section in ("RHS", "RANGES", "BOUNDS"))
+        row_types = types[kept].tolist()
+        return MpsFile(model.simplest(), objective_name, rhs_name, range_name, bound_name, row_types, rhs[kept], rows)
 
     def _split(self, cards: Cards) -> dict[str, Cards]:
         """The lines of each section."""
@@ -131,18 +152,23 @@ class _Reader:
             cards.fail(0, f"this is not an MPS file: expected NAME or ROWS, found {found}")
         if "ENDATA" not in (keyword for _, keyword in starts):
             cards.fail(-1, "the file ends without ENDATA: it is truncated")
-        members = {section: [np.arange(0)] for section in _SECTIONS}
+        members: dict[str, list[slice]] = {section: [] for section in _SECTIONS}
         for (start, keyword), (end, _) in zip(starts, [*starts[1:], (len(cards), "")]):
+            if keyword == "QSECTION" and keyword in self.headers:  # only one can be the objective's
+                keyword = "QCMATRIX"
             if keyword not in _REFUSED:
-                self.headers[keyword] = cards.words_of(start)[1:]
-                members[keyword].append(np.arange(start + 1, end))
+                self.headers[keyword] = cards[start : start + 1]
+                members[keyword].append(slice(start + 1, end))
             elif end > start + 1:
                 cards.fail(start, f"{_REFUSED[keyword]} are not supported (section {keyword})", Unsupported)
         end = next(start for start, keyword in starts if keyword == "ENDATA")
         if end < starts[-1][0] and any(keyword != "ENDATA" for start, keyword in starts if start > end):
             cards.fail(end + 1, "the model goes on after ENDATA")
-        sections = {section: cards[np.concatenate(parts)] for section, parts in members.items()}
-        if len(stray := sections["NAME"]) > 1 or (len(stray) and (stray.count[0] > 1 or self.headers["NAME"])):
+        sections = {
+            section: cards[parts[0] if len(parts) == 1 else np.r_[(slice(0, 0), *parts)]]
+            for section, parts in members.items()
+        }
+        if len(stray := sections["NAME"]) > 1 or (len(stray) and (stray.count[0] > 1 or self._beside("NAME"))):
             stray.fail(0, f"expected ROWS, found {quoted(' '.join(stray.words_of(0)))}")
         for section in "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS":
             if (alone := (part := sections[section]).count == 1).any():
@@ -156,99 +182,112 @@ class _Reader:
         # A keyword may also name a row, a column or a set, but lines of data are longer or end in a number.
         short = np.flatnonzero((cards.count <= 2) | (cards.count == 4) | (np.arange(len(cards)) < 5))
         starts: list[tuple[int, str]] = []
-        for card in short[look_up(map(str.upper, cards[short].word(0)), _KEYWORDS) == 0].tolist():
+        for card in short[cards[short].keywords(0, _KEYWORDS) == 0].tolist():
             word, *rest = cards.words_of(card)
             keyword = _ALIASES.get(word.upper(), word.upper())
+            if word.upper() == "LAZYCONS" and rest in (["1"], ["2"], ["3"]):  # how lazy they are, for Gurobi
+                rest = []
             is_title = keyword == "NAME" and not any(earlier == "ROWS" for _, earlier in starts)
             is_data = (len(rest) > 1 and keyword != "CSECTION") or (rest and re.match(r"[-+.\d]", rest[-1]))
             if is_title or not is_data:
                 starts.append((card, keyword))
         return starts
 
+    def _beside(self, section: str) -> list[str]:
+        """The words that follow a section's keyword on its line."""
+        return self.headers[section].words_of(0)[1:] if section in self.headers else []
+
     def _setting(self, section: str) -> str:
         """The one word of OBJSENSE or OBJNAME, which stands beside the keyword or below it."""
         cards = self.sections[section]
-        return " ".join([*self.headers.get(section, []), *(" ".join(cards.words_of(k)) for k in range(len(cards)))])
+        return " ".join([*self._beside(section), *(" ".join(cards.words_of(k)) for k in range(len(cards)))])
 
     def _maximize(self) -> bool:
         if "OBJSENSE" not in self.headers:
-            if self.sense_comment:
-                self.warnings.append(": maximising, as PuLP's comment *SENSE says; most solvers would minimise")
-            return self.sense_comment
+            if self.dialect.pulp_maximum:
+                doubt = "maximising, as PuLP's comment *SENSE says; most solvers would minimise"
+                self.source.doubts.append((None, doubt))
+            return self.dialect.pulp_maximum
         if (sense := self._setting("OBJSENSE")).upper() not in _SENSES:
             line = int(cards.line[0]) if len(cards := self.sections["OBJSENSE"]) else None
             raise InputError(f"OBJSENSE must be MAX or MIN, not {quoted(sense)}", self.path, line)
         return _SENSES[sense.upper()]
 
-    def _rows(self) -> tuple[list[str], np.ndarray]:
+    def _rows(self) -> Letters:
+        """Declare the rows, and return their types."""
         cards = self.sections["ROWS"]
-        types = np.array([word.upper() for word in cards.word(0)], dtype=object)
-        cards.refuse((types == "N") & (cards.count == 6), "multiple objectives are not supported", Unsupported)
+        kind = cards.keywords(0, {letter: code for code, letter in enumerate("NLGE")})
+        cards.refuse((kind == 0) & (cards.count == 6), "multiple objectives are not supported", Unsupported)
         cards.refuse(cards.count != 2, "a line of ROWS needs a type and a name without spaces")
-        unknown = look_up(types, dict.fromkeys("NLGE", 0)) < 0
-        cards.refuse(unknown, lambda k: f"the type of a row must be N, L, G or E, not {quoted(types[k])}")
-        self.rows = _index(cards, "row")
-        return list(self.rows), types
+        cards.refuse(kind < 0, lambda k: f"the type of a row must be N, L, G or E, not {quoted(cards.word(0)[k])}")
+        self.rows = Names(cards.skip(1), "row", "ROWS")
+        return np.array(list("NLGE"))[kind]
 
-    def _objective(self, names: list[str], types: np.ndarray) -> int | None:
-        free = np.flatnonzero(types == "N").tolist()
-        if not (name := self._setting("OBJNAME")):
-            return free[0] if free else None
-        if self.rows.get(name) not in free:
+    def _objective(self, types: Letters) -> int | None:
+        free = {self.rows.names[row]: row for row in np.flatnonzero(types == "N").tolist()}
+        if (name := self._setting("OBJNAME")) and name not in free:
             raise InputError(f"OBJNAME names {quoted(name)}, which is not an N row", self.path)
-        return self.rows[name]
+        return free[name] if name else next(iter(free.values()), None)
 
-    def _columns(self) -> tuple[sp.csr_array, Bools]:
-        """The entries of all declared rows, and the columns that stand between integer markers."""
-        cards, marked = self._without_markers(self.sections["COLUMNS"])
-        if not len(cards):
-            raise InputError("the model has no variables: the section COLUMNS is missing or empty", self.path)
+    def _columns(self) -> tuple[Sparse, Bools]:
+        """Declare the columns. Return the entries of all declared rows, and which columns are marked as integer."""
+        cards = self.sections["COLUMNS"]
+        suspects = (cards.keywords(1, _MARKERS) == 0) | (cards.count == 4)
+        markers = [
+            (card, words)
+            for card in np.flatnonzero(suspects).tolist()
+            if _is_marker(words := [word.strip("'\"") for word in cards.words_of(card)])
+        ]
+        lines = [int(cards.line[card]) for card, _ in markers]
+        if markers:
+            is_entry = np.ones(len(cards), bool)
+            is_entry[[card for card, _ in markers]] = False
+            cards = cards[is_entry]
         shape = "a line of COLUMNS needs a column and one or two pairs of row and value"
         cards.refuse((cards.count != 3) & (cards.count != 5), shape)
-        names = cards.word(0)
-        first = np.concatenate([[True], names[1:] != names[:-1]])
-        self.columns = _index(cards[first].skip(-1), "column")
+        first = np.diff(cards.code(0), prepend=-1) != 0
+        self.columns = Names(cards[first], "column", "COLUMNS")
+        places = np.searchsorted(cards.line[first], lines).tolist()
+        marked = self._marked([(place, words) for place, (_, words) in zip(places, markers)])
         entries, origin = cards.skip(1).pairs()
-        rows, columns, values = self._known_rows(entries), (np.cumsum(first) - 1)[origin], entries.numbers(1)
+        return self._matrix(entries, (np.cumsum(first, dtype=np.int32) - 1)[origin]), marked
+
+    def _marked(self, markers: list[tuple[int, list[str]]]) -> Bools:
+        """Each marker comes with the first column after it. Those of ordered sets add to `marked_sets`."""
+        marked = np.zeros(len(self.columns), bool)
+        for kind in "INT", "SOS":
+            own = [(place, words) for place, words in markers if words[-1].upper().startswith(kind)]
+            for (start, words), end in zip(own, [*(place for place, _ in own[1:]), len(marked)]):
+                if words[-1].upper() == "INTORG":
+                    marked[start:end] = True
+                elif words[-1].upper() == "SOSORG":
+                    order = {"S1": 1, "S2": 2}.get(words[0].upper(), 0) if len(words) == 4 else 1
+                    self.marked_sets.append(OrderedSet(order, range(start, end), name=words[-3]))
+        return marked
+
+    def _matrix(self, entries: Cards, columns: Ints) -> Sparse:
+        rows, values = self.rows.known(entries, 0), entries.numbers(1)
         entries.refuse(np.abs(values) >= INFINITE, lambda k: f"the coefficient {entries.word(1)[k]} is infinite")
         matrix = sp.csr_array((values, (rows, columns)), shape=(len(self.rows), len(self.columns)))
         if matrix.nnz < len(values):
-            twin = earlier_twin(columns * len(self.rows) + rows)
+            twin = earlier_twin(columns.astype(np.int64) * len(self.rows) + rows)
             entries.refuse(
                 twin >= 0,
                 lambda k: (
-                    f"duplicate entry: column {names[origin[k]]} already has a value "
+                    f"duplicate entry: column {self.columns.names[columns[k]]} already has a value "
                     f"in row {entries.word(0)[k]}, from line {entries.line[twin[k]]}"
                 ),
             )
-        return matrix, marked[first]
+        return matrix
 
-    @staticmethod
-    def _without_markers(cards: Cards) -> tuple[Cards, Bools]:
-        spellings = {f"{quote}{word}{quote}": 0 for word in ("MARKER", "marker", "Marker") for quote in ("'", '"', "")}
-        is_marker, switch, inside = np.zeros(len(cards), bool), np.zeros(len(cards), int), False
-        suspects = (look_up(cards.word(1), spellings) == 0) | (cards.count == 4)
-        for card in np.flatnonzero(suspects).tolist():
-            *_, second, kind = (word.strip("'\"").upper() for word in cards.words_of(card))
-            if second == "MARKER" and kind in ("SOSORG", "SOSEND"):
-                cards.fail(card, f"{_REFUSED['SOS']} are not supported", Unsupported)
-            if second == "MARKER" and kind in ("INTORG", "INTEND") and cards.count[card] <= 3:
-                is_marker[card], switch[card], inside = True, (kind == "INTORG") - inside, kind == "INTORG"
-        return cards[~is_marker], np.cumsum(switch)[~is_marker] > 0
-
-    def _known_rows(self, entries: Cards) -> Ints:
-        rows = look_up(names := entries.word(0), self.rows)
-        entries.refuse(rows < 0, lambda k: f"the row {quoted(names[k])} is not declared in ROWS")
-        return rows
-
-    def _row_values(self, section: str, types: np.ndarray) -> Floats:
+    def _row_values(self, section: str, types: Letters) -> Floats:
         """The value of each declared row in RHS or RANGES, or NaN."""
         cards = self.sections[section]
         cards.refuse(cards.count > 5, f"a line of {section} needs a set and one or two pairs of row and value")
         named = cards.count % 2
         self._note_set(section, cards[named == 1])
         entries, _ = cards.skip(named).pairs()
-        rows, values = self._known_rows(entries), entries.numbers(1)
+        rows, values = self.rows.known(entries, 0), entries.numbers(1)
         twin = earlier_twin(rows)
         entries.refuse(
             (twin >= 0) & (values != values[twin]),
@@ -264,78 +303,25 @@ class _Reader:
         return by_row
 
     def _note_set(self, section: str, cards: Cards) -> None:
-        if len(names := cards.word(0)):
-            self.set_names[section] = names[0]
-            if (other := names != names[0]).any():
-                self._warn(cards, int(other.argmax()), f"{section} has several sets; all of them are used")
+        if len(code := cards.code(0)):
+            self.set_names[section] = cards.words_of(0)[0]
+            cards.doubt(code != code[0], lambda _: f"{section} has several sets; all are used, unlike in some solvers")
 
-    def _bounds(self, integer: Bools) -> tuple[Floats, Floats]:
-        """The bounds of the columns. Those that BOUNDS declares integer are added to `integer`."""
-        cards = self.sections["BOUNDS"]
-        kind = look_up(map(str.upper, cards.word(0)), _BOUNDS)
-        cards.refuse(kind < 0, lambda k: f"{quoted(cards.word(0)[k])} is not a type of bound")
-        cards.refuse(kind >= _SC, "semi-continuous and semi-integer variables are not supported", Unsupported)
-        valued = kind < _FR
-        shape = "a line of BOUNDS needs a type, a set, a column and a value"
-        cards.refuse((cards.count > 4) | (cards.count < 2 + valued), shape)
-        named = cards.count > 2 + valued
-        unsure = np.flatnonzero(cards.count == 3)  # the set may be left out, and a needless value put in
-        second, third = (look_up(cards[unsure].word(position), self.columns) >= 0 for position in (1, 2))
-        named[unsure[second & ~third]] = False
-        cards[unsure].refuse(valued[unsure] & third & ~second, shape)
-        self._note_set("BOUNDS", cards[named].skip(1))
-        cards = cards.skip(1 + named)
-        columns = look_up(cards.word(0), self.columns)
-        cards.refuse(columns < 0, lambda k: f"the column {quoted(cards.word(0)[k])} is not declared in COLUMNS")
-        values = np.zeros(len(cards))
-        values[cards.count == 2] = cards[cards.count == 2].numbers(1)
-
-        # A marked integer is binary only while BOUNDS says nothing of it.
-        lower, upper = np.zeros(len(integer)), np.where(integer, 1.0, np.inf)
-        upper[columns] = np.inf
-        integer[columns[np.isin(kind, (_LI, _UI, _BV))]] = True
-        sets_lower, sets_upper = ~np.isin(kind, (_UP, _UI, _PL)), ~np.isin(kind, (_LO, _LI, _MI))
-        lowest = np.where(valued, values, np.where(kind == _BV, 0.0, -np.inf))
-        highest = np.where(valued, values, np.where(kind == _BV, 1.0, np.inf))
-        impossible = (sets_lower & (lowest >= INFINITE)) | (sets_upper & (highest <= -INFINITE))
-        cards.refuse(impossible, "the bound is infinite, so that nothing can meet it")
-        self._set_bounds(lower, cards[sets_lower], columns[sets_lower], lowest[sets_lower], "lower")
-        self._set_bounds(upper, cards[sets_upper], columns[sets_upper], highest[sets_upper], "upper")
-        if (crossed := sets_upper & (highest < 0) & ~np.isin(columns, columns[sets_lower])).any():
-            name = cards.word(0)[card := int(crossed.argmax())]
-            self._warn(cards, card, f"{name} has a negative upper bound but keeps its lower bound 0; add an MI bound")
-        return lower, upper
-
-    def _set_bounds(self, bounds: Floats, cards: Cards, columns: Ints, values: Floats, side: str) -> None:
-        """Solvers disagree on whether the first or the last of two bounds holds, so only "none" may be replaced."""
-        twin = earlier_twin(columns)
-        changed = (twin >= 0) & (values != values[twin])
-
-        def cause(k: int) -> str:
-            return f"column {cards.word(0)[k]} already has another {side} bound, from line {cards.line[twin[k]]}"
-
-        cards.refuse(changed & (np.abs(values[twin]) < INFINITE), cause)
-        if changed.any():
-            self._warn(cards, card := int(changed.argmax()), f"{cause(card)}; the later one is used")
-        last = np.ones(len(cards), bool)
-        last[twin[twin >= 0]] = False
-        bounds[columns[last]] = values[last]
-
-    def _warn(self, cards: Cards, card: int, text: str) -> None:
-        self.warnings.append(f", line {cards.line[card]}: {text}")
+    def _quadratic(self, objective_name: str) -> Sparse | None:
+        used = [section for section in ("QUADOBJ", "QSECTION", "QMATRIX") if len(self.sections[section])]
+        if "QSECTION" in used and self._beside("QSECTION") not in ([], [objective_name]):
+            self.headers["QSECTION"].fail(0, "quadratic constraints are not supported (section QSECTION)", Unsupported)
+        if len(used) > 1:
+            self.headers[used[1]].fail(0, f"the quadratic objective is given twice, in {used[0]} and in {used[1]}")
+        return mps_additions.quadratic(self.sections[used[0]], used[0], self.columns) if used else None
 
 
-def _index(cards: Cards, what: str) -> dict[str, int]:
-    """The position of each card by its second word, which no other may have."""
-    names = cards.word(1)
-    index = dict(zip(names.tolist(), range(len(names))))
-    if len(index) < len(names):
-        twin = earlier_twin(look_up(names, index))
-        cards.refuse(twin >= 0, lambda k: f"duplicate {what} name {names[k]}: line {cards.line[twin[k]]} has it too")
-    return index
+def _is_marker(words: list[str]) -> bool:
+    most = {"INTORG": 3, "INTEND": 3, "SOSORG": 4, "SOSEND": 4}.get(words[-1].upper(), 0)
+    return len(words) <= most and words[-2].upper() == "MARKER" and (most == 3 or len(words) > 2)
 
 
-def _sides(types: np.ndarray, rhs: Floats, ranges: Floats) -> tuple[Floats, Floats]:
+def _sides(types: Letters, rhs: Floats, ranges: Floats) -> tuple[Floats, Floats]:
     """A range opens an L row downwards, a G row upwards, and an E row in the direction of its sign."""
     width = np.where(np.isnan(ranges), np.inf, np.abs(ranges))
     down, up = (types == "L") | ((types == "E") & (ranges < 0)), (types == "G") | ((types == "E") & (ranges > 0))

@@ -12,6 +12,7 @@ from decomp.formats.mps import parse_mps
 from decomp.formats.smps_stoch import read_stoch
 from decomp.formats.smps_time import read_time
 from decomp.formats.text import COMPRESSIONS, PathLike, extension, quoted, read_text
+from decomp.models.extended import ExtendedProblem
 from decomp.models.stochastic import distribution
 from decomp.models.stochastic.problem import StochasticProblem
 from decomp.models.stochastic.scenarios import tabulate
@@ -34,6 +35,8 @@ def read_smps(path: PathLike, samples: int | None = None, seed: int = 0) -> Stoc
         raise InputError(f"seed must be a whole number, at least 0, not {seed!r}")
     files = _listed(Path(path)) if extension(path) == ".smps" else _neighbours(Path(path))
     mps = parse_mps(read_text(files["core"]), files["core"])
+    if isinstance(mps.model, ExtendedProblem):
+        raise Unsupported(f"a stochastic model cannot have {' or '.join(mps.model.additions)}", files["core"])
     periods = read_time(files["time"], mps)
     factors, branches = read_stoch(stoch := files["stochastic"], mps, periods)
 

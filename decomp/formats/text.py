@@ -85,6 +85,11 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def warn(cause: str, path: PathLike, line: int | None = None) -> None:
+    """Say, in the form of an error, that the file is read in one of several possible ways."""
+    _log.warning("%s", InputError(cause, path, line))
+
+
 def _limit_mb() -> float:
     setting = os.environ.get(LIMIT_VARIABLE) or str(DEFAULT_LIMIT_MB)
     if not re.fullmatch(r"\d+(\.\d*)?", setting):

@@ -28,6 +28,22 @@ class OrderedSet:
     weights: Sequence[float] | None = None
     name: str = ""
 
+    def in_order(self, k: int, num_columns: int) -> OrderedSet:
+        """This set, checked and sorted, as set `k` of a model."""
+        name = self.name or f"s{k}"
+        columns = _indices(self.columns, num_columns, f"the columns of the ordered set {name}")
+        weights = np.arange(1.0, len(columns) + 1) if self.weights is None else np.array(self.weights, float)
+        if self.kind not in (1, 2):
+            raise InputError(f"the ordered set {name} must be of kind 1 or 2, not {self.kind}")
+        if weights.shape != columns.shape or not np.isfinite(weights).all():
+            raise InputError(f"the ordered set {name} needs one finite weight for each variable")
+        if len(set(columns.tolist())) < len(columns):
+            raise InputError(f"the ordered set {name} lists a variable twice")
+        if self.kind == 2 and len(columns) > 2 and len(set(weights.tolist())) < len(weights):
+            raise InputError(f"the ordered set {name} has two equal weights, so its order is not defined")
+        order = np.argsort(weights, kind="stable")
+        return replace(self, columns=columns[order].tolist(), weights=weights[order].tolist(), name=name)
+
     def excess(self, x: Floats) -> float:
         """The largest value outside the window of neighbours that leaves the least. The set must be in order."""
         size = np.abs(x[list(self.columns)])
@@ -66,7 +82,7 @@ class ExtendedProblem(ProblemView):
         if not isinstance(linear, Problem):
             raise InputError(f"expected a Problem as the linear part, not {type(linear).__name__}")
         self.linear = linear
-        self.sets = [self._in_order(k, members) for k, members in enumerate(sets)]
+        self.sets = [members.in_order(k, linear.num_columns) for k, members in enumerate(sets)]
         self.semi: Ints = np.unique(_indices(semi, linear.num_columns, "the semi-continuous variables"))
         self.indicators = list(indicators)
         self.switched_rows = _indices([i.row for i in indicators], linear.num_rows, "the rows of indicators")
@@ -74,21 +90,6 @@ class ExtendedProblem(ProblemView):
         self.switch_values: Floats = np.array([i.value for i in indicators], dtype=float)
         self._check_indicators()
         self.quadratic: Sparse = self._symmetric(quadratic)
-
-    def _in_order(self, k: int, members: OrderedSet) -> OrderedSet:
-        name = members.name or f"s{k}"
-        columns = _indices(members.columns, self.num_columns, f"the columns of the ordered set {name}")
-        weights = np.arange(1.0, len(columns) + 1) if members.weights is None else np.array(members.weights, float)
-        if members.kind not in (1, 2):
-            raise InputError(f"the ordered set {name} must be of kind 1 or 2, not {members.kind}")
-        if weights.shape != columns.shape or not np.isfinite(weights).all():
-            raise InputError(f"the ordered set {name} needs one finite weight for each variable")
-        if len(set(columns.tolist())) < len(columns):
-            raise InputError(f"the ordered set {name} lists a variable twice")
-        if members.kind == 2 and len(columns) > 2 and len(set(weights.tolist())) < len(weights):
-            raise InputError(f"the ordered set {name} has two equal weights, so its order is not defined")
-        order = np.argsort(weights, kind="stable")
-        return replace(members, columns=columns[order].tolist(), weights=weights[order].tolist(), name=name)
 
     def _check_indicators(self) -> None:
         linear, switches = self.linear, self.switches

@@ -116,11 +116,12 @@ def test_faults_are_named_with_their_line(old, new, message):
 @pytest.mark.parametrize(
     ("old", "new", "feature"),
     [
-        ("+ 7", "+ [ flow ^ 2 ] / 2", "quadratic"),
-        ("2 flow", "flow * open", "quadratic"),
-        ("End", "SOS\n s1: S1:: open:1 flow:2\nEnd", "SOS"),
-        ("End", "Semi-Continuous\n stock\nEnd", "semi-continuous"),
-        ("Bounds", "on: open = 1 -> flow <= 3\nBounds", "indicator"),
+        ("+ 7", "+ [ flow ^ 3 ] / 2", "power 3"),
+        ("2 flow", "flow * open", "quadratic constraints"),
+        ("2 flow", "[ flow ^ 2 ]", "quadratic constraints"),
+        ("End", "SOS\n s1: S3:: open:1 flow:2\nEnd", "S3"),
+        ("End", "Partial Integers\n stock > 3\nEnd", "partially integer"),
+        ("Bounds", "on: open = 1 <-> flow <= 3\nBounds", "both directions"),
         ("End", "General Constraints\n g: flow = MAX ( open , 1 )\nEnd", "general constraints"),
         ("Maximize", "Maximize multi-objectives", "multiple objectives"),
     ],

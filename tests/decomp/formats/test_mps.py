@@ -83,7 +83,6 @@ def test_fixed_columns_allow_spaces_in_names(tmp_path):
         ("stock     blend", "stock     bland", "line 19: the row 'bland' is not declared"),
         ("RHS       demand", "RHS       demond", "line 22: the row 'demond' is not declared"),
         ("RHS       demand", "RHS       hours ", "line 22: row hours already has another value in RHS"),
-        ("BND       flow", "BND       flaw", "line 28: the column 'flaw' is not declared"),
         ("stock              8.5", "stock", "line 30: a line of BOUNDS needs"),
         (" FR BND       flow", " UP BND stock 1", "line 30: column stock already has another upper bound"),
         (" FR BND", " XX BND", "line 28: 'XX' is not a type of bound"),
@@ -104,14 +103,11 @@ def test_faults_are_named_with_their_line(old, new, message):
 @pytest.mark.parametrize(
     ("old", "new", "feature"),
     [
-        ("ENDATA", "SOS\n S1 SOS s1\n open 1\nENDATA", "SOS"),
-        ("'INTORG'", "'SOSORG'", "SOS"),
-        ("ENDATA", "QUADOBJ\n flow flow 2\nENDATA", "quadratic terms"),
-        ("ENDATA", "ENDATA\nNAME PLAN\nQSECTION profit\n flow flow 2\nENDATA", "quadratic terms"),
+        ("ENDATA", "SOS\n S3 s1\n open 1\nENDATA", "S3"),
+        ("ENDATA", "QSECTION hours\n flow flow 2\nENDATA", "quadratic constraints"),
         ("ENDATA", "QCMATRIX hours\n flow flow 2\nENDATA", "quadratic constraints"),
         ("ENDATA", "CSECTION cone 0.0 QUAD\n flow\nENDATA", "conic"),
-        ("ENDATA", "INDICATORS\n IF hours open 1\nENDATA", "indicator"),
-        (" UP BND", " SC BND", "semi-continuous"),
+        (" UP BND", " PI BND", "partially integer"),
         (" N  profit", " N  profit 1 1 0 0", "multiple objectives"),
     ],
 )

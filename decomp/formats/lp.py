@@ -12,7 +12,8 @@ import scipy.sparse as sp
 
 from core_solvers.arrays import Bools, Floats, Ints, Sparse
 from core_solvers.errors import InputError, Unsupported
-from core_solvers.problem import INFINITE, Problem
+from core_solvers.problem import Problem
+from core_solvers.tolerances import INFINITE
 from decomp.formats import lp_bounds
 from decomp.formats.dialects import Dialect
 from decomp.formats.lp_additions import WrittenSet, without_brackets, written_sets

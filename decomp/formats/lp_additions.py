@@ -7,7 +7,7 @@ import numpy as np
 
 from core_solvers.arrays import Floats, Ints
 from core_solvers.errors import InputError, Unsupported
-from core_solvers.problem import INFINITE
+from core_solvers.tolerances import INFINITE
 from decomp.formats.lp_tokens import Tokens
 from decomp.formats.text import PathLike, number, quoted
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from core_solvers.arrays import Bools, Floats, Ints
 from core_solvers.errors import Unsupported
-from core_solvers.problem import INFINITE
+from core_solvers.tolerances import INFINITE
 from decomp.formats.cards import earlier_twin
 from decomp.formats.dialects import Dialect
 from decomp.formats.lp_tokens import Tokens

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from core_solvers.arrays import Bools, Floats, Ints, Sparse
 from core_solvers.errors import InputError, Unsupported
-from core_solvers.problem import INFINITE, Problem
+from core_solvers.problem import Problem
+from core_solvers.tolerances import INFINITE
 from decomp.formats import mps_additions
 from decomp.formats.cards import Cards, Names, earlier_twin
 from decomp.formats.dialects import Dialect

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from core_solvers.arrays import Bools, Sparse
 from core_solvers.errors import InputError, Unsupported
-from core_solvers.problem import INFINITE
+from core_solvers.tolerances import INFINITE
 from decomp.formats.cards import Cards, Names, earlier_twin
 from decomp.formats.mps_bounds import Bounds
 from decomp.formats.text import number, quoted

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core_solvers.errors import InputError, Unsupported
-from core_solvers.problem import INFINITE
+from core_solvers.tolerances import INFINITE
 from decomp.formats.mps import MpsFile
 from decomp.formats.smps_lines import read_lines
 from decomp.formats.smps_time import Periods

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from core_solvers.arrays import Bools, Floats, Ints, Sparse
 from core_solvers.errors import InputError
 from core_solvers.model import ProblemView
-from core_solvers.problem import FEASIBILITY, INFINITE, Problem
+from core_solvers.problem import Problem
+from core_solvers.tolerances import FEASIBILITY, INFINITE
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ The package lists each name once, where editors and type checkers see it::
 
 import ast
 import importlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from importlib.machinery import ModuleSpec, SourceFileLoader
-from typing import Any, cast
+from typing import cast
 
 
 def on_first_use(package: ModuleSpec) -> tuple[list[str], Callable[[str], object], Callable[[], list[str]]]:
@@ -32,14 +32,3 @@ def on_first_use(package: ModuleSpec) -> tuple[list[str], Callable[[str], object
         return vars(importlib.import_module(homes[name], package.name))[name]
 
     return sorted(homes), fetch, lambda: sorted(homes)
-
-
-def lazily(package: str, homes: Mapping[str, str]) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
-    """The package's `__getattr__` and `__dir__`. `homes` gives each name's module, with a leading dot if relative."""
-
-    def fetch(name: str) -> Any:
-        if name not in homes:
-            raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(homes[name], package), name)
-
-    return fetch, lambda: list(homes)

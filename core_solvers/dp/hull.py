@@ -13,8 +13,8 @@ from core_solvers.lp.duality import box_minimum, signed_for_rows
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
 from core_solvers.problem import Problem
+from core_solvers.tolerances import OPTIMALITY
 
-TOLERANCE = 1e-7
 Oracle = Callable[[Floats, float], tuple[float, Floats] | None]
 
 
@@ -49,7 +49,7 @@ class HullDual:
                 return
             cost, activity = found
             value = weight * cost - duals @ activity + box_minimum(duals, *self._sides)
-            if not weight and value > 10 * TOLERANCE:
+            if not weight and value > 10 * OPTIMALITY:
                 self.bound = math.inf
                 return
             if weight and value > self.bound:
@@ -57,14 +57,14 @@ class HullDual:
             self.add(cost, activity)
             self._solve_master()
             gap = self.master.objective() - self.bound if self._feasible else math.inf
-            if gap <= TOLERANCE * max(1.0, abs(self.bound)) or deadline.expired:
+            if gap <= OPTIMALITY * max(1.0, abs(self.bound)) or deadline.expired:
                 return
             weight, duals = float(self._feasible), signed_for_rows(self.master.duals()[:-1], *self._sides)
 
     def _solve_master(self) -> None:
         master, count = self.master, self.artificials
         status = master.solve()
-        if not self._feasible and status is LpStatus.OPTIMAL and master.objective() <= TOLERANCE:
+        if not self._feasible and status is LpStatus.OPTIMAL and master.objective() <= OPTIMALITY:
             self._feasible = True
             master.set_bounds(np.arange(count), np.zeros(count), np.zeros(count))
             master.set_costs(count + np.arange(len(self._costs)), np.array(self._costs, dtype=float))

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from core_solvers.arrays import Floats
-from core_solvers.dp.hull import TOLERANCE, HullDual
+from core_solvers.dp.hull import HullDual
 from core_solvers.dp.recursion import forward
 from core_solvers.dp.stages import Decision, Move, Plan, Stages, State
 from core_solvers.errors import InputError, Unsupported
+from core_solvers.tolerances import OPTIMALITY
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def with_multipliers(
     dual = HullDual(np.full(len(limits), -np.inf), limits)
     dual.maximise(oracle, np.zeros(len(limits)), rounds)
     best = min(feasible, key=lambda plan: sign * plan.value, default=None)
-    optimal = best is not None and sign * best.value <= dual.bound + TOLERANCE * max(1.0, abs(dual.bound))
+    optimal = best is not None and sign * best.value <= dual.bound + OPTIMALITY * max(1.0, abs(dual.bound))
     return PricedPlan(float(sign * dual.bound), 0.0 - dual.multipliers, best, bool(optimal))
 
 

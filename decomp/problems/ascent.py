@@ -9,10 +9,10 @@ from typing import NamedTuple
 from core_solvers.arrays import Floats, Ints
 from core_solvers.errors import InputError
 from core_solvers.nonsmooth.api import nonsmooth_solver
+from core_solvers.tolerances import ABSOLUTE_GAP
 from decomp.problems.answer import Answer
 
 _MOST_BUNDLE_MULTIPLIERS = 300
-_CLOSED = 1e-6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,8 +39,13 @@ class Probe(NamedTuple):
 Dual = Callable[[Floats], Probe]
 
 
-def ascend(dual: Dual, start: Floats, *, signed: bool, worst: float, steps: int, method: str) -> DualBound:
-    """The multipliers are at least zero if `signed`. No solution costs more than `worst`."""
+def ascend(
+    dual: Dual, start: Floats, *, signed: bool, worst: float, factor: float, steps: int, method: str
+) -> DualBound:
+    """The multipliers are at least zero if `signed`. No solution costs more than `worst`.
+
+    The costs behind `dual` are the user's times `factor`; the answer is in the user's units.
+    """
     if not isinstance(steps, Integral) or steps < 1:
         raise InputError(f"steps must be a whole number, at least 1, not {steps!r}")
     if method == "auto":
@@ -51,17 +56,17 @@ def ascend(dual: Dual, start: Floats, *, signed: bool, worst: float, steps: int,
         probe = dual(solver.ask())
         if probe.cost < cost:
             cost, solution = float(probe.cost), probe.solution
-        if probe.value > worst + _CLOSED * max(1.0, abs(worst)):
+        if probe.value > worst + ABSOLUTE_GAP * max(1.0, abs(worst)):
             status = "infeasible"
             break
         solver.tell(-probe.value, -probe.slope)
-        if solution is not None and cost + solver.value <= _CLOSED * max(1.0, abs(cost)):
+        if solution is not None and cost + solver.value <= ABSOLUTE_GAP * max(1.0, abs(cost)):
             status = "optimal"
     return DualBound(
         status=status,
-        objective=None if solution is None else cost,
-        bound=None if status == "infeasible" else min(-solver.value, cost),
+        objective=None if solution is None else cost / factor,
+        bound=None if status == "infeasible" else min(-solver.value, cost) / factor,
         solution=solution,
-        multipliers=solver.x,
+        multipliers=solver.x / factor,
         steps=solver.evaluations,
     )

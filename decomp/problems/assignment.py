@@ -13,10 +13,11 @@ from core_solvers.arrays import Floats, Ints
 from core_solvers.blocks.recognise import solver_for
 from core_solvers.dp.inputs import numbers
 from core_solvers.errors import InputError
-from core_solvers.problem import FEASIBILITY, Problem
+from core_solvers.problem import Problem
+from core_solvers.tolerances import FEASIBILITY
 from decomp.problems.answer import Answer
 from decomp.problems.ascent import Dual, DualBound, Probe, ascend
-from decomp.problems.compact import amounts, names, pair_names, solve_blocks
+from decomp.problems.compact import amounts, moderating_factor, names, pair_names, solve_blocks
 from decomp.problems.examples import Example
 
 
@@ -65,11 +66,12 @@ def assignment_bound(
     The solution holds each job's agent.
     """
     data = _Data(costs, weights, capacities, False)
+    data.costs *= (factor := moderating_factor(data.costs))
     relaxations = {"assignments": (data.knapsack_dual, False), "capacities": (data.choice_dual, True)}
     build, signed = checks.choose(relax, relaxations, "relaxation")
     dual, start = build()
     worst = float(np.where(data.allowed, data.costs, -np.inf).max(axis=0).sum())
-    return ascend(dual, start, signed=signed, worst=worst, steps=steps, method=method)
+    return ascend(dual, start, signed=signed, worst=worst, factor=factor, steps=steps, method=method)
 
 
 class _Data:

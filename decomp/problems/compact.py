@@ -9,6 +9,7 @@ from core_solvers.dp.inputs import numbers
 from core_solvers.errors import InputError
 from core_solvers.problem import Problem
 from decomp.api import solve
+from decomp.prepare.factors import factors
 from decomp.result import Result
 
 _BY_ROWS = ("auto", "dantzig-wolfe", "lagrangian", "resource")  # the methods whose blocks are coupled by rows
@@ -22,6 +23,11 @@ def amounts(values: object, what: str, shape: tuple[int | None, ...]) -> Floats:
     if (array < 0).any():
         raise InputError(f"{what} must not be negative, but one is {array.min():g}")
     return array
+
+
+def moderating_factor(values: Floats) -> float:
+    """The power of two that brings these costs or amounts to a size that suits the tolerances."""
+    return factors(Problem.from_arrays(values[np.isfinite(values)])).objective
 
 
 def pair_names(prefix: str, rows: int, columns: int) -> list[str]:

@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 from core_solvers.arrays import Floats
 from core_solvers.dp.inputs import numbers
 from core_solvers.errors import InputError
-from core_solvers.problem import FEASIBILITY, Problem
+from core_solvers.problem import Problem
+from core_solvers.tolerances import FEASIBILITY
 from decomp.api import solve
 from decomp.problems.answer import Answer
 from decomp.problems.compact import amounts, names, pair_names, solve_blocks

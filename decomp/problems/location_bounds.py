@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from core_solvers import checks
 from core_solvers.arrays import Bools, Floats
 from decomp.problems.ascent import DualBound, Probe, ascend
+from decomp.problems.compact import moderating_factor
 from decomp.problems.location import Amounts, Sites
 
 if TYPE_CHECKING:
@@ -30,13 +31,23 @@ def location_bound(
 ) -> DualBound:
     """Dualise the `assignments`, or the `links` that let only an open site serve. The solution lists the open sites."""
     data = Sites(costs, opening, p, 1, None, weight)
+    factor = moderating_factor(np.append(data.costs, data.opening))
+    data.costs, data.opening = factor * data.costs, factor * data.opening
     relaxations = {
         "assignments": (_without_assignments, data.costs.min(axis=0)),
         "links": (_without_links, np.zeros(data.costs.size)),
     }
     dual, start = checks.choose(relax, relaxations, "relaxation")
     worst = data.opening.sum() + np.where(np.isfinite(data.costs), data.costs, -np.inf).max(axis=0).sum()
-    return ascend(partial(dual, data), start, signed=dual is _without_links, worst=worst, steps=steps, method=method)
+    return ascend(
+        partial(dual, data),
+        start,
+        signed=dual is _without_links,
+        worst=worst,
+        factor=factor,
+        steps=steps,
+        method=method,
+    )
 
 
 def _without_assignments(data: Sites, rewards: Floats) -> Probe:

@@ -12,13 +12,17 @@ import scipy.sparse as sp
 
 from core_solvers.arrays import Floats
 from core_solvers.errors import InputError
-from core_solvers.problem import FEASIBILITY, Problem
+from core_solvers.problem import Problem
+from core_solvers.scaling import Scaling
+from core_solvers.tolerances import FEASIBILITY
 from decomp.api import solve
 from decomp.methods import catalogue
 from decomp.models.decomposition import MASTER, Decomposition
 from decomp.options import Options
+from decomp.prepare.scaling import scaled
 from decomp.problems.answer import Answer
 from decomp.problems.commodities import Commodities, Demands, Node
+from decomp.problems.compact import moderating_factor
 from decomp.problems.examples import Example
 from decomp.problems.graphs import Labelled, random_graph
 from decomp.problems.multicommodity_paths import generate_paths
@@ -113,6 +117,22 @@ class FlowModel(catalogue.SelfSolving):
             catalogue.apply(method, self.linear, options.replace(blocks=blocks), run)
 
 
+@scaled.register
+def _scaled(model: FlowModel, presolve: bool = False) -> tuple[FlowModel, Scaling]:
+    """All amounts get one factor and all costs another, so that it is still a flow."""
+    goods = model.commodities
+    amount, cost = moderating_factor(goods.amounts), 1.0 if model.cost is None else moderating_factor(model.cost)
+    if amount == cost == 1:
+        return model, Scaling()
+    rows, columns = model.linear.matrix.shape
+    new = FlowModel(
+        replace(goods, amounts=amount * goods.amounts),
+        amount * model.capacity,
+        None if model.cost is None else cost * model.cost,
+    )
+    return new, Scaling(amount * cost, np.full(rows, amount), np.full(columns, 1 / amount))
+
+
 def flow_model(
     network: Labelled, demands: Demands[Node], capacity: str = "capacity", weight: str | None = "weight"
 ) -> FlowModel:
@@ -132,8 +152,9 @@ def _solve(network: Labelled, model: FlowModel, options: dict[str, object]) -> F
         nodes = network.walk(arcs)
         paths.setdefault((nodes[0], nodes[-1]), []).append((nodes, amount))
         loads[goods.arcs.edge[arcs]] += amount
-    fits = result.x is not None and result.x[-1] <= FEASIBILITY
-    too_much = result.status == "infeasible" or (model.cost is None and (result.bound or 0.0) > 1e-9)
+    unit = min(1.0, 1 / moderating_factor(goods.amounts))  # where all amounts are tiny, so is an excess
+    fits = result.x is not None and result.x[-1] <= FEASIBILITY * unit
+    too_much = result.status == "infeasible" or (model.cost is None and (result.bound or 0.0) > 1e-9 * unit)
     tolls = result.details.get("prices", 0 * loads)
     return Flows.of(
         result,

@@ -188,7 +188,9 @@ def _bound(run: Run, goal: Goal, tolls: Floats, capacity: Floats, routing_cost: 
     elif goal is Goal.EXCESS and priced.any():
         bound, tolls = bound / float(tolls.sum()), tolls / tolls.sum()
     if bound >= run.bound or (goal is Goal.COST and "prices" not in run.details):
-        run.details["prices"] = tolls
+        run.details["prices"] = (
+            tolls / run.scaling.objective * (1.0 if run.scaling.rows is None else run.scaling.rows[0])
+        )
     run.raise_bound(bound)
 
 

@@ -13,9 +13,12 @@ from core_solvers.arrays import Floats
 from core_solvers.errors import InputError
 from core_solvers.graphs import Arcs
 from core_solvers.problem import Problem
+from core_solvers.scaling import Scaling
 from decomp.api import solve
 from decomp.methods import catalogue
 from decomp.options import Options
+from decomp.prepare.factors import factors
+from decomp.prepare.scaling import scaled
 from decomp.problems.answer import Answer
 from decomp.problems.examples import Example
 from decomp.problems.graphs import Labelled, as_number
@@ -91,6 +94,19 @@ class PathModel(catalogue.SelfSolving):
             solve_limited(self.limited, run)
         else:
             catalogue.apply(method, self.linear, options, run)
+
+
+@scaled.register
+def _scaled(model: PathModel, presolve: bool = False) -> tuple[PathModel, Scaling]:
+    """Only the lengths and the limits' rows can change: the others hold nothing but ones."""
+    if (scaling := factors(model.linear)).is_identity:
+        return model, scaling
+    old, factor = model.limited, scaling.objective
+    rows = 1.0 if scaling.rows is None else scaling.rows[old.arcs.size :]
+    new = replace(
+        old, lengths=factor * old.lengths, shift=factor * old.shift, use=rows * old.use, limits=rows * old.limits
+    )
+    return PathModel(new, factor * model.linear.cost), scaling
 
 
 def path_model(

@@ -17,9 +17,9 @@ from core_solvers.arrays import Floats
 from core_solvers.dp.hull import HullDual
 from core_solvers.errors import SolverError
 from core_solvers.graphs import Arcs
+from core_solvers.tolerances import RELATIVE_FEASIBILITY
 from ip.run import Run
 
-_NOISE = 1e-9
 _MOST_ROUNDS = 500
 
 
@@ -51,7 +51,7 @@ class Limited:
     @property
     def slack(self) -> Floats:
         """Room for rounding in sums: a path that just meets a limit is feasible."""
-        return _NOISE * np.abs(self.limits)
+        return RELATIVE_FEASIBILITY * np.abs(self.limits)
 
 
 def solve_limited(problem: Limited, run: Run) -> None:
@@ -72,7 +72,8 @@ def solve_limited(problem: Limited, run: Run) -> None:
         dual.maximise(shortest, np.zeros(len(scale)), _MOST_ROUNDS, run.deadline)
     multipliers = 0.0 - dual.multipliers / scale
     if dual.bound < math.inf:
-        run.details.update(dual_bound=dual.bound, multipliers=multipliers)
+        duals = run.scaling.user_duals(np.append(np.zeros(problem.arcs.size), multipliers))
+        run.details.update(dual_bound=run.model.user_value(dual.bound), multipliers=duals[problem.arcs.size :])
     run.raise_bound(dual.bound - float(multipliers @ problem.slack))
     if run.limit is not None:
         return

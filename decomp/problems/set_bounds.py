@@ -7,6 +7,7 @@ import numpy as np
 
 from core_solvers.arrays import Bools, Floats, Ints
 from decomp.problems.ascent import DualBound, Probe, ascend
+from decomp.problems.compact import moderating_factor
 from decomp.problems.sets import Costs, Family, Label, Sets
 
 _GRID = 2.0**40  # steps in the largest cost; the blossom algorithm is exact only on whole numbers
@@ -23,6 +24,7 @@ def cover_bound(
     """Price the elements, which gives the LP bound, and run the greedy heuristic on the reduced costs."""
     family = Family(sets, costs, elements)
     family.require_cover()
+    family.costs *= (factor := moderating_factor(family.costs))
     count = len(family.elements)
 
     def dual(prices: Floats) -> Probe:
@@ -33,7 +35,7 @@ def cover_bound(
         return Probe(value, slope, float(family.costs @ chosen), family.named(chosen))
 
     worst = family.costs.clip(min=0).sum()
-    return ascend(dual, _padded(np.zeros(count)), signed=True, worst=worst, steps=steps, method=method)
+    return ascend(dual, _padded(np.zeros(count)), signed=True, worst=worst, factor=factor, steps=steps, method=method)
 
 
 def _greedy_cover(family: Family, prices: Floats) -> Bools:
@@ -67,6 +69,7 @@ def partition_bound(
     """
     family = Family(sets, costs, elements)
     family.require_cover()
+    family.costs *= (factor := moderating_factor(family.costs))
     by_set = family.matrix.tocsc()
     members = np.split(by_set.indices, by_set.indptr[1:-1])
     # The last element of an odd set would pair with an extra row that has a free slack: that is a piece of its own.
@@ -92,7 +95,9 @@ def partition_bound(
         return Probe(value + family.costs @ free, _padded(y[links] - y[links + 1]), cost, family.named(chosen))
 
     worst = family.costs.clip(min=0).sum()
-    return ascend(dual, _padded(np.zeros(len(links))), signed=False, worst=worst, steps=steps, method=method)
+    return ascend(
+        dual, _padded(np.zeros(len(links))), signed=False, worst=worst, factor=factor, steps=steps, method=method
+    )
 
 
 def _matching(count: int, ends: Ints, prices: Floats) -> tuple[float, Floats]:

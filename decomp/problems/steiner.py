@@ -14,6 +14,7 @@ from core_solvers.arrays import Floats
 from core_solvers.errors import InputError
 from core_solvers.graphs import ones_in_rows
 from core_solvers.problem import Problem
+from core_solvers.scaling import Scaling
 from decomp.api import solve
 from decomp.hooks import Hooks
 from decomp.methods.catalogue import SelfSolving
@@ -21,7 +22,9 @@ from decomp.methods.lazy import search_with_hooks
 from decomp.models.decomposition import MASTER, Decomposition
 from decomp.models.kinds import Hooked
 from decomp.options import Options
+from decomp.prepare.scaling import scaled
 from decomp.problems.answer import Answer
+from decomp.problems.compact import moderating_factor
 from decomp.problems.examples import Example
 from decomp.problems.graphs import Labelled, random_graph
 from decomp.problems.steiner_bounds import Arborescence
@@ -134,7 +137,8 @@ class CutModel(Hooked, SelfSolving):
         assert incumbent.x is not None
         limit = incumbent.just_above(incumbent.value - self.objective_step)
         kept = (bound + tree.detours(reduced) <= limit) | (incumbent.x > 0.5) | (not options.presolve)
-        run.say(f"dual ascent gives the bound {bound:.8g}, and leaves {kept.sum()} of {len(kept)} arcs")
+        shown = run.model.user_value(bound)
+        run.say(f"dual ascent gives the bound {shown:.8g}, and leaves {kept.sum()} of {len(kept)} arcs")
         first = Inequalities.from_rows(cuts, [-np.ones(len(cut)) for cut in cuts], -np.ones(len(cuts)), len(kept))
         # A node that is no terminal is not worth entering unless it is left again.
         passing = tree.arcs.incidence()[~np.isin(np.arange(tree.arcs.size), [tree.root, *tree.leaves])]
@@ -142,6 +146,12 @@ class CutModel(Hooked, SelfSolving):
         written = self.linear.with_rows(sp.vstack([first.matrix, passing]), upper - np.inf, upper)
         hooks = Hooks(lazy=tree.cut_off, separator=tree.separate, heuristic=tree.round if options.heuristics else None)
         search_with_hooks(written.replace(upper=written.upper * kept), hooks, options, run)
+
+
+@scaled.register
+def _scaled(model: CutModel, presolve: bool = False) -> tuple[CutModel, Scaling]:
+    factor = moderating_factor(model.tree.cost)
+    return model if factor == 1 else CutModel(replace(model.tree, cost=factor * model.tree.cost)), Scaling(factor)
 
 
 def random_steiner_problem(nodes: int, terminals: int, seed: int = 0) -> tuple[nx.Graph, list[int]]:

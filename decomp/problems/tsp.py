@@ -15,7 +15,6 @@ from core_solvers.arrays import Floats
 from decomp.api import solve
 from decomp.formats.tsplib import read_tsplib
 from decomp.models.tour import TourModel
-from decomp.models.tour import tour_model as tour_model
 from decomp.problems.answer import Answer
 from decomp.problems.examples import Example
 from decomp.problems.graphs import Labelled, is_graph

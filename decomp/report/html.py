@@ -11,18 +11,17 @@ import hashlib
 import json
 from html import escape
 from importlib import resources
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from core_solvers.model import Model
+from decomp.findings import Findings
 from decomp.report import svg, views
 from decomp.report.matrix import MatrixView
 from decomp.report.summary import facts, nonzero_values, title
 from ip.search.graph import as_graph
 from ip.search.tree import Tree
-
-if TYPE_CHECKING:
-    from decomp.result import Result
 
 _MOST_VALUES = 2000
 _TREE = """
@@ -41,7 +40,7 @@ _TREE = """
 """
 
 
-def report_page(result: Result) -> str:
+def report_page(result: Findings) -> str:
     """The whole page, as text."""
     tiles = "".join(f"<div><dt>{key}</dt><dd>{escape(text)}</dd></div>" for key, text in facts(result).items())
     parts = [f'<dl class="facts">{tiles}</dl>', _structure(views.result_matrix(result))]
@@ -54,7 +53,7 @@ def report_page(result: Result) -> str:
     return _page(title(result.problem), "".join(parts), _asset("tree.js"))
 
 
-def matrix_page(model: Any, view: MatrixView) -> str:
+def matrix_page(model: Model, view: MatrixView) -> str:
     return _page(title(model), _structure(view), "")
 
 
@@ -95,7 +94,7 @@ def _structure(view: MatrixView | None) -> str:
     return _section("Structure", view.caption, f'<div class="pictures">{figures}</div>{_legend(view.legend)}')
 
 
-def _tree(result: Result) -> str:
+def _tree(result: Findings) -> str:
     record = Tree(result.record.rows[: views.MOST_NODES], result.record.extras)
     rows, texts = record.rows, {"": 0}
     decision = np.zeros(len(rows), dtype=np.int32)
@@ -118,12 +117,12 @@ def _tree(result: Result) -> str:
     return _section("Search tree", note, body)
 
 
-def _packed(values: Any) -> list[str]:
+def _packed(values: NDArray[np.generic]) -> list[str]:
     little = values.astype(values.dtype.newbyteorder("<"))
     return [values.dtype.name, base64.b64encode(little.tobytes()).decode()]
 
 
-def _solution(result: Result) -> str:
+def _solution(result: Findings) -> str:
     if result.x is None:
         return ""
     values, count = nonzero_values(result, _MOST_VALUES)

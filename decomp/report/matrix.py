@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from core_solvers.arrays import Ints
+from core_solvers.model import Model
 from core_solvers.problem import Problem
 from decomp.models.decomposition import LINKING, MASTER, Decomposition
+from decomp.models.stochastic.problem import StochasticProblem
 from decomp.structure.staged import core_blocks, extensive_blocks
 
 # By code: nothing, four colours that the blocks take in turn, master rows, linking columns, and no decomposition.
@@ -38,10 +39,10 @@ class MatrixView:
         return {label: COLOURS[code] for label, code in LEGEND.items() if code in self.pictures[-1].pixels}
 
 
-def matrix_view(model: Any, blocks: Decomposition | None) -> MatrixView | None:
+def matrix_view(model: Model, blocks: Decomposition | None) -> MatrixView | None:
     """None for a model without a matrix. A stochastic model is drawn with its own blocks."""
     note = ""
-    if hasattr(model, "stages"):
+    if isinstance(model, StochasticProblem):
         small = (model.core.matrix.nnz + model.core.num_columns) * model.num_scenarios <= _MOST_ENTRIES
         note = "The extensive form: " if small else f"One of {model.num_scenarios:,} scenarios: "
         model, blocks = (extensive_blocks if small else core_blocks)(model)

@@ -4,35 +4,37 @@ from __future__ import annotations
 
 import importlib.util
 import os
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from core_solvers.errors import InputError
+from core_solvers.model import Model
+from decomp.findings import Findings
 from decomp.formats.atomic import atomic_file
 from decomp.formats.text import PathLike
 from decomp.models.decomposition import Decomposition
 from decomp.report import views
+from decomp.report.html import matrix_page
 from decomp.report.matrix import COLOURS, MatrixView, matrix_view
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from decomp.result import Result
-
 _FORMATS = ("html", "png", "svg", "pdf")
 
 
-def figures(result: Result) -> dict[str, Figure]:
+def figures(result: Findings) -> dict[str, Figure]:
     """Those of `matrix`, `bounds`, `workers` and `tree` for which the result has data."""
     _require_matplotlib()
-    parts: dict[str, tuple[Any, Any]] = {
-        "matrix": (_matrix, views.result_matrix(result)),
-        "bounds": (_bounds, views.Bounds.of(result)),
-        "workers": (_workers, views.Activity.of(result)),
-        "tree": (_tree, result),
-    }
-    return {name: draw(view) for name, (draw, view) in parts.items() if view is not None}
+    drawn = {}
+    if matrix := views.result_matrix(result):
+        drawn["matrix"] = _matrix(matrix)
+    if bounds := views.Bounds.of(result):
+        drawn["bounds"] = _bounds(bounds)
+    if activity := views.Activity.of(result):
+        drawn["workers"] = _workers(activity)
+    return drawn | {"tree": _tree(result)}
 
 
 def plot_format(path: PathLike) -> str:
@@ -44,10 +46,8 @@ def plot_format(path: PathLike) -> str:
     return kind
 
 
-def write_plot(path: PathLike, model: Any, blocks: Decomposition | None) -> None:
+def write_plot(path: PathLike, model: Model, blocks: Decomposition | None) -> None:
     """Draw a model's matrix in the format that the extension names."""
-    from decomp.report.html import matrix_page
-
     kind, view = plot_format(path), matrix_view(model, blocks)
     if view is None:
         raise InputError("the model has no matrix to draw", path)
@@ -89,9 +89,11 @@ def _matrix(view: MatrixView) -> Figure:
 def _bounds(view: views.Bounds) -> Figure:
     figure = _figure(8, 3.5)
     axes = figure.add_subplot(xlabel="seconds", ylabel="objective", ylim=view.window)
-    ends: dict[str, Any] = {"where": "post", "marker": ".", "markevery": [-1]}
-    axes.step(view.seconds, view.bound, color=views.BOUND_COLOUR, label="bound", **ends)
-    axes.step(view.seconds, view.incumbent, color=views.INCUMBENT_COLOUR, label="incumbent", **ends)
+    for label, values, colour in (
+        ("bound", view.bound, views.BOUND_COLOUR),
+        ("incumbent", view.incumbent, views.INCUMBENT_COLOUR),
+    ):
+        axes.step(view.seconds, values, color=colour, label=label, where="post", marker=".", markevery=[-1])
     axes.scatter([s[0] for s in view.solutions], [s[1] for s in view.solutions], 16, color=views.INCUMBENT_COLOUR)
     axes.set_xlim(left=0)
     axes.ticklabel_format(axis="y", useOffset=False)
@@ -109,7 +111,7 @@ def _workers(view: views.Activity) -> Figure:
     return figure
 
 
-def _tree(result: Result) -> Figure:
+def _tree(result: Findings) -> Figure:
     rows = result.record.rows[: views.MOST_NODES]
     x, depth, parent = views.tree_positions(rows), rows["depth"], rows["parent"][1:]
     figure, large = _figure(9, 5), len(rows) > 5000

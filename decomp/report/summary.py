@@ -3,34 +3,33 @@
 from __future__ import annotations
 
 from html import escape
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from decomp.result import Result
+from core_solvers.model import Model
+from decomp.findings import Findings
 
 _FORMATS = {"objective": ",.12g", "bound": ",.12g", "gap": ".4%", "seconds": ",.2f", "nodes": ",", "blocks": ","}
 _NOTEBOOK_VALUES = 20
 
 
-def title(model: Any) -> str:
-    return str(getattr(model, "name", "") or "Unnamed model")
+def title(model: Model) -> str:
+    return model.name or "Unnamed model"
 
 
-def facts(result: Result) -> dict[str, str]:
+def facts(result: Findings) -> dict[str, str]:
     summary = result.summary() | {"status": result.status.replace("_", " "), "blocks": result.blocks or None}
     return {key: format(value, _FORMATS.get(key, "")) for key, value in summary.items() if value is not None}
 
 
-def nonzero_values(result: Result, most: int) -> tuple[list[tuple[str, str]], int]:
+def nonzero_values(result: Findings, most: int) -> tuple[list[tuple[str, str]], int]:
     """The first variables that are not zero, as text, and how many there are in all."""
     x = np.zeros(0) if result.x is None else result.x
     columns = np.flatnonzero(np.abs(x) > 1e-9)
     return [(str(result.problem.column_name(j)), f"{x[j]:.10g}") for j in columns[:most].tolist()], len(columns)
 
 
-def notebook_html(result: Result) -> str:
+def notebook_html(result: Findings) -> str:
     """Plain tables without script or colour, so that they take the notebook's theme and survive its sanitiser."""
     page = _table(list(facts(result).items()))
     values, count = nonzero_values(result, _NOTEBOOK_VALUES)

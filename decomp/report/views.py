@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
+from core_solvers.problem import Problem
+from decomp.findings import Findings
 from decomp.models.decomposition import Decomposition
 from decomp.report.matrix import MatrixView, matrix_view
 from ip.search.node import Status
-
-if TYPE_CHECKING:
-    from decomp.result import Result
+from ip.search.tree import Rows
 
 BOUND_COLOUR, INCUMBENT_COLOUR = "#2563eb", "#ea580c"
 STATUS_COLOURS = {
@@ -29,11 +28,11 @@ MOST_NODES = 300_000  # drawn; the first ones, which form a tree of their own
 _SLICES = 120  # of time, in the workers' activity
 
 
-def result_matrix(result: Result) -> MatrixView | None:
-    parts = [result.details.get(key) for key in ("row_block", "column_block")]
-    shape = [getattr(result.problem, key, None) for key in ("num_rows", "num_columns")]
-    fits = [-1 if part is None else len(part) for part in parts] == shape
-    return matrix_view(result.problem, Decomposition(*map(np.asarray, parts)) if fits else None)
+def result_matrix(result: Findings) -> MatrixView | None:
+    model, rows, columns = result.problem, result.details.get("row_block", ()), result.details.get("column_block", ())
+    if isinstance(model, Problem) and (np.shape(rows), np.shape(columns)) == ((model.num_rows,), (model.num_columns,)):
+        return matrix_view(model, Decomposition(np.asarray(rows), np.asarray(columns)))
+    return matrix_view(model, None)
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ class Bounds:
     window: tuple[float, float]  # of values; wild early ones lie outside
 
     @classmethod
-    def of(cls, result: Result) -> Bounds | None:
+    def of(cls, result: Findings) -> Bounds | None:
         last = [np.nan if value is None else value for value in (result.bound, result.objective)]
         table = np.array([*(moment[:3] for moment in result.history), (result.seconds, *last)], dtype=float)
         table[:, 0] = np.maximum.accumulate(table[:, 0])
@@ -77,7 +76,7 @@ class Activity:
     seconds: float
 
     @classmethod
-    def of(cls, result: Result) -> Activity | None:
+    def of(cls, result: Findings) -> Activity | None:
         """Workers' tasks where the pool has recorded them, and otherwise the nodes that they evaluated."""
         rows = result.record.rows
         spans = np.column_stack([rows["worker"], rows["started"], rows["started"] + rows["seconds"], rows["seconds"]])
@@ -99,7 +98,7 @@ class Activity:
         return cls(names, busy.clip(0, 1), seconds)
 
 
-def tree_positions(rows: Any) -> Floats:
+def tree_positions(rows: Rows) -> Floats:
     """Each node's place from 0 to 1: leaves are evenly spaced, and a parent is midway between its outer children."""
     parent, size = rows["parent"].tolist(), len(rows)
     leaves, first, last = [0] * size, [0] * size, [0] * size

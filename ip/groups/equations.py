@@ -72,7 +72,7 @@ def with_implied_bounds(problem: Problem, deadline: Deadline) -> Problem:
 
 def basis_of(lp: HighsLp, matrix: Ints) -> tuple[Ints, Ints]:
     """The basic columns of a solved LP, and its basis matrix: those columns, then unit ones for basic rows."""
-    basis = lp.basis()
+    basis = lp.highs.getBasis()
     columns, rows = (
         np.flatnonzero([s.name == "kBasic" for s in part]) for part in (basis.col_status, basis.row_status)
     )

@@ -107,7 +107,7 @@ def solve(
         if status in (LpStatus.UNBOUNDED, LpStatus.LIMIT):
             raise RelaxationUnbounded if status is LpStatus.UNBOUNDED else OutOfBudget
         if status is LpStatus.OPTIMAL:
-            progress.bound, progress.details["orders"] = equations.lp.objective(), []
+            progress.bound, progress.details["orders"] = equations.lp.bound(), []
             _METHODS[method](Corner(equations), progress, most_order)
 
     return conclude(from_lp, problem, time_limit, most_steps)

@@ -9,11 +9,11 @@ import numpy as np
 
 from core_solvers.arrays import Floats, Ints
 from core_solvers.dp.knapsacks import doubling
+from core_solvers.tolerances import OPTIMALITY
 from ip.groups.equations import Equations
 from ip.groups.group import Group, GroupTooLarge
 
 MOST_BYTES = 5 * 10**8
-_NOISE = 1e-7  # of reduced costs, as the LP solver allows
 
 
 class GroupProblem:
@@ -25,7 +25,7 @@ class GroupProblem:
     def __init__(self, equations: Equations, group: Group, duals: Floats, weight: float = 1.0) -> None:
         self.group, lower, upper = group, equations.lower, equations.upper
         reduced = weight * equations.cost - duals @ equations.matrix
-        noise = _NOISE * np.maximum(1.0, np.abs(duals) @ np.abs(equations.matrix))
+        noise = OPTIMALITY * np.maximum(1.0, np.abs(duals) @ np.abs(equations.matrix))
         endless = np.isinf(np.where(reduced > 0, lower, upper))
         self.unbounded = bool((endless & (np.abs(reduced) > noise)).any())
         reduced[endless] = 0.0

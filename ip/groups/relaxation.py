@@ -29,7 +29,7 @@ class GroupRelaxation(Relaxation):
         if status is not LpStatus.OPTIMAL:
             bound = math.inf if status is LpStatus.INFEASIBLE else node.bound
             return Outcome(bound, unbounded=status is LpStatus.UNBOUNDED, exhaustive=True)
-        x, bound = equations.own(equations.lp.x()), equations.lp.objective()
+        x, bound = equations.own(equations.lp.x()), equations.lp.bound()
         incumbent.offer(x, "LP")
         if incumbent.round_up(bound) < context.cutoff:
             with suppress(GroupTooLarge):

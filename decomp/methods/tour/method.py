@@ -36,11 +36,11 @@ def _promising(model: TourModel, seed: int, run: Run) -> Bools:
         if run.over:
             break
     bound, multipliers = salesman.ascend(salesman.length(tour), incumbent.cutoff, run.deadline)
-    run.details["one_tree_bound"] = bound
+    run.details["one_tree_bound"] = shown = run.model.user_value(bound)
     run.raise_bound(bound)
     if incumbent.x is None:
         return np.ones(model.num_columns, dtype=bool)
     bounds = salesman.bounds_with_arc(multipliers)[model.tails, model.heads]
     kept: Bools = (bounds <= incumbent.just_above(incumbent.value - model.objective_step)) | (incumbent.x > 0.5)
-    run.say(f"1-trees give the bound {bound:.8g}, and leave {kept.sum()} of {len(kept)} edges")
+    run.say(f"1-trees give the bound {shown:.8g}, and leave {kept.sum()} of {len(kept)} edges")
     return kept

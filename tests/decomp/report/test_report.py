@@ -59,7 +59,7 @@ def test_what_is_missing_is_left_out():
     assert headings(made_up()) == ["Structure", "Progress", "Workers", "Search tree", "Solution"]
     nothing = {"objective": None, "bound": None, "x": None, "history": [], "details": {}, "incumbent_node": None}
     assert headings(made_up(status="infeasible", seconds=0.0, record=Tree(), **nothing)) == ["Structure", "Search tree"]
-    without_matrix = SimpleNamespace(maximize=False, user_value=lambda value: value, column_name=str)
+    without_matrix = SimpleNamespace(name="", maximize=False, user_value=lambda value: value, column_name=str)
     assert headings(made_up(problem=without_matrix)) == ["Progress", "Workers", "Search tree", "Solution"]
 
 

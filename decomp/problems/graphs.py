@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, TypeGuard
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
 import numpy as np
 
@@ -16,8 +16,10 @@ from core_solvers.graphs import Arcs
 if TYPE_CHECKING:
     import networkx as nx
 
+Graph: TypeAlias = "nx.Graph"
 
-def is_graph(value: object) -> TypeGuard[nx.Graph]:
+
+def is_graph(value: object) -> TypeGuard[Graph]:
     """Whoever holds a graph has loaded NetworkX, so others need not wait for it."""
     return "networkx" in sys.modules and isinstance(value, sys.modules["networkx"].Graph)
 
@@ -25,7 +27,7 @@ def is_graph(value: object) -> TypeGuard[nx.Graph]:
 class Labelled:
     """A user's graph: its arcs, and the way from numbers to its own nodes and edges and back."""
 
-    def __init__(self, graph: nx.Graph) -> None:
+    def __init__(self, graph: Graph) -> None:
         if not is_graph(graph):
             raise InputError(f"expected a NetworkX graph, not {type(graph).__name__}")
         listed = list(graph.edges(keys=True, data=True) if graph.is_multigraph() else graph.edges(data=True))
@@ -75,7 +77,7 @@ def as_number(value: object) -> float:
         return math.nan
 
 
-def random_graph(nodes: int, edges: int, rng: np.random.Generator, *, directed: bool = False) -> nx.Graph:
+def random_graph(nodes: int, edges: int, rng: np.random.Generator, *, directed: bool = False) -> Graph:
     """A ring through all nodes and further edges at random, with whole weights from 1 to 100."""
     import networkx as nx
 

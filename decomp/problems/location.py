@@ -1,12 +1,10 @@
 """The p-median and facility location problems: open some sites, and serve every customer from them."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from numbers import Integral
-from typing import TYPE_CHECKING, Protocol, TypeAlias, runtime_checkable
+from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 import scipy.sparse as sp
@@ -21,10 +19,7 @@ from decomp.api import solve
 from decomp.problems.answer import Answer
 from decomp.problems.compact import amounts, names, pair_names, solve_blocks
 from decomp.problems.examples import Example
-from decomp.problems.graphs import Labelled, is_graph
-
-if TYPE_CHECKING:
-    import networkx as nx
+from decomp.problems.graphs import Graph, Labelled, is_graph
 
 
 @runtime_checkable
@@ -34,6 +29,7 @@ class _Keyed(Protocol):
     def items(self) -> Iterable[tuple[Hashable, float]]: ...
 
 
+Costs: TypeAlias = "ArrayLike | Graph"
 Amounts: TypeAlias = ArrayLike | _Keyed
 
 
@@ -50,7 +46,7 @@ class Location(Answer):
 
 
 def p_median(
-    costs: ArrayLike | nx.Graph,
+    costs: Costs,
     p: int,
     *,
     demands: Amounts = 1,
@@ -66,7 +62,7 @@ def p_median(
 
 
 def facility_location(
-    costs: ArrayLike | nx.Graph,
+    costs: Costs,
     opening: Amounts,
     *,
     demands: Amounts = 1,
@@ -80,7 +76,7 @@ def facility_location(
 
 
 def location_model(
-    costs: ArrayLike | nx.Graph,
+    costs: Costs,
     opening: Amounts = 0,
     p: int | None = None,
     *,
@@ -98,7 +94,7 @@ class Sites:
 
     def __init__(
         self,
-        costs: ArrayLike | nx.Graph,
+        costs: Costs,
         opening: Amounts,
         p: int | None,
         demands: Amounts,
@@ -185,7 +181,7 @@ def _each(values: Amounts, labels: Sequence[Hashable], what: str) -> Floats:
     return amounts(values, what, (len(labels),))
 
 
-def _distances(graph: nx.Graph, weight: str) -> Floats:
+def _distances(graph: Graph, weight: str) -> Floats:
     if not graph.number_of_edges():
         return np.where(np.eye(len(graph)), 0.0, np.inf)
     network = Labelled(graph)

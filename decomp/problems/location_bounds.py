@@ -1,26 +1,19 @@
 """The two Lagrangian relaxations of location without capacities. Both give the LP bound."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from core_solvers import checks
 from core_solvers.arrays import Bools, Floats
 from decomp.problems.ascent import DualBound, Probe, ascend
 from decomp.problems.compact import moderating_factor
-from decomp.problems.location import Amounts, Sites
-
-if TYPE_CHECKING:
-    import networkx as nx
+from decomp.problems.location import Amounts, Costs, Sites
 
 
 def location_bound(
-    costs: ArrayLike | nx.Graph,
+    costs: Costs,
     opening: Amounts = 0,
     p: int | None = None,
     *,

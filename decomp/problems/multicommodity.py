@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
@@ -24,12 +23,9 @@ from decomp.problems.answer import Answer
 from decomp.problems.commodities import Commodities, Demands, Node
 from decomp.problems.compact import moderating_factor
 from decomp.problems.examples import Example
-from decomp.problems.graphs import Labelled, random_graph
+from decomp.problems.graphs import Graph, Labelled, random_graph
 from decomp.problems.multicommodity_paths import generate_paths
 from ip.run import Run
-
-if TYPE_CHECKING:
-    import networkx as nx
 
 Edge = tuple[Hashable, ...]
 
@@ -53,7 +49,7 @@ class Flows(Answer):
 
 
 def multicommodity_flow(
-    graph: nx.Graph, demands: Demands[Node], *, capacity: str = "capacity", weight: str = "weight", **options: object
+    graph: Graph, demands: Demands[Node], *, capacity: str = "capacity", weight: str = "weight", **options: object
 ) -> Flows:
     """Route all demands at least cost. They map `(source, target)` to an amount, which may split over several paths.
 
@@ -65,7 +61,7 @@ def multicommodity_flow(
 
 
 def multicommodity_feasibility(
-    graph: nx.Graph, demands: Demands[Node], *, capacity: str = "capacity", **options: object
+    graph: Graph, demands: Demands[Node], *, capacity: str = "capacity", **options: object
 ) -> Flows:
     """Whether the demands fit. The objective is the least amount by which all capacities must grow so that they do."""
     network = Labelled(graph)
@@ -172,7 +168,7 @@ def random_demands(nodes: int, count: int, rng: np.random.Generator) -> dict[tup
 
 def random_flow_problem(
     nodes: int, edges: int, commodities: int, seed: int = 0, *, directed: bool = True
-) -> tuple[nx.Graph, dict[tuple[int, int], float]]:
+) -> tuple[Graph, dict[tuple[int, int], float]]:
     """A graph and demands that just fit: the capacities are near the loads of a routing that ignores the weights."""
     rng = np.random.default_rng(seed)
     graph, demands = random_graph(nodes, edges, rng, directed=directed), random_demands(nodes, commodities, rng)

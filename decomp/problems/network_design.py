@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,11 +16,8 @@ from decomp.models.decomposition import LINKING, Decomposition
 from decomp.problems.answer import Answer
 from decomp.problems.commodities import Commodities, Demands, Node
 from decomp.problems.examples import Example
-from decomp.problems.graphs import Labelled, as_number, random_graph
+from decomp.problems.graphs import Graph, Labelled, as_number, random_graph
 from decomp.problems.multicommodity import random_demands
-
-if TYPE_CHECKING:
-    import networkx as nx
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,7 +31,7 @@ class Design(Answer):
 
 
 def design_network(
-    graph: nx.Graph,
+    graph: Graph,
     scenarios: Iterable[Demands[Node]],
     *,
     weight: str = "weight",
@@ -96,7 +92,7 @@ def design_model(
 
 def random_design_problem(
     nodes: int, scenarios: int, seed: int = 0
-) -> tuple[nx.Graph, list[dict[tuple[int, int], float]]]:
+) -> tuple[Graph, list[dict[tuple[int, int], float]]]:
     rng = np.random.default_rng(seed)
     return random_graph(nodes, 2 * nodes, rng), [random_demands(nodes, 4, rng) for _ in range(scenarios)]
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,12 +20,9 @@ from decomp.prepare.factors import factors
 from decomp.prepare.scaling import scaled
 from decomp.problems.answer import Answer
 from decomp.problems.examples import Example
-from decomp.problems.graphs import Labelled, as_number
+from decomp.problems.graphs import Graph, Labelled, as_number
 from decomp.problems.paths_dual import Limited, solve_limited
 from ip.run import Run
-
-if TYPE_CHECKING:
-    import networkx as nx
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,7 +41,7 @@ class ConstrainedPath(Answer):
 
 
 def constrained_path(
-    graph: nx.Graph,
+    graph: Graph,
     source: Hashable,
     target: Hashable,
     limits: Mapping[str, float],
@@ -156,7 +152,7 @@ def _potentials(network: Labelled, arcs: Arcs, lengths: Floats, source: int) -> 
     return potential
 
 
-def random_path_problem(side: int, resources: int = 1, seed: int = 0) -> tuple[nx.Graph, int, int, dict[str, float]]:
+def random_path_problem(side: int, resources: int = 1, seed: int = 0) -> tuple[Graph, int, int, dict[str, float]]:
     """From corner to corner of a grid whose short edges use much. The limits are those of some path."""
     import networkx as nx
 

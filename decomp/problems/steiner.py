@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
@@ -26,13 +25,10 @@ from decomp.prepare.scaling import scaled
 from decomp.problems.answer import Answer
 from decomp.problems.compact import moderating_factor
 from decomp.problems.examples import Example
-from decomp.problems.graphs import Labelled, random_graph
+from decomp.problems.graphs import Graph, Labelled, random_graph
 from decomp.problems.steiner_bounds import Arborescence
 from ip.rows import Inequalities
 from ip.run import Run
-
-if TYPE_CHECKING:
-    import networkx as nx
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,7 +42,7 @@ class SteinerTree(Answer):
 
 
 def steiner_tree(
-    graph: nx.Graph, terminals: Iterable[Hashable], *, weight: str = "weight", **options: object
+    graph: Graph, terminals: Iterable[Hashable], *, weight: str = "weight", **options: object
 ) -> SteinerTree:
     """In a directed graph, the tree leads from the first terminal to all others. An edge without a weight costs 1.
 
@@ -154,7 +150,7 @@ def _scaled(model: CutModel, presolve: bool = False) -> tuple[CutModel, Scaling]
     return model if factor == 1 else CutModel(replace(model.tree, cost=factor * model.tree.cost)), Scaling(factor)
 
 
-def random_steiner_problem(nodes: int, terminals: int, seed: int = 0) -> tuple[nx.Graph, list[int]]:
+def random_steiner_problem(nodes: int, terminals: int, seed: int = 0) -> tuple[Graph, list[int]]:
     rng = np.random.default_rng(seed)
     return random_graph(nodes, 3 * nodes, rng), rng.choice(nodes, terminals, replace=False).tolist()
 

@@ -6,7 +6,6 @@ import os
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,10 +16,7 @@ from decomp.formats.tsplib import read_tsplib
 from decomp.models.tour import TourModel
 from decomp.problems.answer import Answer
 from decomp.problems.examples import Example
-from decomp.problems.graphs import Labelled, is_graph
-
-if TYPE_CHECKING:
-    import networkx as nx
+from decomp.problems.graphs import Graph, Labelled, is_graph
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,7 +31,7 @@ class Tour(Answer):
 
 
 def travelling_salesman(
-    distances: ArrayLike | nx.Graph | str | os.PathLike[str], *, weight: str = "weight", **options: object
+    distances: ArrayLike | Graph | str | os.PathLike[str], *, weight: str = "weight", **options: object
 ) -> Tour:
     """The shortest closed tour that visits every city once.
 

@@ -29,7 +29,7 @@ class SimplexSettings:
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
-            if getattr(self, name) not in choices:
-                raise InputError(f"{name} must be one of {', '.join(choices)}, not {getattr(self, name)!r}")
+            if (given := vars(self)[name]) not in choices:
+                raise InputError(f"{name} must be one of {', '.join(choices)}, not {given!r}")
         if not self.big_m > 0:
             raise InputError(f"big_m must be positive, not {self.big_m}")

@@ -45,14 +45,15 @@ class OrderedSet:
         order = np.argsort(weights, kind="stable")
         return replace(self, columns=columns[order].tolist(), weights=weights[order].tolist(), name=name)
 
-    def excess(self, x: Floats) -> float:
-        """The largest value outside the window of neighbours that leaves the least. The set must be in order."""
+    def excesses(self, x: Floats) -> Floats:
+        """For each window of `kind` neighbours, the largest value outside it. The set must be in order."""
         size = np.abs(x[list(self.columns)])
         if len(size) <= self.kind:
-            return 0.0
+            return np.zeros(1)
         before = np.r_[0.0, np.maximum.accumulate(size)[: -self.kind]]
         after = np.r_[np.maximum.accumulate(size[::-1])[::-1][self.kind :], 0.0]
-        return float(np.maximum(before, after).min())
+        outside: Floats = np.maximum(before, after)
+        return outside
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class ExtendedProblem(ProblemView):
     ) -> None:
         if not isinstance(linear, Problem):
             raise InputError(f"expected a Problem as the linear part, not {type(linear).__name__}")
-        self.linear = linear
+        self.linear, self.name = linear, linear.name
         self.sets = [members.in_order(k, linear.num_columns) for k, members in enumerate(sets)]
         self.semi: Ints = np.unique(_indices(semi, linear.num_columns, "the semi-continuous variables"))
         self.indicators = list(indicators)
@@ -156,8 +157,12 @@ class ExtendedProblem(ProblemView):
         return self.linear.replace(row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
 
     @property
-    def name(self) -> str:
-        return self.linear.name
+    def most_columns(self) -> int:
+        """With the binary variables that a solve may add, on which its tree then branches."""
+        return self.num_columns + len(self.semi) + sum(len(members.columns) for members in self.sets)
+
+    def column_name(self, column: int) -> str:
+        return self.linear.column_name(column) if column < self.num_columns else f"switch#{column - self.num_columns}"
 
     @property
     def objective_step(self) -> float:
@@ -173,7 +178,7 @@ class ExtendedProblem(ProblemView):
         if fault := self._without(np.rint(x[self.switches]) != self.switch_values, lower, upper).violation(x):
             return fault
         for members in self.sets:
-            if members.excess(x) > FEASIBILITY:
+            if members.excesses(x).min() > FEASIBILITY:
                 used = [self.column_name(j) for j in members.columns if abs(x[j]) > FEASIBILITY]
                 allowed = "one variable" if members.kind == 1 else "two neighbours"
                 shown = ", ".join(used[:4]) + ", ..." * (len(used) > 4)

@@ -7,19 +7,20 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from core_solvers.arrays import Floats
+from core_solvers.arrays import Floats, Sparse
 from core_solvers.problem import Problem
 from decomp.formats.storage.archive import storable
+from decomp.models.extended import ExtendedProblem, Indicator, OrderedSet
 from ip.run import Moment
 from ip.search.node import Kind, Status
 from ip.search.relaxation import Note
 from ip.search.tree import ROW, Tree
 
-Data = dict[str, Any]
+Data = dict[str, Any]  # JSON and arrays from a file; `read_archive` reports what does not fit as damage
 _VECTORS = ("cost", "row_lower", "row_upper", "lower", "upper", "integer")
 
 
-def require(condition: Any, fault: str) -> None:
+def require(condition: object, fault: str) -> None:
     if not condition:
         raise ValueError(fault)
 
@@ -72,24 +73,54 @@ def details_data(details: Data) -> Data:
 
 
 def problem_data(problem: Problem) -> Data:
-    data = {name: getattr(problem, name) for name in (*_VECTORS, "offset", "maximize", "name")}
+    fields = vars(problem)
+    data = {name: fields[name] for name in (*_VECTORS, "offset", "maximize", "name")}
     for name in "column_names", "row_names":
-        data[name] = None if (names := getattr(problem, name)) is None else list(map(str, names))
-    return data | {"matrix": [problem.matrix.data, problem.matrix.indices, problem.matrix.indptr]}
+        data[name] = None if fields[name] is None else list(map(str, fields[name]))
+    return data | {"matrix": _matrix_data(problem.matrix)}
 
 
 def problem_from(data: Data) -> Problem:
-    matrix = sp.csr_array(tuple(data["matrix"]), shape=(len(data["row_lower"]), len(data["cost"])))
+    return Problem(**data | {"matrix": _matrix_from(data["matrix"], len(data["row_lower"]), len(data["cost"]))})
+
+
+def extended_data(model: ExtendedProblem) -> Data:
+    return {
+        "linear": problem_data(model.linear),
+        "sets": [vars(members) for members in model.sets],
+        "semi": model.semi,
+        "indicators": np.c_[model.switched_rows, model.switches, model.switch_values].astype(np.int64),
+        "quadratic": _matrix_data(model.quadratic),
+    }
+
+
+def extended_from(data: Data) -> ExtendedProblem:
+    linear = problem_from(data["linear"])
+    return ExtendedProblem(
+        linear,
+        sets=[OrderedSet(**members) for members in data["sets"]],
+        semi=data["semi"],
+        indicators=[Indicator(*indicator) for indicator in data["indicators"].tolist()],
+        quadratic=_matrix_from(data["quadratic"], linear.num_columns, linear.num_columns),
+    )
+
+
+def _matrix_data(matrix: Sparse) -> list[Floats]:
+    return [matrix.data, matrix.indices, matrix.indptr]
+
+
+def _matrix_from(data: list[Floats], rows: int, columns: int) -> Sparse:
+    matrix = sp.csr_array(tuple(data), shape=(rows, columns))
     matrix.check_format(full_check=True)
-    return Problem(**data | {"matrix": matrix})
+    return matrix
 
 
-def point_from(x: Any, columns: int) -> Floats | None:
+def point_from(x: Floats | None, columns: int) -> Floats | None:
     require(x is None or x.shape == (columns,), "the solution does not have a value for each variable")
     return None if x is None else x.astype(float)
 
 
-def _joined(parts: Sequence[Any]) -> Data:
+def _joined(parts: Sequence[Sequence[float] | Floats]) -> Data:
     return {"sizes": np.array([len(part) for part in parts], int), "numbers": np.concatenate([[], *parts], dtype=float)}
 
 

@@ -1,5 +1,6 @@
-"""Why an LP is infeasible, by the deletion filter of Chinneck and Dravnieks (Locating minimal infeasible
-constraint sets in linear programs), started from and sped up by the supports of infeasibility rays."""
+"""Why a problem is infeasible, by the deletion filter of Chinneck and Dravnieks (Locating minimal infeasible
+constraint sets in linear programs). For an LP the supports of infeasibility rays speed it up; with integers, rows are
+dropped in groups, as in Guieu and Chinneck (Analyzing infeasible mixed-integer and integer linear programs)."""
 
 import numpy as np
 
@@ -7,32 +8,64 @@ from core_solvers.arrays import Ints
 from core_solvers.deadline import Deadline
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
-from core_solvers.problem import FEASIBILITY, Problem
+from core_solvers.lp.highs_mip import HighsMip
+from core_solvers.problem import Problem
+from core_solvers.tolerances import FEASIBILITY
+
+_TEST_SHARE = 0.25  # of the time left, for one MIP; a subset can be far harder to decide than the whole
 
 
 def conflicting_rows(problem: Problem, seconds: float = 3.0) -> list[int] | None:
-    """Rows that cannot hold together within the variables' bounds; irreducible unless the time runs out.
+    """Rows that cannot hold together within the variables' bounds and types; irreducible unless the time runs out.
 
-    The list is empty if the bounds alone conflict. None means that the LP relaxation is feasible, or that no
-    conflict was isolated in time.
+    The list is empty if the bounds alone conflict. None means that the problem is feasible, or that no conflict was
+    isolated in time.
     """
+    deadline, problem = Deadline(seconds), problem.without_objective().with_whole_bounds()
     if (problem.lower > problem.upper + FEASIBILITY).any():
         return []
     if (crossed := problem.row_lower > problem.row_upper + FEASIBILITY).any():
         return [int(crossed.argmax())]
-    deadline = Deadline(seconds)
-    problem = problem.without_objective()
-    rows = np.arange(problem.num_rows)
-    lp = HighsLp(problem)
+    rows = _of_relaxation(problem, deadline)
+    if problem.integer.any():
+        rows = _with_integers(problem, rows, deadline)
+    return None if rows is None else rows.tolist()
+
+
+def _of_relaxation(problem: Problem, deadline: Deadline) -> Ints | None:
+    rows, lp = np.arange(problem.num_rows), HighsLp(problem)
     if lp.solve(deadline) is not LpStatus.INFEASIBLE:
         return None
     if (support := _support(lp, deadline)) is not None:
-        part = HighsLp(_part(problem, support))
+        part = HighsLp(part_of(problem, support))
         if part.solve(deadline) is LpStatus.INFEASIBLE:  # rounding may have dropped a row that matters
             rows, lp = support, part
     if deadline.expired and len(rows) == problem.num_rows:
         return None
-    return _filtered(lp, rows, problem, deadline).tolist()
+    return _filtered(lp, rows, problem, deadline)
+
+
+def _with_integers(problem: Problem, known: Ints | None, deadline: Deadline) -> Ints | None:
+    """Drop a group of rows for good if the others still conflict, and otherwise try its halves."""
+    kept = np.arange(problem.num_rows) if known is None else known
+    proven, groups = known is not None, np.array_split(kept, 2)
+    while groups and not deadline.expired:
+        group = groups.pop(0)
+        rest = np.setdiff1d(kept, group)
+        if len(group) and len(rest) and is_infeasible(problem, rest, deadline.within(_TEST_SHARE * deadline.remaining)):
+            kept, proven = rest, True
+        elif len(group) > 1:
+            groups += np.array_split(group, 2)
+    return kept if proven or is_infeasible(problem, kept, deadline) else None
+
+
+def is_infeasible(problem: Problem, rows: Ints, deadline: Deadline) -> bool:
+    """Whether these rows of a problem without an objective are proven to conflict."""
+    if deadline.expired:
+        return False
+    part = part_of(problem, rows)
+    status = HighsMip(part).solve(deadline).status if part.integer.any() else HighsLp(part).solve(deadline)
+    return status is LpStatus.INFEASIBLE
 
 
 def _filtered(lp: HighsLp, rows: Ints, problem: Problem, deadline: Deadline) -> Ints:
@@ -63,5 +96,6 @@ def _support(lp: HighsLp, deadline: Deadline) -> Ints | None:
     return None if ray is None else np.flatnonzero(np.abs(ray) > 1e-12 * np.abs(ray).max())
 
 
-def _part(problem: Problem, rows: Ints) -> Problem:
+def part_of(problem: Problem, rows: Ints) -> Problem:
+    """These rows, over the variables that they hold."""
     return problem.restrict(rows, np.unique(problem.matrix[rows].indices))

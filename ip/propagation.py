@@ -4,15 +4,31 @@ A box is one array of shape (2, columns): the lower bounds, then the upper ones.
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from core_solvers.arrays import Floats, Ints
+from core_solvers.arrays import Bools, Floats, Ints
 from core_solvers.jit import brief_kernel
 from core_solvers.problem import Problem
+from core_solvers.tolerances import CANCELLATION, FEASIBILITY, INTEGRALITY, OPTIMALITY
 
 _HUGE = 1e10  # a larger term would drown the others in rounding errors, so it counts as infinite
+_LARGEST_BOUND = 1e9  # a larger one would only trouble the LP
+_ROUNDING = 1e-15  # of a row's sum, relative to its terms
+_LEAST_STEP, _LEAST_SHARE = 1e-3, 0.05  # of its range, by which a continuous variable's bound is worth moving
+
+
+class _Matrix(NamedTuple):
+    """The rows, and for each column the rows that it is in."""
+
+    starts: Ints
+    columns: Ints
+    entries: Floats
+    sides: Floats
+    column_starts: Ints
+    rows: Ints
+    integer: Bools
 
 
 def box_of(problem: Problem) -> Floats:
@@ -24,13 +40,16 @@ class Propagator:
 
     def __init__(self, problem: Problem) -> None:
         rows, columns = problem.matrix, problem.by_column
-        self._arrays: list[Any] = [
-            *(np.array(part, dtype=np.int32) for part in (rows.indptr, rows.indices, columns.indptr, columns.indices)),
-            np.array(rows.data),
-            np.array([problem.row_lower, problem.row_upper]),
-            np.array(problem.integer),
-            np.zeros((2, problem.num_rows + 1), dtype=np.int32),
-        ]
+        self._matrix = _Matrix(
+            starts=rows.indptr.astype(np.uint32),
+            columns=rows.indices.astype(np.uint32),
+            entries=np.array(rows.data),
+            sides=np.array([problem.row_lower, problem.row_upper]),
+            column_starts=columns.indptr.astype(np.uint32),
+            rows=columns.indices.astype(np.uint32),
+            integer=np.array(problem.integer),
+        )
+        self._scratch = np.zeros((2, problem.num_rows + 1), dtype=np.uint32)
         self._nothing = np.full((2, problem.num_columns), np.nan)
         self._patience = 20 * rows.nnz + 1000  # bounds can creep towards each other for ever
         self.work = 0  # matrix entries visited
@@ -40,26 +59,15 @@ class Propagator:
 
         `settled` is a wider box that needed no tightening: only rows whose variables differ from it are visited.
         """
-        work = _propagate(box, self._nothing if settled is None else settled, self._patience, *self._arrays)
+        work = _propagate(box, self._nothing if settled is None else settled, self._patience, self._matrix, self._scratch)
         self.work += abs(work)
         return work > 0
 
 
 @brief_kernel
-def _propagate(
-    box: Floats,
-    settled: Floats,
-    patience: int,
-    starts: Ints,
-    columns: Ints,
-    column_starts: Ints,
-    rows: Ints,
-    entries: Floats,
-    sides: Floats,
-    integer: Ints,
-    scratch: Ints,
-) -> int:
+def _propagate(box: Floats, settled: Floats, patience: int, matrix: _Matrix, scratch: Ints) -> int:
     """The work done, negated if the box is empty. `scratch` holds a circular queue of rows, and who is in it."""
+    starts, columns, entries, sides, column_starts, rows, integer = matrix
     size, head, tail, work, looked = scratch.shape[1], 0, 0, 1, 0
     for i in range(size):
         scratch[1, i] = 0
@@ -80,8 +88,9 @@ def _propagate(
             if limit == math.inf:
                 continue
             slack, magnitude, widest, endless = limit, abs(limit), 0.0, 0
-            work += starts[i + 1] - starts[i]
-            for k in range(starts[i], starts[i + 1]):
+            first, end = np.int64(starts[i]), np.int64(starts[i + 1])
+            work += end - first
+            for k in range(first, end):
                 a, j = sign * entries[k], columns[k]
                 term = a * (box[0, j] if a > 0 else box[1, j])
                 if term < -_HUGE:
@@ -90,23 +99,23 @@ def _propagate(
                     slack, magnitude = slack - term, magnitude + abs(term)
                     reach = abs(a) * (box[1, j] - box[0, j])
                     widest = reach if reach > widest else widest
-            if endless == 0 and slack < -1e-6 * (1.0 + abs(limit)) - 1e-12 * magnitude:
+            if endless == 0 and slack < -FEASIBILITY - CANCELLATION * magnitude:
                 return -work
             if endless > 1 or (endless == 0 and widest <= slack):
                 continue
-            for k in range(looked if endless else starts[i], looked + 1 if endless else starts[i + 1]):
+            for k in range(looked if endless else first, looked + 1 if endless else end):
                 a, j = sign * entries[k], columns[k]
                 far = 1 if a > 0 else 0
                 turn = 2.0 * far - 1.0  # makes the bound at stake an upper one
                 near, old = turn * box[1 - far, j], turn * box[far, j]
-                new = (slack + 1e-15 * magnitude) / abs(a) + (0.0 if endless else near)
-                if not new < old or abs(new) > 1e9:
+                new = (slack + _ROUNDING * magnitude) / abs(a) + (0.0 if endless else near)
+                if not new < old or abs(new) > _LARGEST_BOUND:
                     continue
-                if integer[j]:
-                    new = np.floor(new + 1e-6 + 1e-7 / abs(a))
-                elif old - new < 1e-3 or (old - near < math.inf and old - new < 0.05 * (old - near)):
+                if integer[j]:  # the tolerance is the row's, so the least flow through a big-M switches it on
+                    new = np.floor(new + CANCELLATION * (1 + abs(new)) + FEASIBILITY / abs(a))
+                elif old - new < _LEAST_STEP or old - new < _LEAST_SHARE * (old - near) < math.inf:
                     continue
-                elif abs(new - np.floor(new + 0.5)) < 1e-10:
+                elif abs(new - np.floor(new + 0.5)) < min(1e-10, 4 * _ROUNDING * (magnitude / abs(a) + abs(new))):
                     new = np.floor(new + 0.5)
                 new = near if new < near else new
                 if new < old:
@@ -126,8 +135,8 @@ def fix_by_reduced_costs(box: Floats, solved: Floats, reduced: Floats, integers:
     """
     changes = 0
     for j in integers:
-        if abs(reduced[j]) > 1e-7:
-            steps = np.floor(room / abs(reduced[j]) + 1e-6)
+        if abs(reduced[j]) > OPTIMALITY:
+            steps = np.floor(room / abs(reduced[j]) + INTEGRALITY)
             if reduced[j] > 0 and -math.inf < solved[0, j] + steps < box[1, j]:
                 box[1, j] = solved[0, j] + steps
                 changes += 1

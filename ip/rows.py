@@ -9,6 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.arrays import Bools, Floats, Ints, Sparse
+from core_solvers.tolerances import CANCELLATION, FEASIBILITY
+
+_ROUNDING = 4e-16  # of a short sum, relative to its terms
+_LEAST_EXCESS = 100 * FEASIBILITY  # a smaller coefficient would vanish in the row's tolerance
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,14 +77,19 @@ class Inequalities:
         See Savelsbergh, "Preprocessing and probing techniques for mixed integer programming problems".
         """
         matrix, entries = self.matrix, self.matrix.data
-        excess = (self.greatest_activity(box) - self.upper)[entry_rows(matrix)]
-        large = integer[matrix.indices] & (excess > 1e-4) & (excess > 1e-6 * np.abs(entries))
-        large &= np.abs(entries) > excess * (1 + 1e-6)
+        worst = box[(entries > 0).astype(int), matrix.indices]
+        excess, owners = row_sums(matrix, entries * worst) - self.upper, entry_rows(matrix)
+        # Beside a big-M the excess has lost digits. The new side allows for them, and is not taken from the old one.
+        noise = _ROUNDING * (row_sums(matrix, np.abs(entries * worst)) + np.abs(self.upper))
+        noise[(noise < CANCELLATION) | (excess == np.rint(excess))] = 0.0
+        large = integer[matrix.indices] & (excess > np.maximum(_LEAST_EXCESS, 1000 * noise))[owners]
+        large &= np.abs(entries) > excess[owners] * (1 + FEASIBILITY)
         if not large.any():
             return self
-        smaller = np.where(large, np.copysign(excess, entries), entries)
-        worst = np.where(large, box[(entries > 0).astype(int), matrix.indices], 0.0)
-        return Inequalities(with_entries(matrix, smaller), self.upper - row_sums(matrix, (entries - smaller) * worst))
+        smaller = np.where(large, np.copysign(excess[owners], entries), entries)
+        changed, upper = row_sums(matrix, large) > 0, self.upper.copy()
+        upper[changed] = row_sums(matrix, smaller * worst)[changed] - excess[changed] + noise[changed]
+        return Inequalities(with_entries(matrix, smaller), upper)
 
 
 def row_lengths(matrix: Sparse) -> Ints:

@@ -23,23 +23,17 @@ class Bounder:
         self.status = LpStatus.OPTIMAL
         self.bound = self.first_bound = -math.inf  # the latter before any cut
         self.rejected = False  # lazy constraints refused the whole point without giving a cut
-        self._cut_off: Floats | None = None
+        self._cut_off: set[bytes] = set()  # the points at this node for which lazy constraints have given cuts
 
     def run(self, box: Floats, whole_tree: Floats, at_root: Callable[[Solved], None] | None = None) -> Solved | None:
         """Solve and cut. Returns the last LP solution if the node has to be split; `at_root` sees each one."""
         space, cutter, context = self._space, self._cutter, self._space.context
         cutter.begin()
         self.bound = self.first_bound = -math.inf
-        self.rejected, self._cut_off = False, None
+        self.rejected, self._cut_off = False, set()
         while True:
             self.status = space.solve(box)
             self.bound = max(self.bound, space.lp.answer.bound)
-            if self.status is LpStatus.OPTIMAL and self.bound < context.cutoff <= space.problem.objective(
-                space.lp.answer.x
-            ):
-                # Only the perturbation of the costs keeps the node open. With an optimum near 0, no gap covers that.
-                self.status = space.lp.solve_closely(box, context.deadline)
-                self.bound = max(self.bound, space.lp.answer.bound)
             if self.first_bound == -math.inf:
                 self.first_bound = self.bound
             if self.status is LpStatus.UNBOUNDED and space.settings.plugins.lazy is not None:
@@ -65,28 +59,26 @@ class Bounder:
             return solved, True
         if self.bound >= context.cutoff or self.rejected:
             return solved, False
+        if space.leak(solved) is not None:  # whole only within the tolerance: find a solution, then branch
+            fixed = solved.box.copy()
+            fixed[:, space.integers] = np.rint(solved.x[space.integers])
+            feasible = space.propagator.tighten(fixed, solved.box) and space.solve(fixed) is LpStatus.OPTIMAL
+            return solved, feasible and self._submit(space.lp.answer.x)
         # Rounding errors have left the point infeasible, or the bound short of it.
         self.status = space.lp.solve_closely(solved.box, context.deadline)
         self.bound = max(self.bound, space.lp.answer.bound)
         if self.status is not LpStatus.OPTIMAL:
             return None, False
-        if len((solved := space.solved(solved.box)).fractional):
-            return solved, False
-        if self._submit(solved.x):
-            return solved, True
-        fixed = solved.box.copy()  # the point may be whole only within the tolerance
-        fixed[:, space.integers] = np.rint(solved.x[space.integers])
-        if self.bound < context.cutoff and space.lp.solve_closely(fixed, context.deadline) is LpStatus.OPTIMAL:
-            return solved, self._submit(space.lp.answer.x)
-        return solved, False
+        solved = space.solved(solved.box)
+        return solved, not len(solved.fractional) and self._submit(solved.x)
 
     def _submit(self, x: Floats) -> bool:
         """Whether lazy constraints have answered with cuts that change the LP."""
         cuts: Inequalities | None = self._space.submit(x, "LP")
         self.rejected = cuts is not None and not len(cuts)
-        if cuts is None or self.rejected or (self._cut_off is not None and np.array_equal(self._cut_off, x)):
+        if cuts is None or self.rejected or x.tobytes() in self._cut_off:
             return False  # in the last case the LP has these cuts, and its tolerance lets the point stay
-        self._cut_off = x
+        self._cut_off.add(x.tobytes())
         self._cutter.add(cuts)
         return True
 

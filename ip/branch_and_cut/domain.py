@@ -58,7 +58,10 @@ class Domain:
         else:
             box, decisions = inherited.copy(), node.decisions[-1:]
         for _, original, at_least, at_most, _ in decisions:
-            column = self.position[original]
+            if (column := self.position.get(original)) is None:  # in a stored tree, whose presolve had left it free
+                if not at_least <= space.reduction.shift[original] <= at_most:
+                    return None
+                continue
             if at_least > box.item(0, column):
                 box[0, column] = at_least
             if at_most < box.item(1, column):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -146,7 +146,8 @@ class BranchAndCut(Relaxation):
     def _choose(self, node: Node, solved: Solved) -> Choice | None:
         space, own = self.space, self.space.settings.plugins.branching
         if not len(solved.fractional) or solved.bound == -math.inf:
-            return _any_split(space.integers, solved.box, solved.x)
+            leak = space.leak(solved)
+            return _any_split(space.integers if leak is None else np.array([leak]), solved.box, solved.x)
         if own is not None and (column := own(space.view(solved, node.depth))) is not None:
             return _any_split(np.array([self._domain.position[column]]), solved.box, solved.x)
         return self._rule.choose(solved)
@@ -205,8 +206,8 @@ class BranchAndCut(Relaxation):
         self._cutter.absorb(notes)
         self._domain.absorb(notes)
 
-    def portable(self, hint: Any) -> Any:
-        return _Hint(*hint[:5])
+    def portable(self, hint: _Hint) -> _Hint:
+        return hint._replace(box=None, settled=None, by_cost=False)
 
 
 class _WorkLimit(Listener):

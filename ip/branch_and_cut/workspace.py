@@ -3,12 +3,14 @@
 import hashlib
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
 from core_solvers.lp.engine import LpStatus
-from core_solvers.problem import INTEGRALITY, Problem
+from core_solvers.problem import Problem
+from core_solvers.tolerances import CANCELLATION, INTEGRALITY
 from ip.branch_and_cut.settings import NodeView, Settings
 from ip.branching.pseudocosts import PseudoCosts
 from ip.cuts.pool import CutPool
@@ -57,7 +59,7 @@ class Workspace:
             # The search's cutoff also gives away the gap. Points in the gap are discarded by the search alone, since
             # it can then report how good they might have been.
             cutoff = incumbent.cutoff
-            self._value, self.limit = value, cutoff if incumbent.round_up(cutoff) >= value - 1e-9 else value
+            self._value, self.limit = value, cutoff if incumbent.round_up(cutoff) >= value - CANCELLATION else value
 
     def solve(self, box: Floats) -> LpStatus:
         return self.lp.solve(box, self.context.deadline, self.limit)
@@ -68,6 +70,19 @@ class Workspace:
         values = answer.x[self.integers]
         fractional = self.integers[np.abs(values - np.rint(values)) > INTEGRALITY]
         return Solved(box, answer.bound, answer.x, answer.reduced, fractional)
+
+    def leak(self, node: Solved) -> int | None:
+        """The free integer variable whose rounding moves a row or the objective most, unless none moves any."""
+        columns, (lower, upper) = self.integers, node.box[:, self.integers]
+        x = np.clip(node.x[columns], lower, upper)
+        moves = np.abs(x - np.rint(x)) * self._reach[columns]
+        return int(columns[moves.argmax()]) if moves.max(initial=0.0) > CANCELLATION else None
+
+    @cached_property
+    def _reach(self) -> Floats:
+        reach: Floats = np.abs(self.problem.cost)
+        np.maximum.at(reach, self.problem.matrix.indices, np.abs(self.problem.matrix.data))
+        return reach
 
     def incumbent_point(self) -> Floats | None:
         """The incumbent's values. It may lack continuous variables that a method has added, which count as 0."""

@@ -53,8 +53,8 @@ class Reliability:
     def choose(self, node: Solved) -> Choice:
         space = self._space
         rated = space.pseudocosts.rate(node.fractional, node.x)
-        engine, room = space.lp.answer, space.context.cutoff - node.bound
-        if (penalties := engine.penalties(node.fractional)) is not None:
+        room = space.context.cutoff - node.bound
+        if (penalties := space.lp.penalties(node.box, node.fractional, space.context.deadline)) is not None:
             # History tells what a variable is usually worth, the tableau what it is worth at least, here and now.
             rated[1:3] = gains = 0.5 * rated[1:3] + np.where(penalties < room, penalties, 100 * room)
             rated[0] = gains[DOWN] * gains[UP]
@@ -73,27 +73,26 @@ class Reliability:
 
     def _prove(self, node: Solved, column: int, direction: int, penalty: float, room: float) -> float:
         """The bound of a child that its penalty promises to close, which saves solving its LP."""
-        if penalty < room:
+        if not penalty >= room > 0:
             return -math.inf
-        space, box, value = self._space, node.box.copy(), node.x.item(column)
-        box[1 - direction, column] = whole = math.floor(value) + direction
+        space, value = self._space, node.x.item(column)
+        whole = float(math.floor(value) + direction)
         gain = min(penalty, 2 * (space.limit - node.bound) + 1)  # larger multipliers only add rounding errors
-        bound = space.lp.answer.prove(box, column, gain / (whole - value))
+        bound = space.lp.answer.prove(column, whole, gain / (whole - value))
         if bound >= space.context.cutoff:
             space.record_gain(column, direction, abs(whole - value), node.bound, bound)
         return bound
 
     def _probe(self, node: Solved, rated: Floats, ranking: Ints) -> Choice:
-        space, basis = self._space, None
+        space, restore = self._space, self._space.lp.save()
         best, choice, idle = -1.0, None, 0
         for at in ranking[:_MOST_PROBES].tolist():
             column, (_, down, up, count), bounds = node.fractional.item(at), rated[:, at].tolist(), [-math.inf] * 2
             if count < self._reliable and not space.context.deadline.expired:
-                basis = basis or space.lp.save()
                 down, bounds[DOWN] = self._try(node, column, DOWN)
-                space.lp.restore(basis)
+                restore()
                 up, bounds[UP] = self._try(node, column, UP)
-                space.lp.restore(basis)
+                restore()
             tried = Choice(column, node.x.item(column), up <= down, (bounds[DOWN], bounds[UP]))
             if max(bounds) >= space.context.cutoff:  # one child is closed already, so the tree does not widen
                 return tried
@@ -124,12 +123,12 @@ class Penalty(Reliability):
 
     def choose(self, node: Solved) -> Choice:
         space, columns = self._space, node.fractional
-        if (penalties := space.lp.answer.penalties(columns)) is None:
-            columns, basis = columns[:_MOST_PROBES], space.lp.save()
+        if (penalties := space.lp.penalties(node.box, columns, space.context.deadline)) is None:
+            columns, restore = columns[:_MOST_PROBES], space.lp.save()
             penalties = np.zeros((2, len(columns)))
             for direction, at in np.ndindex(penalties.shape):
                 penalties[direction, at] = min(self._try(node, columns.item(at), direction)[0], 1e30)
-                space.lp.restore(basis)
+                restore()
         at = np.abs(penalties[DOWN] - penalties[UP]).argmax()
         return Choice(int(columns[at]), float(node.x[columns[at]]), bool(penalties[UP, at] <= penalties[DOWN, at]))
 

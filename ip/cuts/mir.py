@@ -10,6 +10,8 @@ from ip.cuts.distances import Distances
 from ip.rows import Inequalities, parts, row_maxima, row_sums, with_entries
 
 _LEAST_FRACTION = 0.01  # of the right-hand side; nearer a whole number, rounding errors would decide
+_MOST_RANGE = 1e7  # of a row's terms over its divisor, likewise
+_ROUNDING = 1e-15  # of the right-hand side, relative to the row's terms
 
 
 def rounding_cuts(equations: Sparse, distances: Distances, divisors: int) -> Inequalities:
@@ -86,7 +88,7 @@ def _round(
                         side -= terms[0, k] * terms[2, k]
             limit = np.floor(side / divisor)
             fraction, score = side / divisor - limit, 0.0
-            if _LEAST_FRACTION < fraction < 1 - _LEAST_FRACTION and magnitude[row] < 1e7 * abs(divisor):
+            if _LEAST_FRACTION < fraction < 1 - _LEAST_FRACTION and magnitude[row] < _MOST_RANGE * abs(divisor):
                 activity, norm, inverse, stretch = 0.0, 1e-12, 1 / divisor, 1 / (1 - fraction)
                 for k in range(first, end):
                     a = terms[3, k] * terms[0, k] * inverse
@@ -102,7 +104,7 @@ def _round(
                     norm += a * a if terms[1, k] > 1e-9 else 0.01 * a * a  # those at a bound matter less
                 score = (activity - limit) / math.sqrt(norm) if activity - limit > 1e-4 else 0.0
                 if trial == 3 * length + 5:
-                    upper[row] = limit
+                    upper[row] = limit + _ROUNDING * magnitude[row] * abs(inverse) * stretch
             if score > best * (1 + 1e-9):
                 best, chosen = score, divisor
             elif flipped >= 0:

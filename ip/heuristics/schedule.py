@@ -34,11 +34,11 @@ class Heuristics:
 
     def _round(self, node: Solved) -> None:
         space = self._space
-        basis = space.lp.save()
+        restore = space.lp.save()
         round_unlocked(space, node, self._locks)
         if not space.settings.nested:
             round_and_propagate(space, node)
-        space.lp.restore(basis)
+        restore()
 
     def at_root(self, node: Solved, box: Floats) -> None:
         space = self._space
@@ -61,9 +61,9 @@ class Heuristics:
     def _dive(self, node: Solved) -> None:
         space, incumbent = self._space, self._space.context.incumbent
         if node.bound < incumbent.cutoff:
-            known, before, basis = incumbent.value, space.lp.work, space.lp.save()
+            known, before, restore = incumbent.value, space.lp.work, space.lp.save()
             dive(space, node, next(self._dives), self._locks, self._dive_work + before / 4)
-            space.lp.restore(basis)
+            restore()
             work = space.lp.work - before + 200
             self._diving.charge(work, incumbent.value < known or incumbent.x is None, space.lp.work)
 

@@ -1,18 +1,21 @@
-"""What branch-and-cut asks of an LP solver, and HiGHS in that role."""
+"""What branch-and-cut asks of an LP solver, and the two that fill that role."""
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from core_solvers.arrays import Bools, Floats, Ints
 from core_solvers.deadline import Deadline
+from core_solvers.lp.compiled.engine import Simplex
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
 from core_solvers.problem import Problem
 from ip.propagation import box_of
 from ip.rows import Inequalities
+
+_SHORTFALL = 1e-5  # of a bound below HiGHS's objective, relative, from which the LP is solved afresh
 
 
 class Engine(ABC):
@@ -20,27 +23,20 @@ class Engine(ABC):
 
     bound = -math.inf  # proven, whatever the status
     estimate = -math.inf  # of the minimum, after `LIMIT` too
-    iterations = 0
+    ticks = 0.0  # the work of the last call; a tick is meant to be about a microsecond
     x: Floats
-    reduced: Floats
+    reduced: Floats  # under the multipliers that prove `bound`
 
     @abstractmethod
     def solve(self, box: Floats, deadline: Deadline, cutoff: float, iterations: int | None) -> LpStatus: ...
 
     def penalties(self, columns: Ints) -> Floats | None:
-        """At an optimum, if they are cheap to find: the least gains of rounding each column down, and up.
-
-        They are estimates. See Driebeek, "An algorithm for the solution of mixed integer programming problems".
-        """
+        """At an optimum, if they are cheap to find: estimates of the least gains of rounding each column down, and up."""
         return None
 
-    def prove(self, child: Floats, column: int, price: float) -> float:
-        """A proven bound on a child's box, from the multipliers under which `column` has the reduced cost `price`."""
+    def prove(self, column: int, whole: float, price: float) -> float:
+        """A proven bound for pushing a column to `whole`, at a `price` for each unit: positive up, negative down."""
         return -math.inf
-
-    @abstractmethod
-    def ticks(self) -> float:
-        """The work of the last solve. A tick is meant to be about a microsecond."""
 
     @abstractmethod
     def add_rows(self, rows: Inequalities) -> None: ...
@@ -58,20 +54,51 @@ class Engine(ABC):
         """Rows of the basis inverse: multipliers under which, of the basic variables, one alone remains."""
 
     @abstractmethod
-    def save(self) -> Any:
-        """The basis, for `restore` before any row is added or deleted."""
+    def save(self) -> Callable[[], None]:
+        """A function that brings the present basis back, before any row is added or deleted."""
 
-    @abstractmethod
-    def saved_bytes(self) -> int: ...
 
-    @abstractmethod
-    def restore(self, saved: Any) -> None: ...
+class CompiledEngine(Engine):
+    def __init__(self, problem: Problem) -> None:
+        self.simplex = Simplex(problem)
+
+    def solve(self, box: Floats, deadline: Deadline, cutoff: float, iterations: int | None) -> LpStatus:
+        simplex = self.simplex
+        status = simplex.solve(box, cutoff, iterations)
+        self.bound = self.estimate = simplex.bound
+        self.ticks = 30 + (simplex.iterations + 2) * (1 + simplex.size / 600)
+        if status is LpStatus.OPTIMAL and iterations is None:
+            self.x, self.reduced = simplex.x(), simplex.reduced_costs()
+        return status
+
+    def penalties(self, columns: Ints) -> Floats:
+        return self.simplex.penalties(columns)
+
+    def prove(self, column: int, whole: float, price: float) -> float:
+        return self.simplex.prove(column, whole, price)
+
+    def add_rows(self, rows: Inequalities) -> None:
+        self.simplex.add_rows(rows.matrix, rows.lower, rows.upper)
+
+    def keep_rows(self, kept: Bools) -> None:
+        self.simplex.keep_rows(kept)
+
+    def basic(self) -> Ints:
+        return self.simplex.basic()
+
+    def inverse_rows(self, positions: Ints) -> Floats:
+        return self.simplex.inverse_rows(positions)
+
+    def save(self) -> Callable[[], None]:
+        return self.simplex.save()
 
 
 class HighsEngine(Engine):
-    def __init__(self, problem: Problem, **options: Any) -> None:
+    """`HighsLp` proves its own verdicts of infeasible and unbounded. Bounds are worked out here, from its duals."""
+
+    def __init__(self, problem: Problem, **options: float) -> None:
         self._lp, self._box = HighsLp(problem, **options), box_of(problem)
-        self._columns = problem.num_columns
+        self._columns, self._checker = problem.num_columns, Simplex(problem)
 
     def solve(self, box: Floats, deadline: Deadline, cutoff: float, iterations: int | None) -> LpStatus:
         lp = self._lp
@@ -79,27 +106,33 @@ class HighsEngine(Engine):
             lp.set_bounds(changed, box[0, changed], box[1, changed])
             self._box = box.copy()
         status = lp.solve(deadline, cutoff=cutoff, iterations=iterations)
-        self.iterations, self.bound = lp.iterations(), -math.inf
-        if status is LpStatus.OPTIMAL:
-            self.bound = lp.objective()
-            if iterations is None:
-                solution = lp.highs.getSolution()
-                self.x = np.clip(np.fromiter(solution.col_value, float, self._columns), *box)
-                self.reduced = np.fromiter(solution.col_dual, float, self._columns)
-        elif status in (LpStatus.CUTOFF, LpStatus.INFEASIBLE):
-            self.bound = cutoff if status is LpStatus.CUTOFF else math.inf
+        self.ticks = 150 + (lp.iterations() + 10) * (10 + self._checker.size / 300)
+        if not self._take(status) and self.bound < cutoff and iterations is None and status is LpStatus.OPTIMAL:
+            status = lp.solve_afresh(deadline, good=lambda: self._take(LpStatus.OPTIMAL))
+            self._take(status := lp.solve(deadline) if status is LpStatus.FAILED else status)  # a weak bound will do
+        if status is LpStatus.CUTOFF and self.bound < cutoff and iterations is None:
+            return self.solve(box, deadline, math.inf, None)
         self.estimate = lp.objective() if status is LpStatus.LIMIT else self.bound
         return status
 
-    def ticks(self) -> float:
-        size = (self._lp.highs.getNumNz() + 3 * self._columns) / 300
-        return 150 + (self.iterations + 10) * (10 + size)
+    def _take(self, status: LpStatus) -> bool:
+        """Take over HiGHS's answer, and say whether the proven bound meets its objective."""
+        if status not in (LpStatus.OPTIMAL, LpStatus.CUTOFF):
+            self.bound = math.inf if status is LpStatus.INFEASIBLE else -math.inf
+            return False
+        solution, value = self._lp.highs.getSolution(), self._lp.objective()
+        self.x = np.clip(np.fromiter(solution.col_value, float, self._columns), *self._box)
+        duals = np.array(solution.row_dual) if self._columns else self._lp.duals()
+        self.bound, self.reduced = self._checker.certify(self._box, self.x, duals), self._checker.reduced_costs()
+        return self.bound >= value - _SHORTFALL * (1 + abs(value))
 
     def add_rows(self, rows: Inequalities) -> None:
         self._lp.add_rows(rows.matrix, rows.lower, rows.upper)
+        self._checker.add_rows(rows.matrix, rows.lower, rows.upper)
 
     def keep_rows(self, kept: Bools) -> None:
         self._lp.delete_rows(np.flatnonzero(~kept))
+        self._checker.keep_rows(kept)
 
     def basic(self) -> Ints:
         if not self._lp.highs.getNumNz():  # HiGHS solves such an LP without a factorisation
@@ -110,12 +143,6 @@ class HighsEngine(Engine):
     def inverse_rows(self, positions: Ints) -> Floats:
         return np.array([self._lp.highs.getBasisInverseRow(at)[1] for at in positions.tolist()])
 
-    def save(self) -> Any:
-        return self._lp.basis()
-
-    def saved_bytes(self) -> int:
-        return self._columns + self._lp.highs.getNumRow() + 500
-
-    def restore(self, saved: Any) -> None:
-        if saved.valid:
-            self._lp.set_basis(saved)
+    def save(self) -> Callable[[], None]:
+        basis = self._lp.highs.getBasis()
+        return lambda: self._lp.set_basis(basis) if basis.valid else None

@@ -2,21 +2,20 @@
 
 import math
 from collections import OrderedDict
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
 
-from core_solvers.arrays import Bools, Floats
+from core_solvers.arrays import Bools, Floats, Ints
 from core_solvers.deadline import Deadline
 from core_solvers.lp.engine import LpStatus
 from core_solvers.problem import Problem
 from ip.cuts.separator import TableauRows
-from ip.node_lp.engine import Engine, HighsEngine
-from ip.node_lp.tableau import Tableau
+from ip.node_lp.engine import CompiledEngine, Engine, HighsEngine
 from ip.rows import Inequalities
 
-DENSE_CELLS = 250_000  # rows times columns up to which the dense tableau is the faster engine
+COMPILED_ROWS = 600  # up to which the compiled simplex is the faster engine
 _CALL = 50  # ticks that the caller spends around a solve
 _MOST_TABLEAU_ROWS = 150
 _BOOKMARK_BYTES = 16 * 2**20
@@ -25,15 +24,16 @@ _BOOKMARK_BYTES = 16 * 2**20
 class NodeLp:
     """After a solve, `answer` is the engine that holds the result."""
 
-    def __init__(self, problem: Problem, seed: int = 0, dense_cells: int = DENSE_CELLS) -> None:
+    def __init__(self, problem: Problem, seed: int = 0, compiled_rows: int = COMPILED_ROWS) -> None:
         self.problem, self.cuts = problem, Inequalities.none(problem.num_columns)
         self.work = 0.0  # in ticks; budgets count these rather than seconds, so that runs repeat
         self._seed, self._solves, self._failures = seed % 2**31, 0, 0
         self._backup: HighsEngine | None = None
-        dense = (problem.num_rows + 20) * problem.num_columns <= dense_cells
-        self._engine: Engine = Tableau(problem, seed) if dense else self._highs()
+        self._engine: Engine = CompiledEngine(problem) if problem.num_rows <= compiled_rows else self._highs()
         self.answer: Engine = self._engine
-        self._bookmarks: OrderedDict[int, Any] = OrderedDict()
+        self._optimal: Floats | None = None  # the box at whose optimum `answer` stands
+        self._bookmarks: OrderedDict[int, Callable[[], None]] = OrderedDict()
+        self._most_bookmarks = _BOOKMARK_BYTES // (10 * sum(problem.matrix.shape) + 2000)
         self._marked = self._here = 0  # the number of the last bookmark, and of the one at which the LP stands
 
     def solve(
@@ -43,11 +43,10 @@ class NodeLp:
         engine = self._engine
         self._solves += 1
         status = self._solve_with(engine, box, deadline, cutoff, iterations)
-        if status is LpStatus.FAILED and iterations is None and isinstance(engine, Tableau):
-            engine.refresh()
+        if status is LpStatus.FAILED and iterations is None and isinstance(engine, CompiledEngine):
+            engine.simplex.reset()
             if (status := self._solve_with(engine, box, deadline, cutoff, None)) is LpStatus.FAILED:
                 self._failures += 1
-                engine.reset()
                 if self._failures > 5 + self._solves // 100:
                     self._engine = self._highs()
                     return self._solve_with(self._engine, box, deadline, cutoff, None)
@@ -66,11 +65,11 @@ class NodeLp:
         self, engine: Engine, box: Floats, deadline: Deadline, cutoff: float, limit: int | None
     ) -> LpStatus:
         status = engine.solve(box, deadline, cutoff, limit)
-        self.answer, self._here = engine, 0
-        self.work += engine.ticks() + _CALL
+        self.answer, self._here, self._optimal = engine, 0, box if status is LpStatus.OPTIMAL else None
+        self.work += engine.ticks + _CALL
         return status
 
-    def _highs(self, **options: Any) -> HighsEngine:
+    def _highs(self, **options: float) -> HighsEngine:
         engine = HighsEngine(self.problem, random_seed=self._seed, **options)
         if len(self.cuts):
             engine.add_rows(self.cuts)
@@ -79,11 +78,8 @@ class NodeLp:
     def add_cuts(self, cuts: Inequalities) -> None:
         self.cuts, self._backup = Inequalities.stack([self.cuts, cuts]), None
         self._bookmarks.clear()
-        cells = (self.problem.num_rows + len(self.cuts)) * self.problem.num_columns
-        if isinstance(self._engine, Tableau) and cells > 2 * DENSE_CELLS:
-            self._engine = self._highs()
-        else:
-            self._engine.add_rows(cuts)
+        self._optimal = None
+        self._engine.add_rows(cuts)
 
     def slack_cuts(self) -> Bools:
         """The cuts without which the basis is the same."""
@@ -97,6 +93,13 @@ class NodeLp:
         self._engine.keep_rows(np.concatenate([np.ones(self.problem.num_rows, dtype=bool), ~dropped]))
         self.cuts, self._backup = self.cuts[~dropped], None
         self._bookmarks.clear()
+        self._optimal = None
+
+    def penalties(self, box: Floats, columns: Ints, deadline: Deadline) -> Floats | None:
+        """As `Engine.penalties`, at the optimum over a box. `answer.prove` then speaks of that box."""
+        if self._optimal is not box and isinstance(self._engine, CompiledEngine):
+            self._solve_with(self._engine, box, deadline, math.inf, None)
+        return self.answer.penalties(columns) if self._optimal is box else None
 
     def tableau_rows(self, x: Floats) -> TableauRows:
         """The rows of the basic integer variables that are most fractional in `x`."""
@@ -109,23 +112,19 @@ class NodeLp:
         rows = self.answer.inverse_rows(positions).reshape(len(positions), matrix.shape[0])
         return TableauRows(matrix, sides, sp.csr_array(np.where(np.abs(rows) > 1e-11, rows, 0.0)))
 
-    def save(self) -> Any:
-        """The basis, for `restore` before the cuts change."""
-        return self._engine, self._engine.save()
-
-    def restore(self, saved: Any) -> None:
-        if saved[0] is self._engine:
-            self._engine.restore(saved[1])
+    def save(self) -> Callable[[], None]:
+        """A function that brings the present basis back, before the cuts change."""
+        return self._engine.save()
 
     def bookmark(self) -> int:
         """Remember the basis for a node's second child, until newer ones crowd it out or the cuts change."""
         self._marked = self._here = self._marked + 1
-        if len(self._bookmarks) * self._engine.saved_bytes() > _BOOKMARK_BYTES:
+        if len(self._bookmarks) > self._most_bookmarks:
             self._bookmarks.popitem(last=False)
         self._bookmarks[self._marked] = self.save()
         return self._marked
 
     def return_to(self, bookmark: int) -> None:
         """Any basis is a valid start, so a bookmark that is lost, or another worker's, costs only time."""
-        if bookmark != self._here and (saved := self._bookmarks.pop(bookmark, None)) is not None:
-            self.restore(saved)
+        if bookmark != self._here and (restore := self._bookmarks.pop(bookmark, None)) is not None:
+            restore()

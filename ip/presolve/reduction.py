@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.arrays import Floats, Ints, Sparse
 from core_solvers.problem import Problem
+from core_solvers.tolerances import ROUNDING
 from ip.rows import Inequalities
 
 
@@ -42,25 +42,26 @@ class Reduction:
         """Inequalities on the original variables, written in the remaining ones."""
         return Inequalities(rows.matrix @ self.spread, rows.upper - rows.matrix @ self.shift)
 
-    def changed(self, **changes: Any) -> Reduction:
+    def changed(self, **changes: Floats | Sparse) -> Reduction:
         """Other rows or bounds on the same variables."""
         return dataclasses.replace(self, problem=self.problem.replace(**changes))
 
     def substituted(self, kept: Ints, spread: Sparse, shift: Floats) -> Reduction:
         """Write the present variables as `spread @ y + shift`, where `y` are the `kept` ones."""
         old = self.problem
-        moved = old.matrix @ shift
+        sides = np.array([old.row_lower, old.row_upper]) - old.matrix @ shift
+        sides[np.abs(sides) <= ROUNDING * (abs(old.matrix) @ np.abs(shift))] = 0.0  # or an emptied row might not hold
         matrix = _without_noise(old.matrix @ spread, abs(old.matrix) @ abs(spread))
         cost = old.cost @ spread
-        cost[np.abs(cost) <= 1e-14 * (np.abs(old.cost) @ abs(spread))] = 0.0
-        sides = old.row_lower - moved, old.row_upper - moved, old.lower[kept], old.upper[kept]
-        problem = Problem(cost, matrix, *sides, old.integer[kept], old.objective(shift))
+        cost[np.abs(cost) <= ROUNDING * (np.abs(old.cost) @ abs(spread))] = 0.0
+        box = old.lower[kept], old.upper[kept]
+        problem = Problem(cost, matrix, sides[0], sides[1], *box, old.integer[kept], old.objective(shift))
         spread = sp.csr_array(self.spread @ spread)
         return Reduction(self.original, problem, self.columns[kept], spread, self.restore(shift))
 
 
 def _without_noise(matrix: Sparse, magnitudes: Sparse) -> Sparse:
     """Drop what is left of terms that cancel."""
-    if not matrix.nnz or np.abs(matrix.data).min() > 1e-9:
+    if not matrix.nnz or np.abs(matrix.data).min() > ROUNDING * magnitudes.data.max():
         return matrix
-    return matrix.multiply(abs(matrix) > 1e-14 * magnitudes)
+    return matrix.multiply(abs(matrix) > ROUNDING * magnitudes)

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from core_solvers.arrays import Floats
 from core_solvers.deadline import NEVER, Deadline
 from core_solvers.problem import Problem
+from core_solvers.tolerances import CANCELLATION, FEASIBILITY
 from ip.presolve.probing import probe
 from ip.presolve.reduction import Reduction
 from ip.propagation import Propagator, box_of
@@ -80,13 +81,13 @@ def _drop_needless_sides(reduction: Reduction) -> Reduction:
     step = _common_divisors(problem)
     whole = step > 0
     lower, upper = lower.copy(), upper.copy()
-    lower[whole] = step[whole] * np.ceil((lower[whole] - 1e-6) / step[whole])
-    upper[whole] = step[whole] * np.floor((upper[whole] + 1e-6) / step[whole])
-    if (lower > upper + 1e-6 * np.maximum(1.0, np.abs(upper))).any():
+    lower[whole] = step[whole] * np.ceil((lower[whole] - FEASIBILITY) / step[whole])
+    upper[whole] = step[whole] * np.floor((upper[whole] + FEASIBILITY) / step[whole])
+    if (lower > upper + FEASIBILITY + np.where(whole, 0.0, CANCELLATION * np.abs(upper))).any():
         raise _Infeasible
     rows = Inequalities(matrix, upper)
-    low_holds = rows.greatest_activity(box[::-1]) >= lower - 1e-9
-    high_holds = rows.greatest_activity(box) <= upper + 1e-9
+    low_holds = rows.greatest_activity(box[::-1]) >= lower - CANCELLATION
+    high_holds = rows.greatest_activity(box) <= upper + CANCELLATION
     kept, equation = ~(low_holds & high_holds), lower >= upper  # equations stay whole, for substitution
     lower = np.where(low_holds & ~equation, -np.inf, np.minimum(lower, upper))
     upper = np.where(high_holds & ~equation, np.inf, upper)

@@ -21,7 +21,7 @@ from decomp.methods.benders.subproblems import Answers, Ask
 from decomp.models.stochastic.family import Family
 
 if TYPE_CHECKING:
-    from decomp.methods.benders.kernels.solver import SmallSolver
+    from decomp.methods.benders.kernels import SmallSolver
 
 _STRIDE = 200  # members solved between looks at the clock
 _TOLERANCE = 1e-7  # HiGHS's own
@@ -55,9 +55,9 @@ class LinearSolver:
         self.family = family
         self.small: SmallSolver | None = None
         if compiled:
-            from decomp.methods.benders.kernels import solver
+            from decomp.methods.benders import kernels
 
-            self.small = solver.SmallSolver(family)
+            self.small = kernels.SmallSolver(family)
 
     @cached_property
     def general(self) -> _WarmLp:

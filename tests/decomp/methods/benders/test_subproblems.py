@@ -10,7 +10,7 @@ from core_solvers.deadline import NEVER
 from core_solvers.lp.engine import LpStatus
 from core_solvers.problem import Problem
 from decomp.methods.benders.form import of_stochastic
-from decomp.methods.benders.kernels.solver import SmallSolver
+from decomp.methods.benders.kernels import SmallSolver
 from decomp.methods.benders.linear import LinearSolver
 from decomp.methods.benders.subproblems import Ask
 from decomp.models.stochastic.family import Family

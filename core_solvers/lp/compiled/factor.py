@@ -31,6 +31,17 @@ class Etas(NamedTuple):
 
 
 @subroutine
+def add_column(columns: Lines, j: int, times: float, vector: Floats) -> None:
+    """Add a multiple of a column of `[W, I]` to a vector."""
+    start, position, value = columns
+    if j >= len(start) - 1:
+        vector[j - len(start) + 1] += times
+    else:
+        for at in range(start[j], start[j + 1]):
+            vector[position[at]] += times * value[at]
+
+
+@subroutine
 def forward(etas: Etas, first: int, count: int, vector: Floats) -> None:
     """Multiply a column by the inverse, in place."""
     start, position, value, row, reciprocal = etas

@@ -1,1 +1,0 @@
-"""Compiled solvers for subproblems so small and so many that a general solver's set-up would outweigh the solve."""

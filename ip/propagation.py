@@ -59,7 +59,9 @@ class Propagator:
 
         `settled` is a wider box that needed no tightening: only rows whose variables differ from it are visited.
         """
-        work = _propagate(box, self._nothing if settled is None else settled, self._patience, self._matrix, self._scratch)
+        work = _propagate(
+            box, self._nothing if settled is None else settled, self._patience, self._matrix, self._scratch
+        )
         self.work += abs(work)
         return work > 0
 

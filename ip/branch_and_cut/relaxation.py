@@ -64,7 +64,7 @@ class BranchAndCut(Relaxation):
     def evaluate(self, node: Node, context: Context) -> Outcome:
         self.space.enter(context)
         self._cutter.added = 0
-        outcome = self._evaluate(node, node.hint or _NO_HINT)
+        outcome = self._evaluate(node, node.hint if isinstance(node.hint, _Hint) else _NO_HINT)
         outcome.cuts = self._cutter.added
         return outcome
 
@@ -206,8 +206,8 @@ class BranchAndCut(Relaxation):
         self._cutter.absorb(notes)
         self._domain.absorb(notes)
 
-    def portable(self, hint: _Hint) -> _Hint:
-        return hint._replace(box=None, settled=None, by_cost=False)
+    def portable(self, hint: object) -> object:
+        return hint._replace(box=None, settled=None, by_cost=False) if isinstance(hint, _Hint) else None
 
 
 class _WorkLimit(Listener):

@@ -31,7 +31,7 @@ class Engine(ABC):
     def solve(self, box: Floats, deadline: Deadline, cutoff: float, iterations: int | None) -> LpStatus: ...
 
     def penalties(self, columns: Ints) -> Floats | None:
-        """At an optimum, if they are cheap to find: estimates of the least gains of rounding each column down, and up."""
+        """At an optimum, if they are cheap: estimates of the least gains of rounding each column down, and up."""
         return None
 
     def prove(self, column: int, whole: float, price: float) -> float:

@@ -29,7 +29,7 @@ def price(columns: Lines, duals: Floats, cost: Floats, scale: float, reduced: Fl
 def lagrangian_bound(lp: Lp, duals: Floats, scale: float, negligible: float, reduced: Floats) -> tuple[float, float]:
     """The bound that row multipliers prove, however they were found, and the size of its terms.
 
-    With the costs at a `scale` of 0, the rows are widened by their tolerance, and a positive bound proves infeasibility.
+    At a `scale` of 0 for the costs, rows are widened by their tolerance, and a positive bound proves infeasibility.
     As in any LP solver, a `negligible` reduced cost does not count on an open side.
     """
     price(lp.columns, duals, lp.cost, scale, reduced)

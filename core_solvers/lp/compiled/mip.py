@@ -7,11 +7,12 @@ import numpy as np
 from core_solvers.arrays import Bools, Floats
 from core_solvers.deadline import NEVER, Deadline
 from core_solvers.lp.compiled.branching import new_tree, propagate, search
+from core_solvers.lp.compiled.factor import Lines
 from core_solvers.lp.compiled.state import BASIC, Lp, new_lp
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs_mip import MipAnswer
 from core_solvers.problem import Problem
-from core_solvers.tolerances import CANCELLATION
+from core_solvers.tolerances import CANCELLATION, FEASIBILITY
 
 WORK = 3e7  # nodes times size, after which HiGHS's cuts and presolve are the better bet
 _MOST_NODES, _DIVE_NODES = 100_000, 60
@@ -60,9 +61,9 @@ def minimise(
     n = len(integer)
     if not relaxed < math.inf:
         return MipAnswer(LpStatus.INFEASIBLE, math.inf) if relaxed > 0 else MipAnswer(LpStatus.LIMIT, -math.inf)
-    point = lp.x[:n].copy()
+    point, sides = lp.x[:n].copy(), np.array([lp.lower[n:], lp.upper[n:]])
     if (np.abs(point - np.rint(point)) <= lp.tolerance[:n])[integer].all():
-        return MipAnswer(LpStatus.OPTIMAL, relaxed, [np.where(integer, np.rint(point), point)])
+        return _rounded(MipAnswer(LpStatus.OPTIMAL, relaxed), point, integer, lp.rows, sides)
     whole = integer | _slacks_are_whole(lp, integer)
     if not propagate(lp.rows, whole, lp.lower, lp.upper):
         return MipAnswer(LpStatus.INFEASIBLE, math.inf)
@@ -74,9 +75,22 @@ def minimise(
         answer = _dive(small, whole[kept], relaxed - constant)
     else:
         answer = _below_targets(small, whole[kept], relaxed - constant, cutoff - constant, deadline, work)
-    for part in answer.points:
-        point[kept] = np.where(whole[kept], np.rint(part), part)
-    return MipAnswer(answer.status, answer.bound + constant, [point] * len(answer.points))
+    verdict = MipAnswer(answer.status, answer.bound + constant)
+    if not answer.points:
+        return verdict
+    point[kept] = answer.points[0]
+    return _rounded(verdict, point, whole, lp.rows, sides)
+
+
+def _rounded(verdict: MipAnswer, x: Floats, integer: Bools, rows: Lines, sides: Floats) -> MipAnswer:
+    """The verdict with its point made exactly whole. If that breaks a row, only the bound is left."""
+    point = np.where(integer, np.rint(x), x)
+    if (point != x).any():
+        terms = rows.value * point[rows.position]
+        slacks = -np.bincount(np.repeat(np.arange(sides.shape[1]), np.diff(rows.start)), terms, sides.shape[1])
+        if (np.maximum(sides[0] - slacks, slacks - sides[1]) > FEASIBILITY).any():
+            return MipAnswer(LpStatus.LIMIT, verdict.bound)
+    return MipAnswer(verdict.status, verdict.bound, [point])
 
 
 def _below_targets(lp: Lp, integer: Bools, bound: float, cutoff: float, deadline: Deadline, work: float) -> MipAnswer:

@@ -96,7 +96,7 @@ def pickled(document, members):
 @pytest.mark.parametrize(
     ("cause", "change"),
     [
-        ("needs a newer decomp", lambda document, _: document.update(version=2)),
+        ("needs a newer decomp", lambda document, _: document.update(version=3)),
         ("other than rows of numbers", pickled),
         ("damaged", lambda document, _: document["content"].pop("nodes")),
         ("no root", lambda document, _: (tree := document["content"]["tree"]).update(parent=tree["depth"])),

@@ -39,19 +39,19 @@ class Hints:
 
     def multipliers_on(self, problem: Problem, rows: Ints) -> Floats | None:
         """Multipliers with the right signs for these rows of `problem`, whose first rows are the model's."""
-        if self.multipliers is None or np.isnan(known := _padded(self.multipliers, rows)).all():
+        if self.multipliers is None or np.isnan(known := padded(self.multipliers, rows)).all():
             return None
         return signed_for_rows(np.nan_to_num(known), problem.row_lower[rows], problem.row_upper[rows])
 
     def point_in(self, problem: Problem, columns: Ints, deadline: Deadline) -> Floats | None:
         """A solution of `problem`, whose variables are these `columns` of the model, near the start."""
-        if self.x is None or np.isnan(known := _padded(self.x, columns)).all():
+        if self.x is None or np.isnan(known := padded(self.x, columns)).all():
             return None
         return nearest(problem, known, deadline.within(_PROJECTING_SECONDS))
 
 
-def _padded(values: Floats, places: Ints) -> Floats:
-    """A method may have added rows or variables after the model's."""
+def padded(values: Floats, places: Ints) -> Floats:
+    """NaN for the rows or variables that were added after the model's."""
     return np.append(values, np.nan)[np.minimum(places, len(values))]
 
 

@@ -32,7 +32,7 @@ def repaired(problem: Problem, x: Floats, deadline: Deadline) -> Floats | None:
 
 
 def _kept_in_turn(problem: Problem, x: Floats, deadline: Deadline) -> Iterator[Bools]:
-    """All the values, and then those that the relaxation agrees with.
+    """All the values; those that the relaxation agrees with; and those that its reduced costs also support well.
 
     After Danna, Rothberg and Le Pape, "Exploring relaxation induced neighborhoods to improve MIP solutions".
     """
@@ -41,7 +41,9 @@ def _kept_in_turn(problem: Problem, x: Floats, deadline: Deadline) -> Iterator[B
         yield given
     lp = HighsLp(problem)
     if lp.glance(deadline) is LpStatus.OPTIMAL:
-        yield np.abs(lp.x() - x) <= INTEGRALITY
+        yield (agreed := np.abs(lp.x() - x) <= INTEGRALITY)
+        doubtful = np.argsort(np.where(agreed, np.abs(lp.reduced_costs()), np.inf))[: (given & ~agreed).sum()]
+        yield agreed & ~np.isin(np.arange(len(x)), doubtful)
 
 
 def nearest(problem: Problem, x: Floats, deadline: Deadline) -> Floats | None:

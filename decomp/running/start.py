@@ -4,13 +4,15 @@ import logging
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from core_solvers.arrays import Floats
 from core_solvers.deadline import Deadline
 from core_solvers.lp.conflict import conflicting_rows
 from core_solvers.model import Model
 from core_solvers.problem import Problem
-from decomp.hints import Hints
+from core_solvers.scaling import Scaling
+from decomp.hints import Hints, padded
 from decomp.models.extended import ExtendedProblem
 from decomp.models.stochastic.problem import StochasticProblem
 from decomp.options import Options
@@ -19,7 +21,7 @@ from ip.run import Run
 
 _SHARE, _MOST_SECONDS = 0.2, 10.0  # of the time limit, and without one
 _EARLIER_SHARE = 0.1  # of the earlier solve's time, for mending its solution
-_TINY, _TINY_SECONDS = 1000, 1.0  # nonzeros; with so few that share is too short to measure
+_TINY, _TINY_SECONDS = 1000, 1.0  # nonzeros; with so few, any repair is quick, and that share too short to measure
 _EXPLAINING_SECONDS, _ROWS_SHOWN = 0.5, 4
 _MOST_COLUMNS = 200_000  # of an extensive form; a larger one's first stage is left to Benders as a hint
 
@@ -28,7 +30,7 @@ def take_start(model: Model, options: Options, run: Run) -> Options:
     """Offer the start, and return the options with its hints in the units of `model`, which methods are given."""
     if not isinstance(hints := options.start, Hints):
         return options
-    hints = _scaled(hints, run)
+    hints = _scaled(hints, model, run.scaling)
     if hints.x is not None and not run.proven:
         deadline = run.deadline.within(min(_SHARE * run.deadline.remaining, _MOST_SECONDS))
         if hints.earlier_seconds is not None:
@@ -42,13 +44,19 @@ def take_start(model: Model, options: Options, run: Run) -> Options:
     return options.replace(start=hints)
 
 
-def _scaled(hints: Hints, run: Run) -> Hints:
-    x, multipliers, columns, scaling = hints.x, hints.multipliers, hints.columns, run.scaling
+def _scaled(hints: Hints, model: Model, scaling: Scaling) -> Hints:
+    """A reformulation may have added rows and variables after the user's."""
+    x, multipliers, columns = hints.x, hints.multipliers, hints.columns
+    if columns is not None:
+        units = scaling.scaled_point(np.ones(model.num_columns))
+        columns = (columns @ sp.diags_array(units, format="csr")[: columns.shape[1]]).tocsr()
     return replace(
         hints,
-        x=None if x is None else scaling.scaled_point(x),
-        multipliers=None if multipliers is None else scaling.scaled_duals(multipliers),
-        columns=None if columns is None else (columns * scaling.scaled_point(np.ones(columns.shape[1]))).tocsr(),
+        x=None if x is None else scaling.scaled_point(padded(x, np.arange(model.num_columns))),
+        multipliers=None
+        if multipliers is None
+        else scaling.scaled_duals(padded(multipliers, np.arange(model.num_rows))),
+        columns=columns,
     )
 
 
@@ -78,14 +86,15 @@ def _from_earlier(model: Model, x: Floats, seconds: float, run: Run, deadline: D
         return "the earlier solution is still feasible"
     # Benders mends a stochastic solution from its first stage, and to mend an LP is to solve it.
     if not isinstance(model, StochasticProblem) and (problem := _written_out(model)) and problem.integer.any():
-        seconds = _TINY_SECONDS if problem.matrix.nnz < _TINY else _EARLIER_SHARE * seconds
-        if _mend(problem, x, run, deadline.within(seconds)):
+        tiny = problem.matrix.nnz < _TINY
+        if _mend(problem, x, run, deadline.within(_TINY_SECONDS if tiny else _EARLIER_SHARE * seconds), insist=tiny):
             return f"the earlier solution was repaired: {fault}"
     return f"the earlier solution is only a guide: {fault}"
 
 
-def _mend(problem: Problem, x: Floats, run: Run, deadline: Deadline) -> bool:
-    for attempt in (repaired, nearest) if problem.integer.any() else (nearest,):
+def _mend(problem: Problem, x: Floats, run: Run, deadline: Deadline, insist: bool = True) -> bool:
+    """The nearest solution is a MIP as large as the model, and blind to costs, so it is a last resort."""
+    for attempt in [repaired] * bool(problem.integer.any()) + [nearest] * insist:
         if (point := attempt(problem, x, deadline)) is not None and _fault(point, run) is None:
             return True
     return False

@@ -1,15 +1,20 @@
 """Linear programs in SciPy's manner."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from core_solvers.arrays import Floats, Sparse
 from core_solvers.deadline import Deadline
 from core_solvers.errors import InputError, Unsupported
 from core_solvers.lp.duality import dual_bound
 from core_solvers.lp.engine import LpEngine, LpStatus
 from core_solvers.lp.highs import HighsLp
+from core_solvers.lp.simplex import SimplexLp, SimplexSettings
 from core_solvers.problem import Problem
 from core_solvers.result import Iterate, LocalResult, Status
 
@@ -17,15 +22,15 @@ _METHODS = "highs", "simplex", "primal", "dual", "primal-dual"
 
 
 def linprog(
-    c: Any,
-    A_ub: Any = None,
-    b_ub: Any = None,
-    A_eq: Any = None,
-    b_eq: Any = None,
-    bounds: Any = (0, None),
+    c: ArrayLike,
+    A_ub: ArrayLike | Sparse | None = None,
+    b_ub: ArrayLike | None = None,
+    A_eq: ArrayLike | Sparse | None = None,
+    b_eq: ArrayLike | None = None,
+    bounds: object = (0, None),
     *,
     method: str | None = None,
-    basis: Any = None,
+    basis: ArrayLike | None = None,
     ranging: bool = False,
     history: bool = False,
     max_iterations: int | None = None,
@@ -48,27 +53,29 @@ def linprog(
     if method == "highs" and needs_own:
         raise Unsupported("a basis, ranging, a history and simplex settings need a method other than highs")
     trail: list[Iterate] = []
-    engine: Any = HighsLp(problem) if method == "highs" else _own(problem, method, settings, trail if history else None)
+    own = None if method == "highs" else _own(problem, method, settings, trail if history else None)
+    engine: LpEngine = own or HighsLp(problem)
     if basis is not None:
         engine.set_basis(basis)
     deadline = Deadline(time_limit)
     status = engine.solve(deadline, iterations=max_iterations)
-    facts = _facts(problem, engine, status, deadline)
-    if method != "highs":
-        facts["details"]["basis"] = engine.basis()
-    if ranging and status is LpStatus.OPTIMAL:
-        facts["details"]["cost_ranges"], facts["details"]["side_ranges"] = engine.ranging()
-    return LocalResult(method=method, history=trail, **facts)
+    result = replace(_result(problem, engine, status, deadline), method=method, iterations=engine.iterations())
+    result.history.extend(trail)
+    if own is not None:
+        result.details["basis"] = own.basis()
+        if ranging and status is LpStatus.OPTIMAL:
+            result.details["cost_ranges"], result.details["side_ranges"] = own.ranging()
+    return result
 
 
-def _problem(c: Any, rows: dict[str, tuple[Any, Any]], bounds: Any) -> Problem:
+def _problem(c: ArrayLike, rows: dict[str, tuple[object, object]], bounds: object) -> Problem:
     constraints = []
     for kind, (matrix, sides) in rows.items():
         if (matrix is None) != (sides is None):
             raise InputError(f"A_{kind} and b_{kind} must be given together")
         if matrix is not None:
             constraints.append((matrix, sides if kind == "eq" else -np.inf, sides))
-    if bounds is not None and not hasattr(bounds, "lb"):
+    if isinstance(bounds, Sequence | np.ndarray):  # and not SciPy's `Bounds`
         pairs = np.array(bounds, dtype=object)
         if pairs.ndim not in (1, 2) or pairs.shape[-1] != 2:
             raise InputError("bounds must be a pair (lower, upper), or one pair for each variable")
@@ -76,9 +83,7 @@ def _problem(c: Any, rows: dict[str, tuple[Any, Any]], bounds: Any) -> Problem:
     return Problem.from_arrays(c, bounds=bounds, constraints=constraints)
 
 
-def _own(problem: Problem, method: str, settings: dict[str, Any], trail: list[Iterate] | None) -> LpEngine:
-    from core_solvers.lp.simplex import SimplexLp, SimplexSettings
-
+def _own(problem: Problem, method: str, settings: dict[str, Any], trail: list[Iterate] | None) -> SimplexLp:
     if unknown := set(settings) - set(SimplexSettings.__dataclass_fields__):
         raise InputError(f"linprog has no option {min(unknown)}")
 
@@ -89,33 +94,32 @@ def _own(problem: Problem, method: str, settings: dict[str, Any], trail: list[It
     return SimplexLp(problem, SimplexSettings("auto" if method == "simplex" else method, **settings), record)
 
 
-def _facts(problem: Problem, engine: LpEngine, status: LpStatus, deadline: Deadline) -> dict[str, Any]:
-    facts: dict[str, Any] = {"iterations": engine.iterations(), "details": {}}
+def _result(problem: Problem, engine: LpEngine, status: LpStatus, deadline: Deadline) -> LocalResult:
     if status is LpStatus.INFEASIBLE:
-        return facts | {"status": "infeasible", "bound": math.inf, "details": {"ray": engine.dual_ray()}}
+        return LocalResult(status="infeasible", bound=math.inf, details={"ray": engine.dual_ray()})
     if status is LpStatus.UNBOUNDED:
-        return facts | {"status": "unbounded", "value": -math.inf, "details": {"ray": engine.primal_ray()}}
+        return LocalResult(status="unbounded", value=-math.inf, details={"ray": engine.primal_ray()})
     if status is not LpStatus.OPTIMAL:
         limit: Status = "time_limit" if deadline.expired else "iteration_limit"
-        return facts | {"status": limit if status is LpStatus.LIMIT else "stalled"}
+        return LocalResult(status=limit if status is LpStatus.LIMIT else "stalled")
     x, duals = engine.x(), engine.duals()
     value = problem.objective(x)
     bound = min(dual_bound(problem, duals, tolerance=1e-6 * max(1.0, np.abs(problem.cost).max())), value)
     proven = problem.violation(x) is None and value - bound <= 1e-6 * max(1.0, abs(value))
-    return facts | {
-        "status": "optimal" if proven else "stalled",
-        "message": "" if proven else "the answer failed its check: the numbers may be badly scaled",
-        "x": x,
-        "value": value,
-        "bound": bound,
-        "residual": value - bound,
-        "violation": _violation(problem, x),
-        "multipliers": duals,
-        "bound_multipliers": engine.reduced_costs(),
-    }
+    return LocalResult(
+        status="optimal" if proven else "stalled",
+        message="" if proven else "the answer failed its check: the numbers may be badly scaled",
+        x=x,
+        value=value,
+        bound=bound,
+        residual=value - bound,
+        violation=_violation(problem, x),
+        multipliers=duals,
+        bound_multipliers=engine.reduced_costs(),
+    )
 
 
-def _violation(problem: Problem, x: Any) -> float:
+def _violation(problem: Problem, x: Floats) -> float:
     activity = problem.matrix @ x
     excesses = problem.lower - x, x - problem.upper, problem.row_lower - activity, activity - problem.row_upper
     return float(np.concatenate(excesses).max(initial=0.0))

@@ -47,6 +47,8 @@ class GrowingPool(LocalPool):
 
     def strained(self, kit: Kit, seconds: float) -> None:
         excused, self._excused = self._excused, self.excused()
+        if self._wanted - self.lent <= 1:
+            return
         self._strain += max(0.0, seconds - (self._excused - excused))
         if self._strain < PATIENCE or kit.number in self._travels:
             return

@@ -6,7 +6,8 @@ import atexit
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from operator import methodcaller
 from typing import cast
 
@@ -106,11 +107,28 @@ class LocalPool(ElasticPool):
 
     def __init__(self, size: int) -> None:
         super().__init__()
+        self.lent = 0
         for _ in range(size):
             self.join(ThreadLink(size == 1))  # with one worker nothing could overlap, so spare the hand-over
 
     def serves(self, seat: Seat, kit: Kit) -> bool:
         return kit.gil_free or seat.number == 1
+
+    def serving(self, kit: Kit) -> list[Seat]:
+        return super().serving(kit)[: max(1, self.size - self.lent)]
+
+    @contextmanager
+    def lend(self, cores: int) -> Iterator[None]:
+        self._add_lent(cores)
+        try:
+            yield
+        finally:
+            self._add_lent(-cores)
+
+    def _add_lent(self, cores: int) -> None:
+        with self._lock:
+            self.lent += cores
+            self._ready.clear()
 
 
 class LocalCoordinator(Coordinator[Running]):
@@ -136,9 +154,8 @@ class LocalCoordinator(Coordinator[Running]):
             raise self._error
         return finished
 
-    def call(self, method: Callable[[Running, *Arguments], Value] | str, *arguments: *Arguments) -> Value:
-        name = method if isinstance(method, str) else method.__name__
-        return cast(Value, methodcaller(name, *arguments)(self._program))
+    def call(self, method: Callable[[Running, *Arguments], Value], *arguments: *Arguments) -> Value:
+        return cast(Value, methodcaller(method.__name__, *arguments)(self._program))
 
     def cancel(self) -> None:
         self._program.cancel()

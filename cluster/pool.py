@@ -5,7 +5,8 @@ from __future__ import annotations
 import time
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, Self, TypeVar, TypeVarTuple
@@ -149,6 +150,11 @@ class Pool(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
+
+    @contextmanager
+    def lend(self, cores: int) -> Iterator[None]:
+        """Inside, the caller uses so many of this machine's cores itself. Crews that work here shrink to match."""
+        yield
 
     def activity(self) -> list[tuple[int, float, float, float]]:
         """Stretches of work: the worker, their start and end on `clock`, and the seconds of them spent on tasks."""

@@ -29,7 +29,7 @@ class Coordinator(ABC, Generic[Running]):
         """Whether the program has ended, after waiting up to `timeout`. Its exception, if any, is raised here."""
 
     @abstractmethod
-    def call(self, method: Callable[[Running, *Arguments], Value] | str, *arguments: *Arguments) -> Value:
+    def call(self, method: Callable[[Running, *Arguments], Value], *arguments: *Arguments) -> Value:
         """Call a method of the program, while it runs or after. It travels by its name."""
 
     @abstractmethod

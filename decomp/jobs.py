@@ -3,28 +3,31 @@
 from __future__ import annotations
 
 import dataclasses
+import math
+import os
 import time
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from cluster import jobs
-from cluster.errors import ClusterError
+from cluster.errors import ClusterError, GaveUp
 from cluster.pool import Pool
 from core_solvers.errors import InputError, SolverError
+from core_solvers.model import Model
 from decomp.findings import Progress, relative_gap
 from decomp.inputs import as_model, resolved
 from decomp.options import Options
 from decomp.report.progress import display
 from decomp.result import Result
-from decomp.running.checkpoints.keeper import anchored
-from decomp.running.failures import plain_errors
-from decomp.running.solve import Solve
+from decomp.running.checkpoints.folder import FILE, PREVIOUS, anchored, made, put_aside, store
+from decomp.running.failures import failure, plain_errors
+from decomp.running.solve import Seen, Solve
+from decomp.running.watch import Watch
 
 if TYPE_CHECKING:
     import networkx as nx
 
-_POLL_SECONDS = 0.25
 _GRACE_SECONDS = 3.0  # for a method to return once it must stop; after that its state is taken as it stands
 
 
@@ -45,6 +48,7 @@ class JobStatus:
     bound: float | None = None
     gap: float | None = None
     error: str | None = None
+    restarts: int = 0  # of its coordinator
     log: tuple[str, ...] = dataclasses.field(default=(), repr=False)
 
     @property
@@ -57,7 +61,7 @@ class JobSolve(Solve):
 
     lasting = True
 
-    def __init__(self, model: Any, options: Options) -> None:
+    def __init__(self, model: Model, options: Options) -> None:
         super().__init__(model, options)
         self._submitted = time.time()
         self._end: tuple[Progress, Result | None] | None = None
@@ -77,16 +81,22 @@ class JobSolve(Solve):
         return super().result(final) if self._end is None else self._end[1]
 
     def status(self) -> JobStatus:
-        progress, run = self.progress(), self._run
-        same = "method", "seconds", "nodes", "open_nodes", "objective", "bound", "log"
+        progress, run = self.news(Seen()).progress, self._run
         return JobStatus(
             id="",
             status="waiting" if run is None else progress.status,
-            model=getattr(self.model, "name", "") or f"{self.model.num_columns} columns",
+            model=self.model.name or f"{self.model.num_columns} columns",
             submitted=self._submitted,
             workers=0 if run is None or self._end is not None else run.pool.live,
             gap=relative_gap(progress.objective, progress.bound),
-            **{name: getattr(progress, name) for name in same},
+            method=progress.method,
+            seconds=progress.seconds,
+            nodes=progress.nodes,
+            open_nodes=progress.open_nodes,
+            objective=progress.objective,
+            bound=progress.bound,
+            log=progress.log,
+            restarts=self.restarts,
         )
 
 
@@ -103,7 +113,7 @@ class Job:
         if self._last is not None:
             return self._last[0]
         with plain_errors():
-            status: JobStatus = dataclasses.replace(self._coordinator.call("status"), id=self.id)
+            status = dataclasses.replace(self._coordinator.call(JobSolve.status), id=self.id)
         try:
             self._coordinator.wait(0.1 if status.done else 0.0)
         except Exception as error:
@@ -116,7 +126,7 @@ class Job:
         if self._last is not None:
             return self._last[1]
         with plain_errors():
-            result = self._coordinator.call("result", False)
+            result = self._coordinator.call(JobSolve.result, False)
         if result is None:
             raise InputError(f"job {self.id} has not started: it is {self.status().status}")
         return result
@@ -138,19 +148,32 @@ class Job:
         """
         if self._last is not None:
             return self._last[1]
-        with plain_errors(self._coordinator):
-            self._await_end(timeout, quiet)
-            result: Result = self._coordinator.call("result")
+        with plain_errors():
+            try:
+                result = self._awaited(math.inf if timeout is None else timeout, quiet)
+            except GaveUp as error:
+                raise failure(error, self._coordinator.call(JobSolve.result, True)) from None
         if not keep:
             self._last = dataclasses.replace(self.status(), status=result.status), result
             self.remove()
         return result
 
+    def save_checkpoint(self, folder: str | os.PathLike[str]) -> None:
+        """Fetch the job's checkpoint, which it keeps whether asked to or not, into a folder to `resume` from."""
+        with plain_errors():
+            self._coordinator.call(JobSolve.preserve)
+            stamps, files = self._coordinator.call(JobSolve.checkpoint_files, {})
+        if FILE not in files:
+            raise InputError(f"job {self.id} has no checkpoint: it is {self.status().status}")
+        files.pop(PREVIOUS, None)
+        put_aside(place := made(folder))
+        store(place, stamps, files)
+
     def cancel(self) -> None:
         """Stop the job. Its best solution and bound can still be fetched, with the status `interrupted`."""
         if self._last is None:
             with plain_errors():
-                self._coordinator.call("cancel")
+                self._coordinator.cancel()
             with suppress(Exception):  # an error of the job itself is for `result` to raise
                 self._coordinator.wait(_GRACE_SECONDS)
 
@@ -158,25 +181,20 @@ class Job:
         """Stop the job and drop its result."""
         self._coordinator.close()
 
-    def _await_end(self, timeout: float | None, quiet: bool) -> None:
-        lines, began, give_up = 0, time.monotonic(), float("inf")
+    def _awaited(self, timeout: float, quiet: bool) -> Result:
+        end = time.monotonic() + timeout
         with display(quiet) as screen:
-            while True:
-                ended = self._coordinator.wait(_POLL_SECONDS if timeout is None else min(timeout, _POLL_SECONDS))
-                screen.show(progress := self._coordinator.call("progress", lines))
-                lines += len(progress.log)
-                if progress.must_stop:
-                    give_up = min(give_up, time.monotonic() + _GRACE_SECONDS)
-                if ended or time.monotonic() > give_up:
-                    return
-                if timeout is not None and time.monotonic() - began >= timeout:
+            watch = Watch(self._coordinator, screen.show, _GRACE_SECONDS)
+            while not watch.look(max(0.0, end - time.monotonic())):
+                if time.monotonic() >= end:
                     raise TimeoutError(f"job {self.id} has not ended yet")
+            return watch.result()
 
     def __repr__(self) -> str:
         return f"Job({self.id!r})"
 
 
-def submit(problem: Any, **options: Any) -> Job:
+def submit(problem: object, **options: Any) -> Job:
     """Start a solve on a running Ray cluster, and return at once. The keywords are those of `solve`.
 
     The folders `checkpoint` and `resume` are on the cluster's head node.
@@ -184,6 +202,8 @@ def submit(problem: Any, **options: Any) -> Job:
     settings = Options.from_keywords(options)
     if settings.backend == "local":
         raise InputError("a job runs on a Ray cluster, so it cannot use the local back end")
+    if settings.solution is not None:
+        raise InputError("a job cannot write a solution file here; fetch it with its result or a snapshot")
     model = as_model(problem)
     settings = anchored(resolved(model, settings))
     with plain_errors():

@@ -41,6 +41,7 @@ class Options:
     quiet: bool = True
     checkpoint: str | os.PathLike[str] | None = None
     resume: str | os.PathLike[str] | None = None
+    solution: str | os.PathLike[str] | None = None  # a file that always holds the best solution so far
     start: Any = None  # a solution: a vector, a mapping from names to values, or a solution file
     hooks: Hooks | None = None
     node_order: str = "plunge"

@@ -43,8 +43,8 @@ class ActorCoordinator(Coordinator[Running]):
     def wait(self, timeout: float) -> bool:
         return bool(self._ask("wait", timeout))
 
-    def call(self, method: Callable[[Running, *Arguments], Value] | str, *arguments: *Arguments) -> Value:
-        return cast(Value, self._ask("call", method if isinstance(method, str) else method.__name__, arguments))
+    def call(self, method: Callable[[Running, *Arguments], Value], *arguments: *Arguments) -> Value:
+        return cast(Value, self._ask("call", method.__name__, arguments))
 
     def cancel(self) -> None:
         self._ask("cancel")
@@ -141,13 +141,10 @@ class RayCoordinator(Coordinator[Running]):
         coordinator = self._started(timeout)
         return coordinator is not None and coordinator.wait(timeout)
 
-    def call(self, method: Callable[[Running, *Arguments], Value] | str, *arguments: *Arguments) -> Value:
-        name = method if isinstance(method, str) else method.__name__
-        if name == "cancel":
-            return cast(Value, self.cancel())
+    def call(self, method: Callable[[Running, *Arguments], Value], *arguments: *Arguments) -> Value:
         with self._lock:
             if self._chosen is None:
-                return cast(Value, methodcaller(name, *arguments)(self._program))
+                return cast(Value, methodcaller(method.__name__, *arguments)(self._program))
         return self._running().call(method, *arguments)
 
     def cancel(self) -> None:

@@ -27,12 +27,13 @@ from cluster.remote.actors import Actors
 from cluster.remote.folders import PrivateFolder
 from cluster.remote.parcel import import_path
 from cluster.remote.relay import Answer, Request, Settings, receive, send
-from cluster.remote.shell import OWN_ENVIRONMENT, Parcel
+from cluster.remote.shell import FIRST, OWN_ENVIRONMENT, Parcel
 from cluster.remote.terms import Terms
 
 LATE_SECONDS = 30.0  # for which a ray:// address is tried, since a head's client server starts after the head
 _CONNECT_SECONDS, _START_SECONDS = 25.0, 180.0
 _REPLY_SECONDS, _SPARE_SECONDS = 60.0, 1.0  # for the child to answer: by itself, and after a call's own timeout
+_MAIN = f"import {FIRST}; from cluster.remote.relay import main; main()"
 _QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 
@@ -61,7 +62,7 @@ class Gateway(Actors):
         if token_file := os.environ.get("RAY_AUTH_TOKEN_PATH"):
             changes["RAY_AUTH_TOKEN_PATH"] = os.path.abspath(token_file)
         env = os.environ | changes | {OWN_ENVIRONMENT: json.dumps({k: os.environ.get(k) for k in changes})}
-        command = [sys.executable, "-P", "-c", "from cluster.remote.relay import main; main()", json.dumps(settings)]
+        command = [sys.executable, "-P", "-c", _MAIN, json.dumps(settings)]
         # A terminal's Ctrl-C does not reach another session. Ray would import from the working directory.
         place = settings.folder or os.path.abspath(os.sep)
         self._child = subprocess.Popen(

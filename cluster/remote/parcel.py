@@ -10,9 +10,10 @@ import types
 import zipfile
 from functools import cache
 from importlib.machinery import EXTENSION_SUFFIXES
+from pathlib import Path
 from typing import Any
 
-from cluster.remote.shell import Parcel, digest, sources
+from cluster.remote.shell import Parcel, digest, package_sources, sources
 
 OWN_PACKAGES = ("cluster", "core_solvers", "decomp", "ip")
 _MOST_BYTES = 20 * 2**20  # of source in one of the user's packages
@@ -26,13 +27,23 @@ def for_a_cluster(preload: str) -> Parcel:
     """The solver, and the user's own modules: those that are loaded, are pure Python and were not installed."""
     packages = {}
     for name in sorted({*OWN_PACKAGES, "cloudpickle", *_users_packages()}):
-        if 0 < sum(map(len, (files := sources(name)).values())) <= _MOST_BYTES:
+        if 0 < sum(map(len, (files := _sources(name)).values())) <= _MOST_BYTES:
             buffer = io.BytesIO()
             with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
                 for place, text in files.items():
                     archive.writestr(place, text)
             packages[name] = digest(files), buffer.getvalue()
     return {"path": [], "directory": None, "packages": packages, "preload": preload}
+
+
+def own_digest() -> str:
+    """Of all the solver's source."""
+    return digest({place: text for name in OWN_PACKAGES for place, text in _sources(name).items()})
+
+
+def _sources(name: str) -> dict[str, bytes]:
+    """A user's module may hide one of our packages by its name."""
+    return package_sources(Path(__file__).parents[2] / name) if name in OWN_PACKAGES else sources(name)
 
 
 def import_path() -> list[str]:

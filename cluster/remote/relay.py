@@ -128,7 +128,7 @@ class _Relay:
                 raise Unavailable(explain(address, error)) from None
         else:
             with suppress(AttributeError):  # the names are private; if Ray changes them, it starts as usual
-                _hasten(ray._private.node.Node)
+                _hasten(ray._private.node.Node, ray._private.utils)
             ray.init("local", num_cpus=cpus, num_gpus=0, include_dashboard=False, _temp_dir=folder, **quiet)
         self.session = Session()
 
@@ -154,10 +154,13 @@ def _as_ours(error: Exception) -> ClusterError:
     return error if isinstance(error, ClusterError) else Disconnected(f"Ray failed: {_in_short(error)}")
 
 
-def _hasten(node: Any) -> None:
+def _hasten(node: Any, utilities: Any) -> None:
     """Shorten a private Ray's start, for which `ray.init` has no switch."""
     for service in "start_monitor", "start_api_server", "start_log_monitor":  # each a Python process of no use here
         setattr(node, service, lambda *_, **__: None)
+    utilities.get_dashboard_dependency_error = (
+        ImportError  # the agent then gathers no metrics, and opens no port for them
+    )
     start = node.start_ray_processes
 
     def start_and_await(self: Any) -> None:

@@ -21,6 +21,7 @@ from types import FrameType
 from typing import NotRequired, Protocol, TypedDict
 
 OWN_ENVIRONMENT = "DECOMP_OWN_ENVIRONMENT"  # what the variables that were changed for a private Ray had been
+FIRST = "decomp"  # is imported first, since it finds our packages behind a user's modules of the same names
 
 
 class Parcel(TypedDict):
@@ -64,6 +65,7 @@ class Shell:
             if self.folder is not None:
                 self.folder.mkdir(exist_ok=True)
                 write_whole(self.folder / "role", pickle.dumps((role, parcel)))
+            importlib.import_module(FIRST)
             module, name = role.split(":")
             self.inner = vars(importlib.import_module(module))[name](parcel, self.folder)
         except (ImportError, OSError) as error:
@@ -123,8 +125,11 @@ def sources(name: str) -> dict[str, bytes]:
     origin = Path(spec.origin or "")
     if spec.submodule_search_locations is None:
         return {f"{name}.py": origin.read_bytes()}
-    files = sorted(origin.parent.rglob("*.py"))
-    return {f"{name}/{file.relative_to(origin.parent).as_posix()}": file.read_bytes() for file in files}
+    return package_sources(origin.parent)
+
+
+def package_sources(folder: Path) -> dict[str, bytes]:
+    return {file.relative_to(folder.parent).as_posix(): file.read_bytes() for file in sorted(folder.rglob("*.py"))}
 
 
 def digest(files: dict[str, bytes]) -> str:

@@ -5,14 +5,12 @@ import dataclasses
 import json
 import sys
 import time
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
 
 from core_solvers.errors import SolverError
 from decomp.cli import solve
+from decomp.jobs import Job, JobStatus, attach, list_jobs, submit
 from decomp.options import Options
-
-if TYPE_CHECKING:
-    from decomp.jobs import Job, JobStatus
 
 _COLUMNS = ("id", "status", "submitted", "workers", "nodes", "objective", "bound", "model")
 _FORMATS = {"objective": ".12g", "bound": ".12g", "gap": ".4%", "seconds": ".1f"}
@@ -20,8 +18,10 @@ _LOG_LINES = 5
 _WAITING = "waiting for a first worker; it starts as soon as the cluster has a free CPU"
 
 
-def register(commands: Any) -> None:
-    def command(name: str, run: Any, purpose: str, more: str = "") -> argparse.ArgumentParser:
+def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+    def command(
+        name: str, run: Callable[[argparse.Namespace], int], purpose: str, more: str = ""
+    ) -> argparse.ArgumentParser:
         parser = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}. {more}")
         parser.set_defaults(command=run)
         if name not in ("submit", "jobs"):
@@ -39,6 +39,7 @@ def register(commands: Any) -> None:
     parser = command("status", _status, "show how far a job is")
     parser.add_argument("--tree", metavar="FILE", help="write the search tree as it is now, as .graphml or .json")
     parser.add_argument("--solution", metavar="FILE", help="write the best solution so far")
+    parser.add_argument("--checkpoint", metavar="DIR", help="fetch a checkpoint to resume from, even of a failed job")
     parser = command("result", _result, "wait for a job and fetch its result", "The job is then removed.")
     parser.add_argument("--keep", action="store_true", help="leave the job on the cluster")
     solve.add_output_flags(parser)
@@ -46,15 +47,11 @@ def register(commands: Any) -> None:
     parser.add_argument("--remove", action="store_true", help="drop its result too")
 
 
-def _attach(arguments: argparse.Namespace) -> "Job":
-    from decomp.jobs import attach
-
+def _attach(arguments: argparse.Namespace) -> Job:
     return attach(arguments.id, arguments.address)
 
 
 def _submit(arguments: argparse.Namespace) -> int:
-    from decomp.jobs import submit
-
     Options.from_keywords(solve.keywords(arguments))
     job = submit(solve.read_model(arguments), **solve.keywords(arguments))
     print(json.dumps({"id": job.id}) if arguments.json else job.id, flush=True)
@@ -70,8 +67,6 @@ def _submit(arguments: argparse.Namespace) -> int:
 
 
 def _jobs(arguments: argparse.Namespace) -> int:
-    from decomp.jobs import list_jobs
-
     found = list_jobs(arguments.address)
     if arguments.json:
         print(json.dumps([dataclasses.asdict(status) for status in found]))
@@ -85,6 +80,8 @@ def _jobs(arguments: argparse.Namespace) -> int:
 def _status(arguments: argparse.Namespace) -> int:
     job = _attach(arguments)
     _show(job.status(), arguments.json)
+    if arguments.checkpoint:
+        job.save_checkpoint(arguments.checkpoint)
     if arguments.tree or arguments.solution:
         snapshot = job.snapshot()
         if arguments.tree:
@@ -120,7 +117,7 @@ def _cancel(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _show(status: "JobStatus", as_json: bool) -> None:
+def _show(status: JobStatus, as_json: bool) -> None:
     if as_json:
         print(json.dumps(dataclasses.asdict(status)))
         return
@@ -129,7 +126,7 @@ def _show(status: "JobStatus", as_json: bool) -> None:
         print(f"{key:11} {text}")
 
 
-def _in_words(status: "JobStatus") -> dict[str, str]:
-    facts = dataclasses.asdict(status) | {"log": None}
+def _in_words(status: JobStatus) -> dict[str, str]:
+    facts = dataclasses.asdict(status) | {"log": None, "restarts": status.restarts or None}
     facts["submitted"] = time.strftime("%Y-%m-%d %H:%M", time.localtime(status.submitted)) if status.submitted else None
     return {key: format(value, _FORMATS.get(key, "")) for key, value in facts.items() if value not in (None, "")}

@@ -12,7 +12,7 @@ import decomp
 from core_solvers.errors import InputError, SolverError
 from decomp.cli import process
 
-_MODULES = ("solve", "inspect", "files", "example", "jobs")
+_MODULES = ("solve", "inspect", "files", "example", "jobs", "compile")
 INTERRUPTED, BAD_INPUT, FAILURE = 130, 2, 1
 
 
@@ -36,7 +36,7 @@ def main(words: Sequence[str] | None = None) -> int:
     else:
         arguments = parser().parse_args(words)
     try:
-        return arguments.command(arguments)
+        return int(arguments.command(arguments))
     except InputError as error:
         print(f"decomp: {error}", file=sys.stderr)
         return BAD_INPUT

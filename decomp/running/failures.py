@@ -1,26 +1,26 @@
 """The cluster's errors as the ones that users know."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
-from cluster.errors import ClusterError, Unavailable, WorkersDied
-from cluster.program import Coordinator
+from cluster.errors import ClusterError, Unavailable
 from core_solvers.errors import InputError, SolverError
+from decomp.result import Result
+
+
+def failure(error: ClusterError, result: Result | None) -> SolverError:
+    """`result` has the best solution and a valid bound, as far as they are known."""
+    kept = "" if result is None else f" (best objective {result.objective}, proven bound {result.bound})"
+    failed = SolverError(f"{error}{kept}")
+    failed.result = result
+    return failed
 
 
 @contextmanager
-def plain_errors(coordinator: Coordinator | None = None) -> Iterator[None]:
-    """If the workers failed, the coordinator still has the incumbent and a valid bound: the error's `result`."""
+def plain_errors() -> Iterator[None]:
     try:
         yield
     except Unavailable as error:
         raise InputError(str(error)) from None
     except ClusterError as error:
-        result = None
-        if coordinator is not None and isinstance(error, WorkersDied):
-            with suppress(ClusterError):
-                result = coordinator.call("result")
-        kept = "" if result is None else f" (best objective {result.objective}, proven bound {result.bound})"
-        failure = SolverError(f"{error}{kept}")
-        failure.result = result
-        raise failure from None
+        raise failure(error, None) from None

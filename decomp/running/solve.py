@@ -1,8 +1,10 @@
 """One solve as a program for the coordinator."""
 
 import math
+from typing import NamedTuple
 
 from cluster.pool import Pool
+from core_solvers.arrays import Floats
 from core_solvers.compile_clock import COMPILING
 from core_solvers.deadline import Deadline
 from core_solvers.model import Model
@@ -11,10 +13,27 @@ from decomp.findings import Progress
 from decomp.methods.plugins import all_hooks, plugins_for
 from decomp.options import Options
 from decomp.result import Result
-from decomp.running import steps
+from decomp.running import memory, steps
+from decomp.running.checkpoints.folder import Files, Luggage, Stamps, changes, target
 from decomp.running.checkpoints.keeper import Keeper
 from decomp.running.events import EventListener
 from ip.run import Run
+
+
+class Seen(NamedTuple):
+    """What a client has been told so far."""
+
+    restarts: int = 0  # each begins a new log
+    lines: int = 0
+    objective: float | None = None
+
+
+class News(NamedTuple):
+    progress: Progress = Progress()
+    seen: Seen | None = None  # once these are told; None before the start
+    x: Floats | None = None  # if it is new
+    workers: int = 0
+    blocks: int = 0
 
 
 class Solve:
@@ -22,8 +41,8 @@ class Solve:
 
     lasting = False  # whether the coordinator stays after the end, as a job's does
 
-    def __init__(self, model: Model, options: Options) -> None:
-        self.model, self.options = model, options
+    def __init__(self, model: Model, options: Options, luggage: Luggage | None = None) -> None:
+        self.model, self.options, self._luggage = model, options, luggage
         self._deadline = Deadline(options.seconds)  # from now, so that starting Ray counts
         self._run: Run | None = None
         self._keeper: Keeper | None = None
@@ -38,17 +57,22 @@ class Solve:
         run = Run(judge, pool, deadline, gap=gap, node_limit=options.node_limit, node_order=options.node_order)
         run.method = options.method
         pool.say, pool.excused = run.say, lambda: COMPILING.seconds
-        if options.checkpoint is not None or options.resume is not None or pool.shelter is not None:
-            self._keeper = Keeper(run, options)
-            self.options = self._keeper.start()
+        if self._luggage is not None and pool.shelter is not None:
+            options = self._luggage.unpack(options, pool.shelter.folder)
+        if target(options) is not None or pool.shelter is not None:
+            keeper = Keeper(run, options, self.lasting)
+            self.options, self._keeper = keeper.start(), keeper
         self._run = run
+        if self.restarts:
+            run.details["restarts"] = self.restarts
         if self._cancelled:
             run.interrupt()
         try:
-            self._solve(judge, run)
+            with memory.limited(run, options.memory_limit):
+                self._solve(judge, run)
         finally:
             if self._keeper is not None:
-                self._keeper.finish(self.lasting)
+                self._keeper.finish()
             self._ended = True
 
     def _solve(self, judge: Judge, run: Run) -> None:
@@ -67,6 +91,32 @@ class Solve:
         if self._run is not None and not self._ended:
             self._run.interrupt()
 
+    def preserve(self) -> None:
+        if self._keeper is not None:
+            self._keeper.save()
+
+    def news(self, seen: Seen) -> News:
+        """A solution is in the checkpoint's folder before anybody is told of it."""
+        if (run := self._run) is None:
+            return News()
+        first_line = seen.lines if seen.restarts == self.restarts else 0
+        progress = self.progress(first_line)
+        x = run.incumbent.x if progress.objective != seen.objective else None
+        if self._keeper is not None:
+            self._keeper.secure()
+        seen = Seen(self.restarts, first_line + len(progress.log), progress.objective)
+        return News(progress, seen, None if x is None else run.scaling.user_point(x), run.pool.size, run.blocks)
+
+    @property
+    def restarts(self) -> int:
+        return 0 if self._run is None or self._run.pool.shelter is None else self._run.pool.shelter.restarts
+
+    def checkpoint_files(self, known: Stamps) -> tuple[Stamps, Files]:
+        """For a client that cannot see the folder."""
+        if self._keeper is None or self._run is None or self._run.pool.shelter is None:
+            return {}, {}
+        return changes(self._keeper.folder, known)
+
     def progress(self, first_line: int = 0) -> Progress:
         if (run := self._run) is None:
             return Progress()
@@ -81,7 +131,7 @@ class Solve:
     def result(self, final: bool = True) -> Result | None:
         """The state now, or None before the start. With `final`, a method that overruns its limit is not awaited."""
         if final and self._keeper is not None:
-            self._keeper.finish(self.lasting)
+            self._keeper.finish()
         ended = self._ended
         return None if self._run is None else Result.of(self._run, self._status(self._run, final or ended), ended)
 

@@ -19,6 +19,7 @@ from ip.search.explorer import Explorer, Report, Task
 from ip.search.frontier import Frontier
 from ip.search.node import Status
 from ip.search.relaxation import Context, Relaxation
+from ip.search.tree import Tree
 
 COORDINATOR = 0  # its number in the tree record
 _TASK_SECONDS = {"local": 0.03, "ray": 0.1}  # long enough to hide the cost of a message
@@ -42,6 +43,8 @@ def search(run: Run, make: Callable[[], Relaxation], *, farm_nodes: bool = True)
         return
     with ExitStack() as hired:
         with closing(make()) as relaxation:
+            if run.inherited and not all(map(relaxation.understands, run.tree.pending())):
+                state = _afresh(run)
             explorer = Explorer(relaxation, run.incumbent)
             alone = not farm_nodes or (run.pool.backend == "local" and run.pool.size == 1)
             while state.unfinished and (alone or len(run.tree) == 1):
@@ -55,6 +58,13 @@ def search(run: Run, make: Callable[[], Relaxation], *, farm_nodes: bool = True)
                 state.explore_here(explorer)
                 crew.stood_in(time.thread_time() - began)
         state.farm_out(crew)
+
+
+def _afresh(run: Run) -> "_Search":
+    run.say("the saved tree branches in a way that this version does not, so it starts again")
+    with run.lock:
+        run.tree, run.floor, run.incumbent_node = Tree(), math.inf, None
+    return _Search(run)
 
 
 @dataclass

@@ -19,6 +19,10 @@ class Ledger:
         self._common = 0  # how much of the log a new reader has heard already
         self._numbers = 0
 
+    @property
+    def nbytes(self) -> int:
+        return 8 * self._numbers
+
     def merge(self, author: int, notes: list[Note]) -> None:
         for note in notes:
             if note.additive:

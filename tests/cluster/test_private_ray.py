@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 import decomp
+from benchmarks import stops
 from tests.cluster.programs import eventually, market_split, processes_marked
 from tests.ip.test_search import knapsacks
 from tests.models import oracle
@@ -95,6 +96,18 @@ def test_ctrl_c_to_the_whole_group_gives_the_best_so_far_and_a_checkpoint(room, 
     resumed = decomp.solve(room / "hard.mps", gap=0, resume=tmp_path, time_limit=0)
     assert resumed.nodes >= answer["nodes"]
     assert resumed.objective <= answer["objective"]
+
+
+def test_a_scheduler_that_signals_every_process_costs_no_work_and_leaves_no_file_for_long(room):
+    decomp.write(room / "model.mps", model := market_split(3, seed=1))
+    optimum = oracle(model)[1]
+    for number, left in (signal.SIGKILL, 1), (signal.SIGTERM, 0):  # the second Ray removes the folder of the first
+        shutil.rmtree(room / "state", ignore_errors=True)
+        printed = stops.stopped(room, number, lambda: stops.reports(room))
+        assert stops.reports(room)
+        assert not list(stops.faults(room, number, printed, optimum))
+        assert len(list(room.glob("decomp-*"))) == left
+    eventually(lambda: not processes_marked(str(room)), 30)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])

@@ -3,12 +3,14 @@
 import json
 import os
 import signal
+import time
 
 import networkx as nx
 import numpy as np
 import pytest
 
 import decomp
+from cluster.remote.terms import MOST_RESTARTS
 from decomp.cli.main import main
 from decomp.hooks import Hooks
 from decomp.running.checkpoints import keeper
@@ -50,7 +52,7 @@ def test_a_job_from_submission_to_result_on_the_command_line(tmp_path, capsys):
     assert (code, f"no job {job.id}" in err) == (2, True)
 
 
-def test_a_restarted_coordinator_goes_on_from_its_own_checkpoint(tmp_path):
+def test_a_restarted_coordinator_goes_on_from_its_own_checkpoint_and_says_so(tmp_path, capsys):
     def crash_once(event):
         """Runs on the coordinator, and lets it save first."""
         with open(tmp_path / "nodes", "a") as seen:
@@ -63,7 +65,9 @@ def test_a_restarted_coordinator_goes_on_from_its_own_checkpoint(tmp_path):
 
     problem, optimum = case("branch-and-cut")
     job = decomp.submit(problem, method="branch-and-cut", gap=0, workers=1, hooks=Hooks(on_node=crash_once))
-    result = job.result()
+    result = job.result(quiet=False)
+    assert "the coordinator was restarted" in capsys.readouterr().err
+    assert result.details["restarts"] == job.status().restarts == 1
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum))
     assert_well_formed_tree(result)
     pids = (tmp_path / "nodes").read_text().split()
@@ -71,6 +75,32 @@ def test_a_restarted_coordinator_goes_on_from_its_own_checkpoint(tmp_path):
     assert pids.count(pids[-1]) <= result.nodes - 100
     assert "the coordinator was restarted" in job.status().log
     assert len(job.tree()) == len(result.record)
+
+
+def test_a_job_whose_coordinator_keeps_dying_fails_with_its_solution_and_a_checkpoint(tmp_path, capsys):
+    """Five deaths are only written down, since each takes seconds."""
+
+    def crash(event):
+        import gc
+
+        own = next(thing for thing in gc.get_objects() if type(thing) is keeper.Keeper)
+        if own.run.nodes > 30:
+            for death in range(1, MOST_RESTARTS + 1):
+                (own.folder / f"restart-{death}").touch()
+            os.kill(os.getpid(), signal.SIGTERM)  # as a scheduler would, which leaves time for a last save
+            time.sleep(60)
+
+    problem, optimum = case("branch-and-cut")
+    job = decomp.submit(problem, method="branch-and-cut", gap=0, workers=1, hooks=Hooks(on_node=crash))
+    with pytest.raises(decomp.SolverError, match="the coordinator died 6 times") as caught:
+        job.result()
+    assert problem.violation(caught.value.result.x) is None
+    assert [status.status for status in decomp.list_jobs()] == ["failed"]
+    assert main(["status", job.id, "--checkpoint", str(tmp_path / "state")]) == 0
+    job.remove()
+    assert decomp.solve(problem, resume=tmp_path / "state", gap=0, time_limit=0).nodes > 30
+    result = decomp.solve(problem, resume=tmp_path / "state", gap=0)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum))
 
 
 def test_a_task_that_kills_its_workers_ends_in_an_error_that_keeps_the_answer_so_far(tmp_path, ray_backend):

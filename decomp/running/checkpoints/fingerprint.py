@@ -6,7 +6,7 @@ import types
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property, partial
-from typing import Any
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,16 +17,23 @@ from core_solvers.problem import Problem
 _MOST_DEPTH = 40  # of references from object to object
 
 
-def fingerprint(value: Any) -> str:
+@runtime_checkable
+class _Compiled(Protocol):
+    """By Numba."""
+
+    py_func: object
+
+
+def fingerprint(value: object) -> str:
     """A hash of all the numbers in a model. A user's function counts with its code and the data that it refers to."""
     return _Walk().digest(value, 0).hex()
 
 
 class _Walk:
     def __init__(self) -> None:
-        self._seen: dict[int, tuple[bytes, Any]] = {}  # the object is kept, so that its id is not used again
+        self._seen: dict[int, tuple[bytes, object]] = {}  # the object is kept, so that its id is not used again
 
-    def digest(self, value: Any, depth: int) -> bytes:
+    def digest(self, value: object, depth: int) -> bytes:
         if value is None or isinstance(value, str | bytes | int | float | complex | np.generic | range | slice):
             return repr(value.item() if isinstance(value, np.generic) else value).encode() + b";"
         if id(value) not in self._seen and depth < _MOST_DEPTH:
@@ -37,7 +44,7 @@ class _Walk:
             self._seen[id(value)] = state.digest(), value
         return self._seen.get(id(value), (b"deep",))[0]
 
-    def _pieces(self, value: Any, depth: int) -> Iterator[bytes]:
+    def _pieces(self, value: object, depth: int) -> Iterator[bytes]:
         if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
             yield repr(value.shape).encode()
             yield (value.astype("<f8") + 0.0).tobytes()
@@ -47,7 +54,7 @@ class _Walk:
             yield from (self.digest(part, depth) for part in _parts(value))
 
 
-def _parts(value: Any) -> list[Any]:
+def _parts(value: object) -> list[object]:
     """What makes a value what it is."""
     match value:
         case Problem():  # names change nothing
@@ -55,7 +62,7 @@ def _parts(value: Any) -> list[Any]:
             return [value.cost, value.matrix, *sides, value.integer, value.offset + 0.0, bool(value.maximize)]
         case np.ndarray():
             return [value.tolist()]
-        case _ if sp.issparse(value):
+        case sp.sparray() | sp.spmatrix():
             matrix = value.tocsr()
             return [matrix.shape, matrix.data, matrix.indices, matrix.indptr]
         case list() | tuple():
@@ -85,22 +92,23 @@ def _parts(value: Any) -> list[Any]:
             return [value.__func__]
         case property():
             return [value.fget]
-        case _ if hasattr(value, "py_func"):  # compiled by Numba
+        case _Compiled():
             return [value.py_func]
     return [type(value), _state(value)]
 
 
-def _state(value: Any) -> Any:
+def _state(value: object) -> object:
     """An object's attributes, without those that are only caches."""
-    if attributes := getattr(value, "__dict__", None):
-        kind = type(value)
-        return sorted((k, v) for k, v in attributes.items() if not isinstance(getattr(kind, k, 0), cached_property))
+    with suppress(TypeError):  # it has no `__dict__`
+        if attributes := vars(value):
+            members = {name: member for kind in reversed(type(value).__mro__) for name, member in vars(kind).items()}
+            return sorted(pair for pair in attributes.items() if not isinstance(members.get(pair[0]), cached_property))
     with suppress(Exception):
         return [list(part) if isinstance(part, Iterator) else part for part in value.__reduce_ex__(4)[1:]]
     return None
 
 
-def _closure(function: types.FunctionType) -> list[Any]:
+def _closure(function: types.FunctionType) -> list[object]:
     values = []
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # not assigned yet

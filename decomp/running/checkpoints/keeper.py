@@ -1,181 +1,177 @@
 """When checkpoints are written and read."""
 
-import os
+import math
 import threading
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from core_solvers.errors import InputError
+from core_solvers.model import ProblemView
+from core_solvers.problem import Problem
 from decomp.methods.catalogue import NAMES
 from decomp.options import Options
-from decomp.running.checkpoints.checkpoint import Checkpoint, mismatch, model_fingerprint, search_settings
+from decomp.running.checkpoints.checkpoint import Checkpoint, Settings, model_fingerprint, this_code
+from decomp.running.checkpoints.folder import FILE, PREVIOUS, SOLUTION, made, put_aside, saved_file, target
+from decomp.structure.given import given_blocks
 from ip.run import Run
 
-FILE, PREVIOUS = "checkpoint.zip", "previous.zip"
-INTERVAL = 10.0  # seconds, at least
+INTERVAL = 2.0  # seconds, at least
 _COST_SHARE = 0.02  # of the time, at most
-
-
-def anchored(options: Options) -> Options:
-    """With absolute folders, since a coordinator has another working directory."""
-    folders = {name: getattr(options, name) for name in ("checkpoint", "resume")}
-    for name, folder in folders.items():
-        if folder is not None and not (isinstance(folder, str | os.PathLike) and os.fspath(folder)):
-            raise InputError(f"{name} must be the name of a folder, not {folder!r}")
-    return options.replace(**{name: os.path.abspath(folder) for name, folder in folders.items() if folder is not None})
-
-
-def prepare(model: Any, options: Options) -> Options:
-    """On the client: refuse a bad folder at once, and make it fit to resume from even before Ray has started."""
-    options = anchored(options)
-    source = _saved_file(options)
-    file = None if options.checkpoint is None else _folder(options.checkpoint) / FILE
-    if file is not None and source is None and not file.exists():
-        marks: dict[str, Any] = {"model": model_fingerprint(model, options), "settings": search_settings(options)}
-        with suppress(InputError):  # the coordinator will warn of a full disk
-            Checkpoint(columns=model.num_columns, **marks).write(file)
-    return options
+_SOLUTION_SECONDS = 0.5
 
 
 class Keeper:
     """Restores a run, then saves it from a thread of its own, so that a long step of a method delays nothing.
 
-    The file goes to the user's folder or, without one, to the coordinator's shelter, where only a restart finds it.
+    The files go to the user's folder or, without one, to the coordinator's shelter. There only a restart finds them,
+    unless the coordinator is `lasting`, as a job's is.
     """
 
-    def __init__(self, run: Run, options: Options) -> None:
+    def __init__(self, run: Run, options: Options, lasting: bool) -> None:
         self.run, self.options = run, options
-        self._shelter = run.pool.shelter
-        self._asked = options.checkpoint if options.checkpoint is not None else options.resume
-        self._model = "" if self._asked is None else model_fingerprint(run.original, options)
-        self._settings: dict[str, Any] = {}
-        self._file: Path | None = None
+        self._shelter, asked = run.pool.shelter, target(options)
+        self._asked, self._wanted = asked is not None, asked is not None or lasting
+        if asked is None:
+            assert self._shelter is not None
+            self.folder = self._shelter.folder
+        else:
+            self.folder = asked if options.checkpoint is None else made(asked)
+        self._model = model_fingerprint(run.original, options) if self._wanted else ""
+        self._settings = Settings.of(options)
         self._lock, self._stop = threading.Lock(), threading.Event()
+        self._secured = math.inf  # the value of the best solution on disk
         self._failing = self._finished = False
 
     def start(self) -> Options:
-        """Restore what there is. Returns the options to go on with: `auto` gives way to a method that was named."""
-        source = _saved_file(self.options)
-        if self._asked is not None:
-            self._file = (_folder(self._asked) if self.options.checkpoint is not None else Path(self._asked)) / FILE
-        elif self._shelter is not None:
-            self._file = self._shelter.folder / FILE
-        if self._shelter is not None and self._shelter.restarted_after is not None:
+        """Restore what there is. Returns the options to go on with, which name the saved method and its blocks."""
+        source, file = saved_file(self.options), self.folder / FILE
+        # A mark that the user's folder holds this solve's state, and no longer an earlier one's.
+        mark = None if self._shelter is None else self._shelter.folder / "checkpointed"
+        if self._shelter is not None and self._shelter.restarts:
             self.run.say("the coordinator was restarted")
-            if self._file is not None and self._file.exists() and (self._asked is None or self._started().exists()):
-                source = self._file
+            if mark is not None and mark.exists():
+                source = file
         whole = source is not None and self._restore(source)
-        if self._file is not None and self._asked is not None:
-            self._clear_the_way(self._file, continued=whole and source == self._file)
-            self.save()
-            if self._shelter is not None:
-                with suppress(OSError):
-                    self._started().touch()
+        if self._asked:
+            self._clear_the_way(continued=whole and source == file)
+        if self.save() and mark is not None:
+            with suppress(OSError):
+                mark.touch()
         threading.Thread(target=self._keep, daemon=True, name="decomp-checkpoints").start()
         return self.options
 
-    def finish(self, lasting: bool = False) -> None:
-        """The last save. The shelter gets one only if the coordinator is `lasting`, as a job's is."""
+    def finish(self) -> None:
         self._stop.set()
-        if self._asked is not None or lasting:
+        if self._wanted:
             self.save(last=True)
 
-    def save(self, last: bool = False) -> None:
-        """Failing to write must not end the solve: the file stays as it was, and the next try may succeed."""
+    def save(self, last: bool = False) -> bool:
         with self._lock:
-            if self._file is None or self._finished:
-                return
-            self._finished = last
-            self._settings = self._settings or search_settings(self.options)
+            if self._finished:
+                return False
+            self._finished, self._failing = last, self._failing and not last
+            value = self.run.incumbent.value
             try:
-                Checkpoint.of(self.run, self._model, self._settings).write(self._file)
+                Checkpoint.of(self.run, self._model, self._settings).write(self.folder / FILE)
             except (InputError, MemoryError) as error:
-                if not self._failing or last:
-                    self.run.say(f"warning: no checkpoint was saved: {error}")
-                self._failing = True
-            else:
-                self._failing = False
+                self._warn(error)
+                return False
+            self._secured, self._failing = value, False
+            with suppress(OSError):
+                (self.folder / SOLUTION).unlink()
+            return True
+
+    def secure(self) -> None:
+        """Put a new best solution on disk, without the cost of the tree."""
+        run = self.run
+        if not run.incumbent.value < self._secured:
+            return
+        with self._lock:
+            if (value := run.incumbent.value) < self._secured and (x := run.incumbent.x) is not None:
+                x, source, self._secured = run.scaling.user_point(x), run.incumbent.source, value
+                alone = Checkpoint(model=self._model, columns=len(x), settings=self._settings, x=x, source=source)
+                try:
+                    alone.write(self.folder / SOLUTION)
+                except InputError as error:
+                    self._warn(error)
+
+    def _warn(self, error: Exception) -> None:
+        """Failing to write must not end the solve: the file stays as it was, and the next try may succeed."""
+        if not self._failing:
+            self.run.say(f"warning: no checkpoint was saved: {error}")
+        self._failing = True
 
     def _keep(self) -> None:
-        cost = 0.0
-        while not self._stop.wait(max(INTERVAL, cost / _COST_SHARE)):
-            began = time.monotonic()
-            self.save()
-            cost = time.monotonic() - began
+        due = time.monotonic() + INTERVAL
+        while not self._stop.wait(min(INTERVAL, _SOLUTION_SECONDS)):
+            if (began := time.monotonic()) < due:
+                self.secure()
+            else:
+                self.save()
+                due = began + max(INTERVAL, (time.monotonic() - began) / _COST_SHARE)
 
     def _restore(self, file: Path) -> bool:
-        """Returns whether all of the checkpoint could be used."""
+        """Returns whether the file may be replaced without any loss."""
         run, saved = self.run, Checkpoint.read(file)
-        if saved.model != self._model or saved.columns != run.model.num_columns:
+        if saved.model not in (self._model, "") or saved.columns != run.model.num_columns:
             raise InputError(
                 "the checkpoint is of another model: its numbers, its functions or the data that they use differ", file
             )
-        if saved.x is not None and (fault := run.model.violation(saved.x)) is not None:
-            raise InputError(f"the checkpoint is of another model: in its solution, {fault}", file)
-        if self.options.method == "auto" and saved.settings.get("method") in NAMES:
-            self.options = self.options.replace(method=saved.settings["method"])
-            run.method = self.options.method
-        if saved.blank:
-            return True
-        saved.restore_answer(run)
-        reason = mismatch(saved.settings, search_settings(self.options))
-        if reason is None or run.proven:
-            saved.restore_search(run)
-            run.say(f"resuming after {saved.nodes} nodes, with {run.open_nodes} open")
-            if reason is not None:  # the tree stays what it was, and must be saved as such
-                self._settings = saved.settings
-            return True
-        run.say(f"resuming with the solution and the bound; the tree starts again, as {reason}")
-        return False
+        saved = saved.scaled(run.scaling)
+        if self.options.method == "auto" and saved.settings.method in NAMES:
+            self.options = self.options.replace(method=saved.settings.method)
+            run.method, self._settings = self.options.method, Settings.of(self.options)
+        whole = saved.model == self._model
+        if not whole:
+            run.say("the checkpoint does not say which model it is of, so only its solution is used")
+            self._offer(saved)
+        elif not saved.blank:
+            saved.restore_answer(run)
+            whole = self._go_on(saved)
+        with suppress(InputError):
+            if (newer := Checkpoint.read(file.with_name(SOLUTION))).model == self._model:
+                self._offer(newer.scaled(run.scaling))
+        return whole
 
-    def _clear_the_way(self, file: Path, continued: bool) -> None:
+    def _offer(self, saved: Checkpoint) -> None:
+        if saved.x is not None:
+            self.run.incumbent.offer(saved.x, saved.source)
+
+    def _go_on(self, saved: Checkpoint) -> bool:
+        run = self.run
+        if saved.x is not None and run.incumbent.x is None:
+            run.say(f"warning: the saved solution is not used: {run.model.violation(saved.x)}")
+        if (reason := saved.mismatch(self.options, run)) is not None and not run.proven:
+            kept = "the bound" if run.incumbent.x is None else "the solution and the bound"
+            run.say(f"resuming with {kept}; the tree starts again, as {reason}")
+            return False
+        saved.restore_search(run)
+        run.say(f"resuming after {saved.nodes} nodes, with {run.open_nodes} open")
+        if reason is not None:  # the tree stays what it was, and must be saved as such
+            self._settings = saved.settings
+        else:
+            self._take_blocks(saved)
+            if saved.method == "branch-and-cut" and self.options.method != "auto":  # it may have taken over
+                self.options = self.options.replace(method=saved.method)
+        if saved.code != this_code():
+            run.say("another version of decomp saved it, so its cuts and columns are found anew")
+        return saved.code == this_code()
+
+    def _take_blocks(self, saved: Checkpoint) -> None:
+        """A tree belongs to its blocks, which detection might not find again."""
+        model, blocks = self.run.original, saved.decomposition
+        were_given = self.options.blocks is None and saved.settings.blocks != self._settings.blocks
+        were_found = self.options.blocks is None and isinstance(model, Problem) and len(saved.tree) > 1
+        if blocks is not None and (were_given or were_found):
+            checked = given_blocks(model.linear if isinstance(model, ProblemView) else model, blocks)
+            self.options = self.options.replace(blocks=checked)
+            self._settings = Settings.of(self.options)
+
+    def _clear_the_way(self, continued: bool) -> None:
         """Forgetting --resume, or changing a setting, must not cost the work that the folder holds."""
         with suppress(OSError):
-            for scrap in file.parent.glob(f".{'[0-9a-f]' * 12}.part"):  # of a writer that was killed
+            for scrap in self.folder.glob(f".{'[0-9a-f]' * 12}.part"):  # of a writer that was killed
                 scrap.unlink()
-        if continued or not file.exists():
-            return
-        with suppress(InputError):
-            if Checkpoint.read(file).blank:
-                return
-        with suppress(OSError):
-            _copy_aside(file, file.with_name(PREVIOUS))
-            self.run.say(f"the earlier checkpoint is kept as {file.with_name(PREVIOUS)}")
-
-    def _started(self) -> Path:
-        """A mark that the user's folder holds this solve's state, and no longer an earlier one's."""
-        assert self._shelter is not None
-        return self._shelter.folder / "checkpointed"
-
-
-def _saved_file(options: Options) -> Path | None:
-    """With one folder for both options, a script may run the same command the first time and every later time."""
-    if options.resume is None:
-        return None
-    if (file := Path(options.resume) / FILE).is_file():
-        return file
-    if options.checkpoint is not None and os.path.realpath(options.checkpoint) == os.path.realpath(options.resume):
-        return None
-    cause = "it is not a folder" if os.path.isfile(options.resume) else "there is no checkpoint in it"
-    raise InputError(f"cannot resume: {cause if os.path.exists(options.resume) else 'no such folder'}", options.resume)
-
-
-def _folder(path: str | os.PathLike[str]) -> Path:
-    try:
-        os.makedirs(path, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make a folder for checkpoints: {error.strerror}", path) from None
-    if not os.access(path, os.W_OK):
-        raise InputError("cannot write checkpoints: permission denied", path)
-    return Path(path)
-
-
-def _copy_aside(file: Path, other: Path) -> None:
-    """By a second name where the file system has them, so that the folder is never without its checkpoint."""
-    other.unlink(missing_ok=True)
-    try:
-        os.link(file, other)
-    except OSError:
-        file.replace(other)
+        if not continued and put_aside(self.folder):
+            self.run.say(f"the earlier checkpoint is kept beside the new one, as {PREVIOUS}")

@@ -1,3 +1,4 @@
+import dataclasses
 import errno
 import os
 import shutil
@@ -7,21 +8,29 @@ import sys
 import threading
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import cloudpickle
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 import decomp
+from core_solvers.scaling import Scaling
+from decomp.formats.solution import read_solution
 from decomp.hooks import Cut, Hooks
+from decomp.methods import catalogue
 from decomp.models.stochastic.problem import StochasticProblem
 from decomp.models.stochastic.scenarios import Scenario
-from decomp.running.checkpoints import keeper
+from decomp.report.progress import Display
+from decomp.running import steps
+from decomp.running.checkpoints import checkpoint, keeper
 from decomp.running.checkpoints.checkpoint import Checkpoint
 from decomp.running.checkpoints.fingerprint import fingerprint
-from ip.search.node import Status
+from ip.search.node import Kind, Status
+from ip.search.tree import Tree
 from tests.checks import assert_agrees_with_highs, assert_well_formed_tree
 from tests.cluster import paced
 from tests.cluster.cases import MODELS, assignment, case
@@ -29,7 +38,7 @@ from tests.cluster.programs import eventually, market_split
 from tests.ip.test_search import knapsacks
 from tests.models import oracle, random_block_model
 
-SAMPLE = Path(__file__).parent / "samples/checkpoint-1.zip"
+SAMPLES = Path(__file__).parent / "samples"
 ROOT = Path(__file__).parents[3]
 
 
@@ -184,13 +193,120 @@ def test_sigterm_saves_the_search(tmp_path):
     assert saved.x is not None
 
 
-def test_the_sample_of_version_1_resumes(tmp_path):
-    shutil.copy(SAMPLE, tmp_path / keeper.FILE)
-    result = decomp.solve(knapsacks(size=16), resume=tmp_path, gap=0)
+@pytest.mark.parametrize(("version", "method"), [(1, "branch-and-cut"), (2, "lagrangian")])
+def test_the_sample_of_each_version_resumes_with_its_tree(version, method, tmp_path):
+    saved = Checkpoint.read(shutil.copy(SAMPLES / f"checkpoint-{version}.zip", tmp_path / keeper.FILE))
+    assert (saved.method, bool(saved.notes), len(saved.tree) > 1) == (method, True, True)
+    result = decomp.solve(case(method)[0], resume=tmp_path, gap=0)
+    assert_solved(result, method)
+    assert result.nodes > saved.nodes
+    assert goes_on_from(result, SimpleNamespace(record=saved.tree))
+    assert Checkpoint.read(tmp_path / keeper.PREVIOUS).nodes == saved.nodes
+
+
+def rewrite(folder, **changes):
+    dataclasses.replace(Checkpoint.read(folder / keeper.FILE), **changes).write(folder / keeper.FILE)
+
+
+@pytest.mark.parametrize("method", MODELS)
+def test_other_code_keeps_the_tree_and_its_blocks_but_believes_no_note(method, tmp_path, monkeypatch):
+    first = stopped(tmp_path, method)
+    notes = Checkpoint.read(tmp_path / keeper.FILE).notes
+    rewrite(tmp_path, code="older", notes=[note._replace(data=np.full(3, np.nan)) for note in notes])
+    given, apply = [], catalogue.apply
+    monkeypatch.setattr(catalogue, "apply", lambda *task: given.append(task[2].blocks) or apply(*task))
+    decomp.solve(case(method)[0], resume=tmp_path, gap=0, node_limit=first.nodes + 1, workers=1)
+    again = Checkpoint.read(tmp_path / keeper.FILE)
+    assert (again.code, again.inherited) == (checkpoint.this_code(), True)
+    assert method == "branch-and-cut" or np.array_equal(given[0].row_block, first.details["row_block"])
+    result = decomp.solve(case(method)[0], resume=tmp_path, gap=0)
+    assert_solved(result, method)
+    assert goes_on_from(result, first)
+
+
+def test_a_tree_may_have_branched_on_a_variable_that_presolve_now_fixes(tmp_path):
+    """Raising the last variable harms nothing, so presolve may fix it; but only its lower side is still open."""
+    base = case("branch-and-cut")[0]
+    rows = np.c_[base.matrix.toarray(), [0, 0, 0]], base.row_lower, base.row_upper
+    problem = decomp.Problem.from_arrays(np.r_[base.cost, 0], integrality=1, bounds=(0, 1), constraints=rows)
+    for side in 0, 1:
+        decomp.solve(problem, method="branch-and-cut", gap=0, node_limit=0, checkpoint=tmp_path)
+        root = (-1, 0, Kind.ROOT, -1, -np.inf, np.inf, -1e4, Status.BRANCHED, 0, 0, 0, 0)
+        child = (0, 1, Kind.VARIABLE, 16, side, side, -1e4, Status.OPEN, -1, 0, 0, 0)
+        rewrite(tmp_path, code="older", method="branch-and-cut", nodes=1, tree=Tree([root, child]))
+        result = decomp.solve(problem, resume=tmp_path, gap=0)
+        assert (result.status, result.method) == ("optimal", "branch-and-cut")
+        assert result.objective == pytest.approx(case("branch-and-cut")[1])
+
+
+def test_a_tree_with_a_decision_that_the_method_does_not_know_starts_again(tmp_path, capsys):
+    stopped(tmp_path)
+    tree = Checkpoint.read(tmp_path / keeper.FILE).tree
+    tree.rows["kind"][tree.with_status(Status.OPEN)[0]] = Kind.COUNT
+    rewrite(tmp_path, code="older", tree=tree)
+    assert_solved(decomp.solve(case("branch-and-cut")[0], resume=tmp_path, gap=0, quiet=False))
+    assert "starts again" in capsys.readouterr().err
+
+
+def test_a_checkpoint_is_in_the_users_units_whatever_the_scaling(tmp_path, monkeypatch):
+    base, optimum = case("benders")
+    units = np.where(base.integer, 1.0, 1e-6)
+    problem = base.replace(
+        matrix=sp.csr_array(base.matrix * units), cost=base.cost * units * 1e7, offset=base.offset * 1e7
+    )
+    first = decomp.solve(problem, method="benders", gap=0, node_limit=4, checkpoint=tmp_path)
+    saved = Checkpoint.read(tmp_path / keeper.FILE)
+    assert (first.status, steps.scaled(problem)[1].is_identity) == ("node_limit", False)
+    assert np.array_equal(saved.x, first.x)
+    assert problem.user_value(saved.bound) == first.bound
+    assert np.array_equal(saved.tree.rows["bound"], first.record.rows["bound"])
+    other = Scaling(2.0**-22, None, np.where(base.integer, 1.0, 2.0**21))
+    monkeypatch.setattr(steps, "scaled", lambda model, presolve: (other.apply(model), other))
+    rewrite(tmp_path, code="older")
+    result = decomp.solve(problem, resume=tmp_path, gap=0)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum * 1e7))
+    assert goes_on_from(result, first)
+
+
+@pytest.mark.parametrize("changes", [{"x": np.ones(16)}, {"model": "", "bound": 0.0}])
+def test_no_tree_is_believed_without_its_solution_or_its_model(changes, tmp_path):
+    stopped(tmp_path)
+    tree = Checkpoint.read(tmp_path / keeper.FILE).tree
+    tree.rows["status"][tree.with_status(Status.OPEN)] = Status.PRUNED
+    rewrite(tmp_path, tree=tree, floor=case("branch-and-cut")[1], **changes)
+    result = decomp.solve(case("branch-and-cut")[0], resume=tmp_path, gap=0)
     assert_solved(result)
-    saved = Checkpoint.read(SAMPLE)
-    assert (saved.nodes, saved.method, bool(saved.notes)) == (40, "branch-and-cut", True)
-    assert result.nodes > 40
+    assert result.method == "branch-and-cut"
+
+
+def test_a_solution_is_on_disk_before_it_is_shown(tmp_path, monkeypatch):
+    problem, shown = market_split(), []
+
+    def show(_, progress):
+        if progress.objective is not None and not shown:
+            shutil.copytree(tmp_path / "state", tmp_path / "then", ignore=shutil.ignore_patterns("*.part"))
+            shown.extend([progress.objective, read_solution(tmp_path / "best.sol", problem)[1]])
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Display, "show", show)
+    monkeypatch.setattr(keeper, "INTERVAL", 1e3)
+    monkeypatch.setattr(keeper, "_SOLUTION_SECONDS", 1e3)
+    decomp.solve(problem, method="branch-and-cut", checkpoint=tmp_path / "state", solution=tmp_path / "best.sol")
+    assert Checkpoint.read(tmp_path / "then" / keeper.FILE).x is None
+    assert decomp.solve(problem, resume=tmp_path / "then", time_limit=0).objective <= shown[0] >= shown[1]
+    assert os.listdir(tmp_path / "state") == [keeper.FILE]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_sigterm_still_ends_a_python_program_but_after_the_last_save(tmp_path):
+    program = (
+        "import decomp, os\n"
+        "hooks = decomp.Hooks(on_node=lambda event: event.node == 0 and os.kill(os.getpid(), 15))\n"
+        "from tests.cluster.programs import market_split\n"
+        f"decomp.solve(market_split(), method='branch-and-cut', hooks=hooks, checkpoint={str(tmp_path)!r})"
+    )
+    assert subprocess.run([sys.executable, "-c", program], cwd=ROOT, timeout=600).returncode == -signal.SIGTERM
+    assert Checkpoint.read(tmp_path / keeper.FILE).nodes > 0
 
 
 def newsvendor(demand):

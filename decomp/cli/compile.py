@@ -1,0 +1,70 @@
+"""`decomp compile`: fill the cache of machine code ahead of time, as when building an image."""
+
+import argparse
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+from core_solvers.compile_clock import COMPILING
+from core_solvers.errors import Unsupported
+from core_solvers.model import Model
+from decomp.api import solve
+from decomp.hooks import Hooks
+from decomp.inputs import read
+from decomp.methods.catalogue import NAMES
+from decomp.problems.examples import example
+
+_NODES, _SECONDS = 30, 5.0  # of each solve, without the compiling
+
+
+class _Sample(NamedTuple):
+    example: str
+    size: int
+    methods: tuple[str, ...]
+
+
+# A kernel is compiled for the types that it is called with, so the only sure way is to run it.
+_SAMPLES = (
+    _Sample("assignment", 40, ("branch-and-cut", "lagrangian", "dantzig-wolfe")),
+    _Sample("facility-location", 20, ("branch-and-cut", "lagrangian", "dantzig-wolfe", "benders")),
+    _Sample("capacitated-p-median", 25, ("lagrangian", "dantzig-wolfe")),
+    _Sample("bin-packing", 30, ("dantzig-wolfe",)),
+    _Sample("set-packing", 60, ("branch-and-cut",)),
+    _Sample("multicommodity", 10, ("dantzig-wolfe",)),
+    _Sample("stochastic", 200, ("benders",)),
+)
+
+
+def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+    parser = commands.add_parser(
+        "compile",
+        help="compile the inner loops ahead of time",
+        description="Compile the inner loops now, so that no solve on this machine or from this image waits for them.",
+    )
+    parser.add_argument("models", nargs="*", metavar="MODEL", help="compile just what these need")
+    parser.add_argument("--method", choices=NAMES, default="auto", metavar="M", help="for them (default: auto)")
+    parser.set_defaults(command=_compile)
+
+
+def _compile(arguments: argparse.Namespace) -> int:
+    own = ((path, read(path), arguments.method) for path in arguments.models)
+    for name, model, method in own if arguments.models else _samples():
+        before = COMPILING.seconds
+        with suppress(*() if arguments.models else (Unsupported,)):
+            _try(model, method)
+        seconds = COMPILING.seconds - before
+        print(f"{name}, by {method}: " + (f"compiled in {seconds:.1f} s" if seconds else "up to date"), flush=True)
+    return 0
+
+
+def _samples() -> Iterator[tuple[str, Model, str]]:
+    for name, size, methods in _SAMPLES:
+        build = example(name, size).model
+        assert build is not None
+        yield from ((name, build(), method) for method in methods)
+
+
+def _try(model: Model, method: str) -> None:
+    before = COMPILING.seconds
+    hooks = Hooks(on_progress=lambda event: event.seconds - (COMPILING.seconds - before) > _SECONDS)
+    solve(model, method=method, backend="local", workers=1, node_limit=_NODES, gap=0, hooks=hooks)

@@ -4,6 +4,7 @@ The user's rows and columns come first, so the way back is to drop the others. A
 moderate bounds, given or implied, stays an indicator: no big-M is ever invented.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from core_solvers.errors import Unsupported
 from core_solvers.model import ProblemView
 from core_solvers.problem import Problem
 from core_solvers.tolerances import FEASIBILITY
+from decomp.hints import Hints
 from decomp.models.decomposition import LINKING, MASTER, Decomposition
 from decomp.models.extended import ExtendedProblem, Indicator, OrderedSet
 from decomp.options import Options
@@ -62,10 +64,9 @@ class Linearised(ProblemView):
         """The options, with what they say of the user's rows and variables carried over to `model`."""
         for hook in options.hooks.steering if options.hooks is not None else ():
             raise Unsupported(f"a model with sets, indicators or the like takes event hooks only, not {hook}")
-        return options.replace(
-            blocks=None if options.blocks is None else self.blocks(options.blocks),
-            start=None if options.start is None else self.lifted(options.start),
-        )
+        if isinstance(start := options.start, Hints) and start.x is not None:
+            start = replace(start, x=self.lifted(start.x))
+        return options.replace(blocks=None if options.blocks is None else self.blocks(options.blocks), start=start)
 
     def lifted(self, x: Floats) -> Floats:
         """A user's point with the values that it gives the added variables. NaN stands for an unknown value."""

@@ -1,4 +1,4 @@
-"""HiGHS's solver for quadratic programs. Its point is only a guess: an LP of tangents has to confirm it."""
+"""The minimum of a continuous quadratic program. It is only a guess, which an LP of tangents has to confirm."""
 
 import highspy
 import numpy as np
@@ -8,28 +8,28 @@ from core_solvers.arrays import Floats, Sparse
 from core_solvers.deadline import Deadline
 from core_solvers.lp import highs_model
 from core_solvers.problem import Problem
+from decomp.methods.extended.interior import interior_minimum
 
-_MOST_CURVED = 1500  # variables; an active-set method's time grows with the cube of their number
+_MOST_CURVED = 500  # variables; the time of HiGHS's active-set method grows with the cube of their number
+_FAR = 1e9  # so far out, the minimum may be one that only the regularisation has made
 
 
 def guess_minimum(problem: Problem, hessian: Sparse, deadline: Deadline) -> Floats | None:
     """Where `problem`'s objective plus `x @ hessian @ x / 2` is least, without integrality."""
+    if not (free := problem.lower < problem.upper).any() or (problem.lower > problem.upper).any():
+        return problem.lower.copy()
     diagonal = hessian.diagonal()
-    if np.count_nonzero(diagonal[problem.lower < problem.upper]) > _MOST_CURVED:
-        return None
-    scale = 1 / np.median(diagonal[diagonal > 0])  # HiGHS regularises by a fixed amount
-    highs = highs_model.load(problem.replace(cost=problem.cost * min(scale, 1e6), offset=0.0), integer=False)
-    triangle = sp.tril(hessian * min(scale, 1e6), format="csc")
+    scale = min(1 / np.median(diagonal[diagonal > 0]), 1e6)  # both solvers regularise by a fixed amount
+    problem, hessian = problem.replace(cost=problem.cost * scale, offset=0.0), hessian * scale
+    if np.count_nonzero(diagonal[free]) > _MOST_CURVED:
+        return interior_minimum(problem, hessian, deadline)
+    highs, triangle = highs_model.load(problem, integer=False), sp.tril(hessian, format="csc")
     form = int(highspy.HessianFormat.kTriangular)
     highs.passHessian(problem.num_columns, triangle.nnz, form, triangle.indptr, triangle.indices, triangle.data)
     highs.setOptionValue("qp_iteration_limit", 100 + 10 * (problem.num_columns + problem.num_rows))  # it can cycle
-    for regularisation in 1e-12, 1e-7:
-        highs.clearSolver()
-        highs.setOptionValue("qp_regularization_value", regularisation)
-        highs.setOptionValue("time_limit", highs.getRunTime() + deadline.remaining)
-        status = highs_model.run(highs)
-        if status == highspy.HighsModelStatus.kOptimal and np.isfinite(x := highs.getSolution().col_value).all():
-            return np.array(x).clip(problem.lower, problem.upper)
-        if status == highspy.HighsModelStatus.kInfeasible:
-            break
-    return None
+    highs.setOptionValue("qp_regularization_value", 1e-12)
+    highs.setOptionValue("time_limit", deadline.remaining)
+    status = highs_model.run(highs)
+    if status == highspy.HighsModelStatus.kOptimal and np.abs(x := highs.getSolution().col_value).max() < _FAR:
+        return np.array(x).clip(problem.lower, problem.upper)
+    return None if status == highspy.HighsModelStatus.kInfeasible else interior_minimum(problem, hessian, deadline)

@@ -89,8 +89,6 @@ class OuterRelaxation(Relaxation):
             context.incumbent.offer(x, "LP")
 
     def _minimum(self, fixed: Problem, context: Context) -> Floats | None:
-        if (fixed.lower == fixed.upper).all():
-            return fixed.lower.copy()
         if self.outer.squares.count:
             return guess_minimum(fixed, self.model.hessian, context.deadline)
         return lp.x() if (lp := HighsLp(fixed)).glance(context.deadline) is LpStatus.OPTIMAL else None

@@ -80,7 +80,7 @@ class Run:
         # From a method whose bound fixes variables: a box with all solutions below a cutoff, or None if there are none.
         self.box_below: Callable[[float], tuple[Floats, Floats] | None] | None = None
         self._bound = -math.inf
-        self.unconfirmed = -math.inf  # a bound of HiGHS that is in doubt: it is reported at a limit, but proves nothing
+        self.unconfirmed = -math.inf  # from HiGHS: reported at a limit, but not yet taken as a proof
 
         self.method, self.blocks = "", 0
         self.new_search()
@@ -118,6 +118,12 @@ class Run:
     @property
     def reported_bound(self) -> float:
         return max(self.bound, self.unconfirmed) if self.unconfirmed < self.incumbent.cutoff else self.bound
+
+    def report_bound(self, bound: float) -> None:
+        """Show a bound without letting it prove anything."""
+        if bound != self.unconfirmed:
+            self.unconfirmed = bound
+            self._record("")
 
     def raise_bound(self, bound: float) -> None:
         """Record a proven lower bound on the optimum; `inf` with no incumbent proves infeasibility."""
@@ -183,7 +189,7 @@ class Run:
 
     def _record(self, source: str) -> None:
         with self.lock:
-            moment = Moment(self.seconds, self.bound, self.incumbent.value, self.nodes, source)
+            moment = Moment(self.seconds, self.reported_bound, self.incumbent.value, self.nodes, source)
             history = self.history
             soon = max(_HISTORY_SECONDS, moment.seconds / 1000)
             if len(history) > 1 and not history[-1].source and moment.seconds - history[-2].seconds < soon:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import highspy
 import numpy as np
@@ -48,6 +49,7 @@ class HighsLp:
         self._problem: Problem | None = problem  # None after a change of shape
         self._changed: dict[str, Floats] = {}  # its vectors as they are now
         self._ray: Floats | None = None
+        self._stop: Callable[[], bool] | None = None
         # Presolve leaves no rays, and gains nothing once there is a basis.
         for name, value in {"presolve": "off", "simplex_strategy": _DUAL, **options}.items():
             self.set_option(name, value)
@@ -58,9 +60,8 @@ class HighsLp:
             self._options[name] = value
 
     def watch(self, stop: Callable[[], bool]) -> None:
-        """Call `stop` at every iteration, which suits large LPs only, and end the solve when it returns True."""
-        for callback in self.highs.cbSimplexInterrupt, self.highs.cbIpmInterrupt:
-            callback.subscribe(lambda event: event.interrupt(stop()))
+        """Call `stop` now and then during a solve, and end it when that returns True. It suits long solves only."""
+        self._stop = stop
 
     def prefer_primal(self, primal: bool) -> None:
         """The primal simplex suits a change of costs or new columns; the dual suits new bounds or rows."""
@@ -77,7 +78,12 @@ class HighsLp:
         self._ray = None
         # The limit is compared with the object's total time over all solves.
         self.set_option("time_limit", self.highs.getRunTime() + deadline.remaining)
-        status = highs_model.run(self.highs)
+        if (stop := self._stop) is None:
+            status = highs_model.run(self.highs)
+        else:
+            pulsed = partial(highs_model.now_and_then, self.highs, listener=lambda event: event.interrupt(stop()))
+            with pulsed(self.highs.cbSimplexInterrupt), pulsed(self.highs.cbIpmInterrupt):
+                status = highs_model.run(self.highs)
         if status == _Model.kModelEmpty:
             lp = self.highs.getLp()
             fits = max(lp.row_lower_, default=0) <= FEASIBILITY and min(lp.row_upper_, default=0) >= -FEASIBILITY

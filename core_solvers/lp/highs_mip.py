@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +14,7 @@ from core_solvers.deadline import NEVER, Deadline
 from core_solvers.lp import highs_model
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import falling_ray
-from core_solvers.lp.highs_model import check
+from core_solvers.lp.highs_model import Setting, check, now_and_then
 from core_solvers.problem import Problem
 
 _Model = highspy.HighsModelStatus
@@ -37,10 +38,11 @@ class HighsMip:
     Keyword arguments are HiGHS options. The gap is zero unless `mip_rel_gap` says otherwise.
     """
 
-    def __init__(self, problem: Problem, **options: Any) -> None:
+    def __init__(self, problem: Problem, **options: Setting) -> None:
         self.highs = highs_model.load(problem.with_whole_bounds(), integer=True)
         self._all = np.arange(problem.num_columns, dtype=np.int32)
-        defaults = {"mip_rel_gap": 0.0, "mip_abs_gap": 1e-9, "mip_improving_solution_save": True}
+        self._on_request: Callable[[Any], None] | None = None
+        defaults: dict[str, Setting] = {"mip_rel_gap": 0.0, "mip_abs_gap": 1e-9, "mip_improving_solution_save": True}
         for name, value in (defaults | options).items():
             check(self.highs.setOptionValue(name, value), f"set {name} to {value}")
 
@@ -59,7 +61,7 @@ class HighsMip:
             if (x := best()) is not None and x is not given:
                 event.data_in.setSolution(given := x)
 
-        self.highs.cbMipUserSolution.subscribe(on_request)
+        self._on_request = on_request
 
     def solve(
         self,
@@ -124,14 +126,19 @@ class HighsMip:
                 errors.append(error)
 
         self.highs.setOptionValue("time_limit", deadline.remaining)
-        self.highs.cbMipInterrupt.subscribe(on_poll)
-        if found is not None:
-            self.highs.cbMipImprovingSolution.subscribe(on_point)
-        try:
-            status = highs_model.run(self.highs)
-        finally:
-            self.highs.cbMipInterrupt.clear()
-            self.highs.cbMipImprovingSolution.clear()
+        highs = self.highs
+        with ExitStack() as stack:
+            stack.callback(highs.cbMipInterrupt.clear)
+            stack.callback(highs.cbMipImprovingSolution.clear)
+            if watch is None:  # a brief solve, for which a thread would cost more than the calls
+                highs.cbMipInterrupt.subscribe(on_poll)
+            else:
+                stack.enter_context(now_and_then(highs, highs.cbMipInterrupt, on_poll))
+            if self._on_request is not None:
+                stack.enter_context(now_and_then(highs, highs.cbMipUserSolution, self._on_request))
+            if found is not None:
+                highs.cbMipImprovingSolution.subscribe(on_point)
+            status = highs_model.run(highs)
         if errors:
             raise errors[0]
         return status

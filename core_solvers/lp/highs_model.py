@@ -1,6 +1,8 @@
 """Moving a `Problem` into and out of HiGHS."""
 
 import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import highspy
@@ -10,6 +12,7 @@ import scipy.sparse as sp
 from core_solvers.errors import SolverError, Unsupported
 from core_solvers.problem import Problem
 
+_PULSE = 0.05
 Setting = bool | int | float | str  # the value of a HiGHS option
 
 
@@ -67,6 +70,32 @@ def run(highs: Any) -> Any:
         highs.setOptionValue("threads", 0)
     highs.run()
     return highs.getModelStatus()
+
+
+@contextmanager
+def now_and_then(highs: Any, callback: Any, listener: Callable[[Any], None]) -> Iterator[None]:
+    """Let HiGHS call `listener` at most every `_PULSE` seconds.
+
+    Each call needs the GIL, and beside a busy Python thread that wait would cost more than a pivot or a node.
+    """
+    done = threading.Event()
+
+    def once(event: Any) -> None:
+        highs.stopCallback(callback.callback_type)
+        listener(event)
+
+    def pulse() -> None:
+        while not done.wait(_PULSE):
+            highs.startCallback(callback.callback_type)
+
+    callback.subscribe(once)
+    (thread := threading.Thread(target=pulse, daemon=True)).start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+        callback.clear()
 
 
 def extract(highs: Any) -> Problem:

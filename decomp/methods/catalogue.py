@@ -15,6 +15,7 @@ from decomp.methods.benders import convex as convex_benders
 from decomp.methods.benders import method as benders
 from decomp.methods.dantzig_wolfe import method as dantzig_wolfe
 from decomp.methods.lagrangian import method as lagrangian
+from decomp.methods.neighbourhood import method as neighbourhood
 from decomp.methods.proposal import Method
 from decomp.methods.resource import method as resource
 from decomp.models.blocks import BlockModel
@@ -44,6 +45,7 @@ METHODS: list[Method[Any]] = [
     Method("branch-and-cut", _LINEAR, branch_and_cut.solve),
     Method("branch-and-cut", (ConvexProblem,), outer.solve, outer.propose),
     Method("branch-and-cut", (TourModel,), _tour),
+    Method("neighbourhood", _LINEAR, neighbourhood.solve, has_tree=False),
     Method("simplex", _LINEAR, simplex.solve, has_tree=False),
     Method("direct", _LINEAR, direct.solve, has_tree=False),
 ]

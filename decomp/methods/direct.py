@@ -27,10 +27,20 @@ def solve(model: Linear, options: Options, run: Run) -> None:
     if problem.integer.any():
         _solve_mip(problem, options, run)
     else:
-        engine = HighsLp(problem, presolve="on" if options.presolve else "off", random_seed=options.seed % 2**31)
-        if problem.matrix.nnz > _WATCHED:
-            engine.watch(lambda: _ticked(run))
-        solve_lp(problem, engine, run)
+        _solve_lp(problem, options, run, "simplex")
+
+
+def by_interior_point(model: Linear, options: Options, run: Run) -> None:
+    run.begin("direct")
+    _solve_lp(as_problem(model, "direct"), options, run, "ipm")
+
+
+def _solve_lp(problem: Problem, options: Options, run: Run, solver: str) -> None:
+    presolve = "on" if options.presolve else "off"
+    engine = HighsLp(problem, presolve=presolve, solver=solver, random_seed=options.seed % 2**31)
+    if problem.matrix.nnz > _WATCHED:
+        engine.watch(lambda: _ticked(run))
+    solve_lp(problem, engine, run)
 
 
 def _ticked(run: Run) -> bool:
@@ -81,7 +91,7 @@ def _ask_highs(
         if trusted:
             run.raise_bound(bound)
         else:
-            run.unconfirmed = bound
+            run.report_bound(bound)
 
     def watch(bound: float, nodes: int) -> bool:
         run.nodes = before + max(nodes, 0)

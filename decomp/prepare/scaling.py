@@ -17,6 +17,7 @@ from decomp.models.convex import Convex, ConvexProblem
 from decomp.models.extended import ExtendedProblem
 from decomp.models.stochastic.problem import StochasticProblem
 from decomp.models.stochastic.stages import Stage
+from decomp.models.tour import TourModel
 from decomp.prepare.big_m import tightened
 from decomp.prepare.factors import factors
 from ip.search.node import Kind
@@ -91,6 +92,12 @@ def _extended(model: ExtendedProblem, presolve: bool = False) -> tuple[ExtendedP
     return ExtendedProblem(
         linear, sets=model.sets, semi=model.semi, indicators=model.indicators, quadratic=quadratic
     ), scaling
+
+
+@scaled.register
+def _tour(model: TourModel, presolve: bool = False) -> tuple[TourModel, Scaling]:
+    factor = factors(model.linear).objective
+    return (model if factor == 1 else TourModel(factor * model.distances, model.name, model.cities)), Scaling(factor)
 
 
 @scaled.register

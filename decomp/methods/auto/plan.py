@@ -13,8 +13,15 @@ class Plan(NamedTuple):
     proposal: Proposal
 
 
-def plans(methods: Sequence[Method[Any]], model: Model, options: Options) -> Iterator[Plan]:
-    """The best first. A sure one comes at once, since looking for other structures takes time."""
+def plans(methods: Sequence[Method[Any]], model: Model, options: Options, resumed: str, tree: bool) -> Iterator[Plan]:
+    """The best first. A sure one comes at once, since looking for other structures takes time.
+
+    `resumed` names the method of a checkpoint. With `tree`, the user wants what HiGHS cannot give: nodes to watch,
+    to share among a cluster's workers, or to resume.
+    """
+    named = {method.name: method for method in methods if isinstance(model, method.kinds)}
+    if resumed in named and named[resumed].has_tree:
+        yield Plan(named[resumed], Proposal(SURE, "the checkpoint holds its search", options.blocks))
     others = []
     for method in methods:
         if method.propose and isinstance(model, method.kinds) and (proposal := method.propose(model, options)):
@@ -23,3 +30,5 @@ def plans(methods: Sequence[Method[Any]], model: Model, options: Options) -> Ite
             else:
                 others.append(Plan(method, proposal))
     yield from sorted(others, key=lambda plan: -plan.proposal.merit)
+    if tree:
+        yield Plan(named["branch-and-cut"], Proposal(0.0, "no blocks are of use, and its tree can be shared and saved"))

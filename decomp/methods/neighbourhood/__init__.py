@@ -1,0 +1,1 @@
+"""`neighbourhood`: better and better solutions of any MIP, from small MIPs around the best one."""

@@ -53,7 +53,8 @@ class Progress:
 class Findings:
     """The answer, in the sense (minimise or maximise) that the user wrote. A missing number is None.
 
-    `status` is `optimal`, `infeasible`, `unbounded`, `time_limit`, `node_limit` or `interrupted`; a job that has not
+    `status` is `optimal`, `infeasible`, `unbounded`, `time_limit`, `node_limit`, `memory_limit` or `interrupted`;
+    a job that has not
     ended reports `running`, and a model with a block that only guesses can end `unproven`.
     """
 

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from cluster.pool import POLL_SECONDS, Cancelled, Crew, Ticket
 from core_solvers.errors import Unsupported
+from core_solvers.tolerances import LEAST_RELATIVE_GAP
 from decomp.methods.neighbourhood.learning import Learner
 from decomp.methods.neighbourhood.worker import Found, Relaxed, Searcher, Trial
 from decomp.models.kinds import Linear, as_problem
@@ -73,7 +74,7 @@ def _improve(crew: Crew[Searcher], learner: Learner, relaxed: Relaxed | None, ru
         for ticket in [ticket for ticket in trials if ticket in answered]:
             trial, found = trials.pop(ticket)[1], ticket.value
             gain = 0.0 if found.x is None else run.model.objective(trial.x) - run.model.objective(found.x)
-            if found.x is not None:
+            if found.x is not None and gain > LEAST_RELATIVE_GAP * abs(incumbent.value):
                 incumbent.offer(found.x, _BETTER)
             learner.learn(trial.kind, gain if gain > 0.1 * trial.gap else 0.0, found.exhausted, found.seconds)
             run.nodes += 1

@@ -5,6 +5,7 @@ Names are imported on first use, which keeps the command's start short.
 
 from typing import TYPE_CHECKING
 
+import decomp.guest  # noqa: F401  (finds our packages behind a user's own cluster.py or ip.py)
 from core_solvers.exports import on_first_use
 
 __version__ = "0.1.0"

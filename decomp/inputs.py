@@ -1,19 +1,15 @@
 """Turning what a user hands over into data that can travel to a coordinator."""
 
 import os
-from collections.abc import Mapping
 
 import highspy
-import numpy as np
 
-from core_solvers.arrays import Floats
 from core_solvers.errors import InputError, Unsupported
-from core_solvers.lp.highs_model import extract
 from core_solvers.model import Model, ProblemView
 from core_solvers.problem import Problem
 from decomp.formats.block_files import read_blocks
+from decomp.formats.highs_object import from_highs
 from decomp.formats.models import read_file
-from decomp.formats.solution import read_solution
 from decomp.formats.tsplib import Cities
 from decomp.methods import catalogue
 from decomp.methods.plugins import honouring
@@ -21,6 +17,7 @@ from decomp.models.decomposition import Decomposition
 from decomp.models.stochastic.problem import StochasticProblem
 from decomp.models.tour import tour_model
 from decomp.options import Options
+from decomp.starts import resolved_start
 from decomp.structure.given import given_blocks
 
 
@@ -38,7 +35,7 @@ def as_model(source: object) -> Model:
     if isinstance(source, str | os.PathLike):
         return read(source)
     if isinstance(source, highspy.Highs):
-        return extract(source)
+        return from_highs(source)
     if not isinstance(source, Problem | StochasticProblem | ProblemView):
         raise InputError(f"expected a model or the name of a model file, not {type(source).__name__}")
     return source
@@ -54,9 +51,7 @@ def resolved(model: Model, options: Options) -> Options:
         raise Unsupported(f"the method {options.method} shows no nodes, so it cannot honour the on_node hook")
     if options.blocks is not None:
         options = options.replace(blocks=blocks_of(model, options.blocks))
-    if options.start is not None:
-        options = options.replace(start=_start_vector(model, options.start))
-    return options
+    return resolved_start(model, options)
 
 
 def blocks_of(model: Model, blocks: object) -> Decomposition:
@@ -65,20 +60,3 @@ def blocks_of(model: Model, blocks: object) -> Decomposition:
     if isinstance(blocks, str | os.PathLike) and isinstance(linear, Problem):
         return read_blocks(blocks, linear)
     return given_blocks(linear, blocks)
-
-
-def _start_vector(model: Model, start: object) -> Floats:
-    if isinstance(start, str | os.PathLike):
-        return read_solution(start, model)[0]
-    try:
-        if isinstance(start, Mapping):
-            names = [model.column_name(j) for j in range(model.num_columns)]
-            for name in start.keys() - set(names):
-                raise InputError(f"there is no variable {name!r}")
-            start = [start.get(name, 0.0) for name in names]
-        x = np.array(start, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the start solution cannot be used: {error}") from None
-    if x.shape != (model.num_columns,):
-        raise InputError(f"the start solution has shape {x.shape}, but the model has {model.num_columns} variables")
-    return x

@@ -42,7 +42,7 @@ class Options:
     checkpoint: str | os.PathLike[str] | None = None
     resume: str | os.PathLike[str] | None = None
     solution: str | os.PathLike[str] | None = None  # a file that always holds the best solution so far
-    start: Any = None  # a solution: a vector, a mapping from names to values, or a solution file
+    start: Any = None  # a solution (a vector, values by name or a file; it may be partial), or an earlier result
     hooks: Hooks | None = None
     node_order: str = "plunge"
     branching: str = "reliability"

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from core_solvers.lp.conflict import conflicting_rows
-from core_solvers.problem import Problem
+from decomp import conflicts
 from decomp.findings import Findings
 from decomp.formats.atomic import atomic_file
 from decomp.formats.solution import write_solution
@@ -63,11 +62,11 @@ class Result(Findings):
 
     @cached_property
     def conflict(self) -> list[str] | None:
-        """For an infeasible LP: the names of a few rows that cannot hold together within the variables' bounds."""
-        if self.status != "infeasible" or not isinstance(self.problem, Problem):
-            return None
-        rows = conflicting_rows(self.problem)
-        return None if rows is None else [self.problem.row_name(row) for row in rows]
+        """For an infeasible model: the names of a few rows that cannot hold together, if a few seconds find them."""
+        return self.find_conflict()
+
+    def find_conflict(self, seconds: float = conflicts.SECONDS) -> list[str] | None:
+        return conflicts.conflict(self.problem, seconds) if self.status == "infeasible" else None
 
     def write_solution(self, path: str | os.PathLike[str]) -> None:
         write_solution(path, self.problem, self._solution())

@@ -16,13 +16,6 @@ _PULSE = 0.05
 Setting = bool | int | float | str  # the value of a HiGHS option
 
 
-class _Thread(threading.local):
-    foreign_pool: bool | None = None
-
-
-_thread = _Thread()
-
-
 def check(status: Any, action: str) -> None:
     """HiGHS returns its errors instead of raising them."""
     if status == highspy.HighsStatus.kError:
@@ -61,14 +54,19 @@ def load(problem: Problem, *, integer: bool) -> Any:
 def run(highs: Any) -> Any:
     """Solve, and return the model status.
 
-    HiGHS fixes one thread pool for each calling thread and refuses another size later. If the user's own code came
-    first on this thread, take the pool as it is.
+    HiGHS fixes one thread pool for each calling thread and refuses another size later. So take a pool as it is, and
+    leave none behind: the thread may be the user's.
     """
-    if _thread.foreign_pool is None:
-        _thread.foreign_pool = highs.getThreadSchedulerNumThreads() > 1
-    if _thread.foreign_pool:
+    size = highs.getThreadSchedulerNumThreads()
+    if size > 1:
         highs.setOptionValue("threads", 0)
-    highs.run()
+    try:
+        highs.run()
+    finally:
+        if size > 1:
+            highs.setOptionValue("threads", 1)
+        elif not size:
+            highs.resetThreadScheduler(False)
     return highs.getModelStatus()
 
 

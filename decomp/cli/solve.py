@@ -39,7 +39,7 @@ def add_solver_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("method", argument_default=argparse.SUPPRESS).add_argument
     add("--method", choices=NAMES, metavar="M", help=f"{', '.join(NAMES)} (default: auto)")
     add("--blocks", metavar="FILE", help="take the blocks from a .dec, .blk or .block file instead of finding them")
-    add("--start", metavar="FILE", help="a solution to start from")
+    add("--start", metavar="FILE", help="a solution file, or a saved result, to start from")
     add("--seed", type=int, metavar="N", help="for random choices and --samples (default: 0)")
     add = parser.add_argument_group("limits", argument_default=argparse.SUPPRESS).add_argument
     add("--time-limit", type=float, metavar="S", help="stop after S seconds")

@@ -9,7 +9,9 @@ from core_solvers.lp.highs import HighsLp
 from core_solvers.lp.highs_mip import HighsMip
 from core_solvers.lp.highs_model import Setting
 from core_solvers.problem import Problem
+from decomp.hints import Hints
 from decomp.methods import branch_and_cut
+from decomp.methods.basis import recall_basis, retain_basis
 from decomp.methods.lp import solve_lp
 from decomp.models.kinds import Linear, as_problem
 from decomp.options import Options
@@ -40,7 +42,9 @@ def _solve_lp(problem: Problem, options: Options, run: Run, solver: str) -> None
     engine = HighsLp(problem, presolve=presolve, solver=solver, random_seed=options.seed % 2**31)
     if problem.matrix.nnz > _WATCHED:
         engine.watch(lambda: _ticked(run))
+    recall_basis(engine, Hints.of(options.start))
     solve_lp(problem, engine, run)
+    retain_basis(engine, run)
 
 
 def _ticked(run: Run) -> bool:

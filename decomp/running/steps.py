@@ -75,7 +75,7 @@ def settle_unbounded(judge: Judge, options: Options, run: Run) -> None:
     """A model with an unbounded relaxation is unbounded if it has any solution at all, and infeasible if not."""
     if run.incumbent.x is None:
         run.say("the relaxation is unbounded; looking for any solution")
-        judge = judge.without_objective()
+        judge, options = judge.without_objective(), options.replace(start=None)
         feasibility = Run(judge, run.pool, run.deadline, node_limit=run.node_limit)
         try:
             prove(judge.scaled, options.replace(method=run.method), feasibility)

@@ -7,7 +7,7 @@ import numpy as np
 
 from decomp.methods.neighbourhood.choosing import Kind
 
-_GROWTH = 1.35
+_GROWTH = 1.25
 _MEMORY = 0.7  # the weight that the trials so far keep beside a new one
 _CURIOSITY = 0.15  # the chance that is spread over all kinds alike
 
@@ -21,7 +21,7 @@ class _Record:
 
 class Learner:
     def __init__(self, integers: int, seed: int) -> None:
-        first = float(np.clip(80 / max(integers, 1), 0.1, 0.5))
+        first = float(np.clip(40 / max(integers, 1), 0.08, 0.2))
         self._records = {kind: _Record(first) for kind in Kind}
         self.rng = np.random.default_rng(seed)
         self.seconds = 1.0  # for a trial
@@ -47,7 +47,7 @@ class Learner:
         record = self._records[kind]
         record.gain, record.seconds = _MEMORY * record.gain + gain, _MEMORY * record.seconds + seconds
         if not exhausted:
-            record.share /= _GROWTH
-            self.seconds *= 1.0 if gain else 1.15  # so that in the end every neighbourhood is searched
-        elif not gain or seconds < 0.2 * self.seconds:
+            record.share /= _GROWTH if gain else _GROWTH**2
+            self.seconds *= 1.0 if gain else 1.1  # so that in the end every neighbourhood is searched
+        elif seconds < (0.1 if gain else 0.5) * self.seconds or self.rng.random() < 0.3:
             record.share *= _GROWTH

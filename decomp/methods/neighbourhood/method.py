@@ -50,7 +50,7 @@ def _start(crew: Crew[Searcher], learner: Learner, run: Run) -> Relaxed | None:
     if (relaxed := answer(crew.submit(worker, Searcher.relax, deadline))) is None:
         return None
     run.raise_bound(relaxed.bound)
-    if (x := answer(crew.submit(worker, Searcher.round, relaxed, 2 * seconds, deadline))) is not None:
+    if (x := answer(crew.submit(worker, Searcher.round, relaxed, seconds, deadline))) is not None:
         run.incumbent.offer(x, _ROUNDING)
     while run.incumbent.x is None and not run.over and seconds < 1e3:
         ticket = crew.submit(worker, Searcher.relax_and_fix, int(learner.rng.integers(2**31)), seconds, deadline)

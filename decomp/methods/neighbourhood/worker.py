@@ -111,6 +111,10 @@ class Searcher:
         """Restarts and strong branching pay in a proof, not in a search that is cut short."""
         part = self._problem.replace(lower=lower, upper=upper, integer=integer, column_names=None, row_names=None)
         settings = {"mip_allow_restart": False, "mip_pscost_minreliable": 1, "mip_detect_symmetry": False}
+        if start is not None:  # HiGHS's own sub-MIPs would only repeat this search
+            settings |= {
+                f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+            }
         mip = HighsMip(part, mip_rel_gap=gap, mip_abs_gap=absolute_gap, mip_improving_solution_save=False, **settings)
         return mip.solve(deadline, start=start, watch=lambda bound, nodes: False)
 

@@ -20,8 +20,6 @@ if TYPE_CHECKING:
     from decomp.formats.block_files import read_blocks as read_blocks
     from decomp.formats.block_files import write_dec as write_dec
     from decomp.formats.models import write as write
-    from decomp.formats.storage.results import load_result as load_result
-    from decomp.formats.storage.results import save_result as save_result
     from decomp.formats.tree import read_tree as read_tree
     from decomp.hooks import Cut as Cut
     from decomp.hooks import Event as Event
@@ -44,6 +42,8 @@ if TYPE_CHECKING:
     from decomp.models.stochastic.problem import StochasticProblem as StochasticProblem
     from decomp.models.stochastic.scenarios import Scenario as Scenario
     from decomp.result import Result as Result
+    from decomp.result import load_result as load_result
+    from decomp.result import save_result as save_result
     from decomp.splittable import BlockModel as BlockModel
     from decomp.splittable import ConvexProblem as ConvexProblem
     from decomp.structure.detect import find_blocks as find_blocks

@@ -10,12 +10,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from core_solvers.model import Model
 from decomp import conflicts
 from decomp.findings import Findings
 from decomp.formats.atomic import atomic_file
 from decomp.formats.solution import write_solution
+from decomp.formats.storage.results import load_findings, save_findings
 from decomp.formats.tree import write_tree
 from decomp.prepare.scaling import tree_in
+from decomp.report.html import report_page
+from decomp.report.plot import figures
+from decomp.report.summary import notebook_html
 from ip.run import Run
 from ip.search.node import Status
 from ip.search.tree import Tree
@@ -38,12 +43,12 @@ class Result(Findings):
             tree = _final_tree(run.tree if ended else run.tree.copy(), run, status)
             details = run.details | {"activity": activity - [0, run.start, run.start, 0]}
             if "duals" in details:
-                details["duals"] = run.scaling.user_duals(details["duals"])
+                details["duals"] = run.scaling.user_duals(details["duals"])[: run.original.num_rows]
             return cls(
                 status=status,
                 objective=model.user_value(value) if shown and x is not None else None,
                 bound=model.user_value(bound) if shown and math.isfinite(bound) else None,
-                x=run.scaling.user_point(x) if shown and x is not None else None,
+                x=run.user_point(x) if shown and x is not None else None,
                 method=run.method,
                 backend=run.pool.backend,
                 workers=run.pool.size,
@@ -77,14 +82,10 @@ class Result(Findings):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Store the result with its model and tree, for `decomp.load_result`."""
-        from decomp.formats.storage.results import save_result
-
         save_result(path, self)
 
     def report(self, path: str | os.PathLike[str] | None = None) -> str:
         """One self-contained HTML page about the solve; also written to `path` if that is given."""
-        from decomp.report.html import report_page
-
         page = report_page(self)
         if path is not None:
             with atomic_file(path) as file:
@@ -93,17 +94,23 @@ class Result(Findings):
 
     def figures(self) -> dict[str, Figure]:
         """The report's pictures as Matplotlib figures."""
-        from decomp.report.plot import figures
-
         return figures(self)
 
     def _repr_html_(self) -> str:
-        from decomp.report.summary import notebook_html
-
         return notebook_html(self)
 
     def __repr__(self) -> str:
         return f"Result({', '.join(f'{key}={value!r}' for key, value in self.summary().items())})"
+
+
+def save_result(path: str | os.PathLike[str], result: Result) -> None:
+    """Write a result, with its tree and history. A model with a matrix is saved whole; of others, the names."""
+    save_findings(path, result)
+
+
+def load_result(path: str | os.PathLike[str], problem: Model | None = None) -> Result:
+    """Read a saved result. Give the `problem` that it is for if that was not saved whole and its data is needed."""
+    return load_findings(path, Result, problem)
 
 
 def _final_tree(tree: Tree, run: Run, status: str) -> Tree:

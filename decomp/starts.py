@@ -13,12 +13,11 @@ from core_solvers.errors import InputError
 from core_solvers.model import Model, ProblemView
 from core_solvers.problem import Problem
 from decomp.formats.solution import read_solution
-from decomp.formats.storage.results import load_result
 from decomp.hints import BASIS, COLUMNS, MULTIPLIERS, Hints
 from decomp.models.decomposition import LINKING, Decomposition
 from decomp.models.stochastic.problem import StochasticProblem
 from decomp.options import Options
-from decomp.result import Result
+from decomp.result import Result, load_result
 
 _NEW = -1  # in place of the earlier number of a row or a variable
 

@@ -119,6 +119,10 @@ class Run:
     def reported_bound(self) -> float:
         return max(self.bound, self.unconfirmed) if self.unconfirmed < self.incumbent.cutoff else self.bound
 
+    def user_point(self, x: Floats) -> Floats:
+        """In the user's units, and without the variables that preparation has added."""
+        return self.scaling.user_point(x)[: self.original.num_columns]
+
     def report_bound(self, bound: float) -> None:
         """Show a bound without letting it prove anything."""
         if bound != self.unconfirmed:

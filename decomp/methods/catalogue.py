@@ -14,12 +14,14 @@ from decomp.methods.auto import method as auto
 from decomp.methods.benders import convex as convex_benders
 from decomp.methods.benders import method as benders
 from decomp.methods.dantzig_wolfe import method as dantzig_wolfe
+from decomp.methods.extended import method as extended
 from decomp.methods.lagrangian import method as lagrangian
 from decomp.methods.neighbourhood import method as neighbourhood
 from decomp.methods.proposal import Method
 from decomp.methods.resource import method as resource
 from decomp.models.blocks import BlockModel
 from decomp.models.convex import ConvexProblem
+from decomp.models.extended import ExtendedProblem
 from decomp.models.stochastic.problem import StochasticProblem
 from decomp.models.tour import TourModel
 from decomp.options import Options
@@ -45,7 +47,13 @@ METHODS: list[Method[Any]] = [
     Method("branch-and-cut", _LINEAR, branch_and_cut.solve),
     Method("branch-and-cut", (ConvexProblem,), outer.solve, outer.propose),
     Method("branch-and-cut", (TourModel,), _tour),
+<<<<<<< ours
     Method("neighbourhood", _LINEAR, neighbourhood.solve, has_tree=False),
+=======
+    Method("auto", (ExtendedProblem,), extended.direct),
+    Method("direct", (ExtendedProblem,), extended.direct, has_tree=False),
+    Method("branch-and-cut", (ExtendedProblem,), extended.branch_and_cut),
+>>>>>>> theirs
     Method("simplex", _LINEAR, simplex.solve, has_tree=False),
     Method("direct", _LINEAR, direct.solve, has_tree=False),
 ]
@@ -74,4 +82,6 @@ def apply(name: str, model: Model, options: Options, run: Run) -> None:
         else:
             suited = ", ".join(other for other in NAMES if find(other, model))
             needs = "a linear model with all its rows and columns written out"
+            if isinstance(model, ExtendedProblem):
+                needs = extended.needs(model)
             raise Unsupported(f"the method {name} needs {needs}; this one takes {suited}")

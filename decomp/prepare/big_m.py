@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core_solvers.arrays import Floats, Ints
+from core_solvers.arrays import Floats
 from core_solvers.problem import Problem
 from core_solvers.tolerances import CANCELLATION, INTEGRALITY
 
@@ -19,7 +19,7 @@ def tightened(problem: Problem) -> Problem:
     size = np.abs(matrix.data)
     if not (big := binary[column] & one_sided[row] & (size >= _BIG * size.min(initial=1.0))).any():
         return problem
-    lower, upper = _implied_box(problem, row)
+    lower, upper = implied_box(problem)
     entry, side = matrix.data * sign[row], np.where(sign > 0, problem.row_upper, -problem.row_lower)
     most = np.maximum(entry * lower[column], entry * upper[column])
     with np.errstate(invalid="ignore"):
@@ -43,9 +43,10 @@ def tightened(problem: Problem) -> Problem:
     )
 
 
-def _implied_box(problem: Problem, row: Ints) -> tuple[Floats, Floats]:
+def implied_box(problem: Problem) -> tuple[Floats, Floats]:
     """The bounds after a few rounds of propagation, each loosened by more than its rounding error."""
     lower, upper, column, count = problem.lower.copy(), problem.upper.copy(), problem.matrix.indices, problem.num_rows
+    row = np.repeat(np.arange(count), np.diff(problem.matrix.indptr))
     for _ in range(_ROUNDS):
         for entry, side in (problem.matrix.data, problem.row_upper), (-problem.matrix.data, -problem.row_lower):
             least = np.where(entry > 0, lower[column], upper[column]) * entry

@@ -20,7 +20,7 @@ from decomp.hints import Hints
 from decomp.models.decomposition import LINKING, MASTER, Decomposition
 from decomp.models.extended import ExtendedProblem, Indicator, OrderedSet
 from decomp.options import Options
-from decomp.prepare.big_m import _implied_box
+from decomp.prepare.big_m import implied_box
 
 LARGEST_M = 1e7  # times the row's largest entry; with more, a binary that an LP takes for zero lets whole units through
 
@@ -64,9 +64,9 @@ class Linearised(ProblemView):
         """The options, with what they say of the user's rows and variables carried over to `model`."""
         for hook in options.hooks.steering if options.hooks is not None else ():
             raise Unsupported(f"a model with sets, indicators or the like takes event hooks only, not {hook}")
-        if isinstance(start := options.start, Hints) and start.x is not None:
-            start = replace(start, x=self.lifted(start.x))
-        return options.replace(blocks=None if options.blocks is None else self.blocks(options.blocks), start=start)
+        start = Hints.of(options.start)  # its other hints know nothing of the added rows and variables
+        lifted = None if start.x is None else Hints(self.lifted(start.x), earlier_seconds=start.earlier_seconds)
+        return options.replace(blocks=None if options.blocks is None else self.blocks(options.blocks), start=lifted)
 
     def lifted(self, x: Floats) -> Floats:
         """A user's point with the values that it gives the added variables. NaN stands for an unknown value."""
@@ -102,12 +102,7 @@ class Linearised(ProblemView):
 class _Writer:
     def __init__(self, model: ExtendedProblem) -> None:
         self._model, self._base = model, model.relaxation
-        self._lower, self._upper = (
-            side.tolist()
-            for side in _implied_box(
-                self._base, np.repeat(np.arange(model.num_rows), np.diff(self._base.matrix.indptr))
-            )
-        )
+        self._lower, self._upper = (side.tolist() for side in implied_box(self._base))
         self._columns = model.num_columns
         self._added: list[_Row] = []
         self._rewritten: dict[int, _Row] = {}  # the user's switched rows

@@ -37,5 +37,5 @@ class EventListener(Listener):
 def _state(run: Run) -> Event:
     incumbent = run.incumbent
     objective, bound = (run.model.user_value(v) if math.isfinite(v) else None for v in (incumbent.value, run.bound))
-    x = None if incumbent.x is None else run.scaling.user_point(incumbent.x).copy()
+    x = None if incumbent.x is None else run.user_point(incumbent.x).copy()
     return Event(objective, bound, relative_gap(objective, bound), x, incumbent.source, run.nodes, run.seconds)

@@ -1,28 +1,59 @@
-"""The steps from a prepared model to a proof."""
+"""The steps of a solve: prepare the model, take the start, and prove."""
 
+from cluster.pool import Pool
+from core_solvers.deadline import Deadline
 from core_solvers.errors import SolverError, Unsupported
 from core_solvers.model import Model
 from core_solvers.problem import Problem
 from core_solvers.scaling import Judge
 from core_solvers.tolerances import ABSOLUTE_GAP, LEAST_ABSOLUTE_GAP
 from decomp.methods import catalogue
-from decomp.methods.plugins import all_hooks
+from decomp.methods.plugins import all_hooks, plugins_for
 from decomp.models.blocks import BlockModel
+from decomp.models.extended import ExtendedProblem
 from decomp.models.kinds import Linear
 from decomp.models.stochastic.problem import StochasticProblem
 from decomp.options import Options
+from decomp.prepare.linearise import Linearised
 from decomp.prepare.scaling import scaled
+from decomp.running.events import EventListener
+from decomp.running.start import take_start
 from ip.incumbent import Gap
 from ip.run import Run
 
 _LAST_RESORTS = "direct", "branch-and-cut", "simplex"
 
 
-def prepared(model: Model, options: Options) -> Judge:
-    """A point is mended only if all its constraints are written down, since a worker cannot tell it was rejected."""
-    working, scaling = scaled(model, options.presolve)
-    mendable = isinstance(working, Linear) and not any(hooks.lazy for hooks in all_hooks(model, options))
-    return Judge(model, working, scaling, _WrittenOut(working) if mendable and isinstance(working, Linear) else None)
+def begin(model: Model, options: Options, pool: Pool, deadline: Deadline) -> Run:
+    """Prepare the model, and open a run on it."""
+    judge = _prepared(model, options)
+    gap = _scaled_gap(options, judge)
+    run = Run(judge, pool, deadline, gap=gap, node_limit=options.node_limit, node_order=options.node_order)
+    run.method, run.original = options.method, model
+    return run
+
+
+def complete(options: Options, run: Run) -> None:
+    """Connect the hooks, offer the start, and solve until there is a proof or a limit is reached."""
+    judge = run.model
+    assert isinstance(judge, Judge)
+    if isinstance(judge.original, Linearised):
+        options = judge.original.options(options)
+    run.listeners += map(EventListener, all_hooks(run.original, options))
+    plugins_for(judge.scaled, options, run)
+    options = take_start(judge.scaled, options, run)
+    _prove(judge.scaled, options, run)
+    if run.relaxation_unbounded:
+        _settle_unbounded(judge, options, run)
+
+
+def _prepared(model: Model, options: Options) -> Judge:
+    model = Linearised(model) if isinstance(model, ExtendedProblem) else model
+    working, scaling = scaled(model.model if isinstance(model, Linearised) else model, options.presolve)
+    # A worker could not tell that a lazy constraint rejects a point that it has mended.
+    if isinstance(working, Linear) and not any(hooks.lazy for hooks in all_hooks(model, options)):
+        return Judge(model, working, scaling, _WrittenOut(working))
+    return Judge(model, working, scaling)
 
 
 class _WrittenOut:
@@ -35,14 +66,14 @@ class _WrittenOut:
         return self._model
 
 
-def scaled_gap(options: Options, judge: Judge) -> Gap:
+def _scaled_gap(options: Options, judge: Judge) -> Gap:
     """Unless the user sets one, the absolute gap is small in both units."""
     factor = judge.scaling.objective
     wanted = ABSOLUTE_GAP * min(factor, 1.0) if options.absolute_gap is None else options.absolute_gap * factor
     return Gap(options.gap, max(wanted, LEAST_ABSOLUTE_GAP))
 
 
-def prove(model: Model, options: Options, run: Run) -> None:
+def _prove(model: Model, options: Options, run: Run) -> None:
     """Run the method. If its numbers fail it, hand over to another, for as long as one is left."""
     failure = _attempt(options.method, model, options, run)
     for name in _LAST_RESORTS:
@@ -71,16 +102,16 @@ def _may_stand_in(name: str, model: Model, options: Options) -> bool:
     return method.has_tree or not any(each.on_node for each in hooks)
 
 
-def settle_unbounded(judge: Judge, options: Options, run: Run) -> None:
+def _settle_unbounded(judge: Judge, options: Options, run: Run) -> None:
     """A model with an unbounded relaxation is unbounded if it has any solution at all, and infeasible if not."""
     if run.incumbent.x is None:
         run.say("the relaxation is unbounded; looking for any solution")
         judge, options = judge.without_objective(), options.replace(start=None)
         feasibility = Run(judge, run.pool, run.deadline, node_limit=run.node_limit)
         try:
-            prove(judge.scaled, options.replace(method=run.method), feasibility)
+            _prove(judge.scaled, options.replace(method=run.method), feasibility)
         except Unsupported:  # without costs the model may have lost what the method was chosen for
-            prove(judge.scaled, options.replace(method="auto"), feasibility)
+            _prove(judge.scaled, options.replace(method="auto"), feasibility)
         run.nodes += feasibility.nodes
         if feasibility.incumbent.x is not None:
             run.incumbent.offer(feasibility.incumbent.x, feasibility.incumbent.source)

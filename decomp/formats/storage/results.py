@@ -14,7 +14,6 @@ from decomp.findings import Findings, Staged
 from decomp.formats.storage import parts
 from decomp.formats.storage.archive import Format, read_archive, write_archive
 from decomp.models.extended import ExtendedProblem
-from decomp.result import Result
 
 RESULT = Format("saved result", 2)  # 2 can hold an ExtendedProblem
 Kind = TypeVar("Kind", bound=Findings)
@@ -110,11 +109,3 @@ def _findings_from(kind: type[Kind], content: parts.Data) -> Kind:
         details=dict(content["details"]),
         **facts,
     )
-
-
-def save_result(path: str | os.PathLike[str], result: Result) -> None:
-    save_findings(path, result)
-
-
-def load_result(path: str | os.PathLike[str], problem: Model | None = None) -> Result:
-    return load_findings(path, Result, problem)

@@ -10,10 +10,16 @@ import decomp
 from cluster.local import LocalPool
 from core_solvers.deadline import Deadline
 from decomp.methods import direct
-from decomp.methods.auto import plan
-from decomp.methods.auto.plan import plan_for
-from decomp.methods.auto.rival import Rival
+from decomp.methods.auto import method as auto
+from decomp.methods.auto import thresholds
+from decomp.methods.auto.floor import Floor
+from decomp.methods.auto.lane import Lane
+from decomp.methods.auto.plan import plans
+from decomp.methods.auto.race import Race
+from decomp.methods.auto.sharing import Lead, leader, shares
+from decomp.methods.catalogue import METHODS
 from decomp.methods.lagrangian import method as lagrangian
+from decomp.methods.proposal import Method, Proposal
 from decomp.options import Options
 from decomp.problems.capacity import CapacityPlanning
 from decomp.structure.detect import find_blocks
@@ -39,18 +45,26 @@ def test_auto_agrees_with_highs(seed, integer, unbounded, given_blocks, workers)
     [
         (assignment(1, agents=5, jobs=40), "lagrangian"),
         (bin_packing(np.arange(20, 50), 100, 14), "dantzig-wolfe"),
-        (market_split(), "direct"),
-        (assignment(1).relaxed(), "direct"),
+        (market_split(), None),
     ],
 )
 def test_the_plan_follows_the_structure_whatever_the_order(problem, method):
-    assert {plan_for(shuffled(problem, seed)[0], Options(), distributed=False).method for seed in range(3)} == {method}
+    firsts = [next(plans(METHODS, shuffled(problem, seed)[0], Options(), "auto", False), None) for seed in range(3)]
+    assert {plan and plan.method.name for plan in firsts} == {method}
 
 
-def raced(method, workers, head_start):
+def stall(problem, options, run):
+    while not run.over:
+        run.tick()
+
+
+def raced(method, workers, highs=direct.solve):
     problem = assignment(1, jobs=14)
     run = Run(problem, LocalPool(workers), Deadline(60))
-    Rival(problem, Options(), run, head_start).race(lambda: method(run))
+    race = Race(run, lambda side: highs(problem, Options(), side), None, highs_delay=0.05)
+    race.enter("the method", lambda: method(run), sure=True, patient=False)
+    race.wait_for_the_others()
+    race.finish()
     assert run.proven
     assert run.incumbent.value == pytest.approx(oracle(problem)[1])
     return run
@@ -58,13 +72,12 @@ def raced(method, workers, head_start):
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_highs_takes_over_from_a_method_that_stalls(workers):
-    def stall(run):
+    def method(run):
         run.begin("lagrangian")
         run.raise_bound(0.0)
-        while not run.over:
-            run.tick()
+        stall(None, None, run)
 
-    assert raced(stall, workers, 0.05).method == "direct"
+    assert raced(method, workers).method == "direct"
 
 
 def test_highs_takes_over_from_a_method_that_fails():
@@ -72,33 +85,72 @@ def test_highs_takes_over_from_a_method_that_fails():
         run.begin("benders")
         raise decomp.SolverError("badly scaled")
 
-    run = raced(fail, 1, 30)
+    run = raced(fail, 1)
     assert run.method == "direct"
-    assert any("benders has ended without a proof" in line for line in run.log)
+    assert "auto: the method has failed: badly scaled" in run.log
+
+
+def win(problem, options, run):
+    run.begin("lagrangian")
+    run.incumbent.offer(decomp.solve(run.model, method="direct").x, "test")
+    run.raise_bound(run.incumbent.value)
 
 
 def test_a_method_that_wins_keeps_its_name():
-    def win(run):
-        run.begin("lagrangian")
-        run.incumbent.offer(decomp.solve(run.model, method="direct").x, "test")
-        run.raise_bound(run.incumbent.value)
+    assert raced(lambda run: win(None, None, run), 1, highs=stall).method == "lagrangian"
 
-    assert raced(win, 1, 30).method == "lagrangian"
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_method_that_does_not_pay_gives_way_to_the_next(monkeypatch, workers):
+    def slow_highs(problem, options, run):
+        run.raise_bound(1.0)
+        stall(problem, options, run)
+
+    monkeypatch.setattr(direct, "solve", slow_highs)
+    monkeypatch.setattr(thresholds, "ROOT_TRIAL", 0.2)
+    kinds = (decomp.Problem,)
+    methods = [
+        Method("second", kinds, win, lambda *_: Proposal(0.6, "it is left")),
+        Method("first", kinds, stall, lambda *_: Proposal(0.9, "it looks best")),
+    ]
+    run = Run(assignment(1), LocalPool(workers), Deadline(60))
+    run.method = "auto"
+    auto.solve(methods, run.model, Options(heuristics=False), run)
+    assert run.proven
+    assert [line for line in run.log if "because" in line or "given up" in line] == [
+        "auto: first, because it looks best",
+        "auto: first does not pay, and is given up",
+        "auto: second, because it is left",
+    ]
 
 
 @pytest.mark.parametrize(
-    ("ours", "theirs", "seconds", "leader"),
-    [(-10, -20, 3, "benders"), (-10, -4, 3, "HiGHS"), (-10, -6, 3, None), (-10, -6, 20, "HiGHS")],
+    ("ours", "theirs", "lead"),
+    [
+        ((-11, -10), (-21, -20), Lead.METHOD),
+        ((-11, -10), (-4, -4), Lead.HIGHS),
+        ((-11, -10), (-9, -9), Lead.NONE),
+        ((-50, -10), (-4, -4), Lead.METHOD),  # behind, but about to pass
+    ],
 )
-def test_a_narrow_lead_of_highs_counts_only_late(ours, theirs, seconds, leader):
+def test_each_side_is_judged_by_the_gap_that_it_is_heading_for(ours, theirs, lead):
     run = Run(assignment(1), LocalPool(1), Deadline(60))
-    run.begin("benders")
     run.incumbent.adopt(None, 0.0, "test")
-    rival = Rival(run.model, Options(), run, 1)
-    run.nodes, rival._used = 5, {False: seconds, True: seconds}
-    run.raise_bound(ours)
-    rival.side.raise_bound(theirs)
-    assert rival._judge() == leader
+    run.nodes = 5
+    lanes = [Lane("", side, running=True) for side in (run, run.beside(run.pool))]
+    for lane, bounds in zip(lanes, (ours, theirs)):
+        for bound in bounds:
+            lane.advance(2.0, bound)
+    assert leader(*lanes, sure=False, is_lp=False) is lead
+
+
+@given(st.sampled_from(Lead), st.integers(1, 9), st.booleans(), st.sampled_from([None, False, True]))
+def test_no_side_goes_without_a_turn_and_no_core_is_given_twice(lead, workers, sure, paying):
+    given = shares(lead, workers, sure, paying)
+    assert min(given.method, given.highs) > 0
+    assert (given.search > 0) == (paying is not None)
+    assert sum(given) <= workers + 1e-9
+    assert given.highs == 1 or workers == 1 or lead is Lead.METHOD
 
 
 def lagrangian_root(run):
@@ -126,7 +178,7 @@ def test_the_fixings_never_exclude_the_incumbent(monkeypatch, box):
     run.incumbent.offer(decomp.solve(problem, method="direct").x, "test")
     run.box_below = lambda cutoff: box
     monkeypatch.setattr(direct, "solve", lambda narrowed, options, side: given.append(narrowed))
-    Rival(problem, Options(), run, 30).race(lambda: run.begin("lagrangian"))
+    Floor(problem, Options(), run).solve(run.beside(run.pool))
     (narrowed,) = given
     assert (narrowed.lower == narrowed.upper).any()
     assert narrowed.violation(run.incumbent.x) is None
@@ -137,20 +189,16 @@ def test_highs_takes_over_with_the_fixings():
     best, run = oracle(problem)[1], Run(problem, LocalPool(1), Deadline(60))
     worse = problem.with_rows(sp.csr_array(problem.cost[None]), np.array([best + 1]), np.array([np.inf]))
     run.incumbent.offer(decomp.solve(worse, method="direct").x, "test")
-    Rival(problem, Options(), run, 30).race(lambda: lagrangian_root(run))
-    assert (run.proven, run.method, run.incumbent.value) == (True, "direct", pytest.approx(best))
+    lagrangian_root(run)
+    Floor(problem, Options(), run).solve(side := run.beside(run.pool))
+    assert (side.proven, run.incumbent.value) == (True, pytest.approx(best))
     assert int(re.search(r"with (\d+) of the 150 variables fixed", "".join(run.log))[1]) > 50
 
 
 def test_an_lp_on_which_highs_is_slow_is_decomposed(monkeypatch):
-    def stall(problem, options, run):
-        while not run.over:
-            run.tick()
-
     problem = shuffled(CapacityPlanning(60).model().extensive_form().relaxed())[0]
     best = oracle(problem)[1]
-    monkeypatch.setattr(plan, "_FIRST", -0.01)
-    assert plan_for(problem, Options(), distributed=False).method == "direct"
+    monkeypatch.setattr(direct, "by_interior_point", stall)
     monkeypatch.setattr(direct, "solve", stall)
     result = decomp.solve(problem, workers=2, backend="local")
     assert (result.status, result.method, result.objective) == ("optimal", "benders", pytest.approx(best, rel=1e-4))

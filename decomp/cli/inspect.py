@@ -12,7 +12,11 @@ from decomp.formats.atomic import require_writable
 from decomp.formats.block_files import write_dec
 from decomp.inputs import blocks_of
 from decomp.models.decomposition import Decomposition
+from decomp.models.extended import ExtendedProblem
 from decomp.models.stochastic.problem import StochasticProblem
+from decomp.prepare.linearise import Linearised
+from decomp.prepare.scaling import typical
+from decomp.report.plot import plot_format, write_plot
 from decomp.structure.describe import in_words, model_facts, structure_facts
 from decomp.structure.detect import candidates, rated
 from decomp.structure.staged import extensive_blocks
@@ -43,8 +47,10 @@ def _inspect(arguments: argparse.Namespace) -> int:
     model = read_model(arguments)
     facts, blocks, found = model_facts(model), None, []
     facts["blocks"] = 0
+    if isinstance(model, ExtendedProblem) and not arguments.blocks:
+        model = Linearised(model).linear  # the blocks are those that the methods will see
     if arguments.blocks:
-        found = [rated(model, blocks_of(model, arguments.blocks))]
+        found = [rated(typical(model), blocks_of(model, arguments.blocks))]
     elif isinstance(model, Problem):
         found = candidates(model, "dantzig-wolfe" if arguments.method == "lagrangian" else arguments.method)
     elif "stages" in facts:
@@ -56,8 +62,6 @@ def _inspect(arguments: argparse.Namespace) -> int:
     if arguments.write:
         _write(arguments.write, model, blocks)
     if arguments.plot:
-        from decomp.report.plot import write_plot
-
         write_plot(arguments.plot, model, blocks)
     return 0
 
@@ -68,8 +72,6 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
     if arguments.write and not arguments.write.lower().endswith(".dec"):
         raise InputError("blocks are written in the .dec format: give the file that extension", arguments.write)
     if arguments.plot:
-        from decomp.report.plot import plot_format
-
         plot_format(arguments.plot)
 
 

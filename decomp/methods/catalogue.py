@@ -47,13 +47,10 @@ METHODS: list[Method[Any]] = [
     Method("branch-and-cut", _LINEAR, branch_and_cut.solve),
     Method("branch-and-cut", (ConvexProblem,), outer.solve, outer.propose),
     Method("branch-and-cut", (TourModel,), _tour),
-<<<<<<< ours
     Method("neighbourhood", _LINEAR, neighbourhood.solve, has_tree=False),
-=======
     Method("auto", (ExtendedProblem,), extended.direct),
     Method("direct", (ExtendedProblem,), extended.direct, has_tree=False),
     Method("branch-and-cut", (ExtendedProblem,), extended.branch_and_cut),
->>>>>>> theirs
     Method("simplex", _LINEAR, simplex.solve, has_tree=False),
     Method("direct", _LINEAR, direct.solve, has_tree=False),
 ]

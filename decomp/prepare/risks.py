@@ -5,9 +5,27 @@ from typing import NamedTuple
 import numpy as np
 
 from core_solvers.problem import Problem
+from decomp.prepare.factors import factors
 
 DOUBTFUL = 1e5  # from this ratio on, a value within a solver's tolerance of zero can outweigh a real one
 HOPELESS = 1e12  # and from this one on, the smaller number drowns in the rounding of the larger
+
+
+def ranges(problem: Problem) -> dict[str, list[float]]:
+    """The least and the largest size of each kind of number that the model has, zeros and infinities aside."""
+    kinds = {
+        "costs": problem.cost,
+        "coefficients": problem.matrix.data,
+        "sides": np.r_[problem.row_lower, problem.row_upper],
+        "bounds": np.r_[problem.lower, problem.upper],
+    }
+    sizes = {kind: np.abs(values[np.isfinite(values) & (values != 0)]) for kind, values in kinds.items()}
+    return {kind: [float(size.min()), float(size.max())] for kind, size in sizes.items() if size.size}
+
+
+def risks(problem: Problem, least: float = DOUBTFUL) -> list[str]:
+    """In words and in the user's units, what stays far apart after scaling."""
+    return [spread.in_words(problem) for spread in spreads(factors(problem).apply(problem), least)]
 
 
 class Spread(NamedTuple):

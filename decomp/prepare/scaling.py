@@ -9,12 +9,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.arrays import Floats
-from core_solvers.model import Model
+from core_solvers.model import Model, ProblemView
 from core_solvers.problem import Problem
 from core_solvers.scaling import Scaling
 from decomp.models.blocks import BlockModel
 from decomp.models.convex import Convex, ConvexProblem
 from decomp.models.extended import ExtendedProblem
+from decomp.models.kinds import as_problem
 from decomp.models.stochastic.problem import StochasticProblem
 from decomp.models.stochastic.stages import Stage
 from decomp.models.tour import TourModel
@@ -40,7 +41,7 @@ def _linear(model: Problem, presolve: bool = False) -> tuple[Problem, Scaling]:
 @scaled.register
 def _stochastic(model: StochasticProblem, presolve: bool = False) -> tuple[StochasticProblem, Scaling]:
     """All scenarios get the factors of the typical one, so they still differ only where they did."""
-    core = factors(_typical(model))
+    core = factors(typical(model))
     if core.is_identity:
         return model, core
     rows = np.ones(model.core.num_rows) if core.rows is None else core.rows
@@ -53,8 +54,10 @@ def _stochastic(model: StochasticProblem, presolve: bool = False) -> tuple[Stoch
     return result, Scaling(core.objective, *(part if (part != 1).any() else None for part in (every_row, every_column)))
 
 
-def _typical(model: StochasticProblem) -> Problem:
-    """The core, with the largest value that each random number takes: the core's own may be a mere placeholder."""
+def typical(model: Model) -> Problem:
+    """One matrix with the model's numbers. Each random one is at its largest: the core's may be a mere placeholder."""
+    if not isinstance(model, StochasticProblem):
+        return model.linear if isinstance(model, ProblemView) else as_problem(model, "scaling")
     core, blocks, order = model.core, [], np.concatenate([stage.rows for stage in model.stages])
     cost, box, sides = core.cost.copy(), np.array([core.lower, core.upper]), np.array([core.row_lower, core.row_upper])
     for stage in model.stages:
@@ -70,7 +73,7 @@ def _typical(model: StochasticProblem) -> Problem:
         columns = np.concatenate([stage.columns, family.links])[family.indices]
         blocks.append(sp.csr_array((data[family.entries], columns, family.indptr), (len(stage.rows), len(cost))))
     matrix = sp.vstack(blocks, format="csr")[np.argsort(order)]
-    return Problem(cost, matrix, sides[0], sides[1], box[0], box[1], core.integer)
+    return core.replace(cost=cost, matrix=matrix, row_lower=sides[0], row_upper=sides[1], lower=box[0], upper=box[1])
 
 
 def _stage(stage: Stage, objective: float, rows: Floats, columns: Floats) -> Stage:

@@ -1,5 +1,7 @@
 """The steps of a solve: prepare the model, take the start, and prove."""
 
+import logging
+
 from cluster.pool import Pool
 from core_solvers.deadline import Deadline
 from core_solvers.errors import SolverError, Unsupported
@@ -15,7 +17,8 @@ from decomp.models.kinds import Linear
 from decomp.models.stochastic.problem import StochasticProblem
 from decomp.options import Options
 from decomp.prepare.linearise import Linearised
-from decomp.prepare.scaling import scaled
+from decomp.prepare.risks import HOPELESS, spreads
+from decomp.prepare.scaling import scaled, typical
 from decomp.running.events import EventListener
 from decomp.running.start import take_start
 from ip.incumbent import Gap
@@ -30,6 +33,10 @@ def begin(model: Model, options: Options, pool: Pool, deadline: Deadline) -> Run
     gap = _scaled_gap(options, judge)
     run = Run(judge, pool, deadline, gap=gap, node_limit=options.node_limit, node_order=options.node_order)
     run.method, run.original = options.method, model
+    if isinstance(judge.scaled, Linear):
+        for spread in spreads(typical(judge.scaled), HOPELESS):
+            words = spread.in_words(typical(judge.original))
+            logging.getLogger("decomp").warning("%s, too far apart for double precision to be relied on", words)
     return run
 
 

@@ -7,7 +7,12 @@ from typing import Any
 import numpy as np
 
 from core_solvers.arrays import Ints
+from core_solvers.model import Model
 from core_solvers.problem import Problem
+from decomp.models.extended import ExtendedProblem
+from decomp.models.stochastic.problem import StochasticProblem
+from decomp.prepare.risks import ranges, risks
+from decomp.prepare.scaling import typical
 from decomp.structure.classes import Features
 from decomp.structure.detect import GOOD, Candidate
 
@@ -24,17 +29,22 @@ _KINDS = {
 _METHODS = {"dantzig-wolfe": "--method dantzig-wolfe or lagrangian", "benders": "--method benders"}
 
 
-def model_facts(model: Any) -> Facts:
-    facts = {
-        "name": getattr(model, "name", ""),
+def model_facts(model: Model) -> Facts:
+    numbers = typical(model)
+    facts: Facts = {
+        "name": model.name,
         "sense": "maximize" if model.maximize else "minimize",
-        "rows": getattr(model, "num_rows", None),
+        "rows": model.num_rows,
         "columns": model.num_columns,
         "integers": int(model.integer.sum()),
+        "ranges": ranges(numbers),
+        "risks": risks(numbers),
     }
     if isinstance(model, Problem):
         facts["nonzeros"] = model.matrix.nnz
-    if hasattr(model, "stages"):
+    if isinstance(model, ExtendedProblem):
+        facts["additions"] = model.additions
+    if isinstance(model, StochasticProblem):
         facts |= {"scenarios": model.num_scenarios, "sampled": bool(model.samples)}
         facts["stages"] = [
             {
@@ -96,12 +106,15 @@ def _families(problem: Problem, rows: Ints) -> list[Facts]:
 
 
 def in_words(facts: Facts) -> str:
-    size = [
-        _count(facts[key], noun) for key, noun in (("rows", "row"), ("columns", "column")) if facts[key] is not None
-    ]
+    size = [_count(facts["rows"], "row"), _count(facts["columns"], "column")]
     size[-1] += f" ({facts['integers']:,} integer)"
     size += [_count(facts["nonzeros"], "nonzero")] if "nonzeros" in facts else []
     lines = [("model", ", ".join([*filter(None, [facts["name"]]), facts["sense"], *size]))]
+    lines += [("with", ", ".join(facts["additions"]))] if "additions" in facts else []
+    spans = [
+        f"{kind} {least:.3g}" + f" to {most:.3g}" * (most > least) for kind, (least, most) in facts["ranges"].items()
+    ]
+    lines += [("ranges", ", ".join(spans)), *(("" if i else "risky", risk) for i, risk in enumerate(facts["risks"]))]
     if "stages" in facts:
         lines += _stage_lines(facts)
     elif "score" in facts:

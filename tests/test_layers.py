@@ -50,7 +50,7 @@ MODULES = {
 
 @cache
 def imports():
-    """Edges from module to module. They are `late` inside a function, and `idle` if only a type checker follows them."""
+    """Edges from module to module. They are `late` inside a function, and `idle` if only for a type checker."""
     graph = nx.MultiDiGraph()
 
     def visit(module, node, late, idle):

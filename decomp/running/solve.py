@@ -8,15 +8,12 @@ from core_solvers.arrays import Floats
 from core_solvers.compile_clock import COMPILING
 from core_solvers.deadline import Deadline
 from core_solvers.model import Model
-from core_solvers.scaling import Judge
 from decomp.findings import Progress
-from decomp.methods.plugins import all_hooks, plugins_for
 from decomp.options import Options
 from decomp.result import Result
 from decomp.running import memory, steps
 from decomp.running.checkpoints.folder import Files, Luggage, Stamps, changes, target
 from decomp.running.checkpoints.keeper import Keeper
-from decomp.running.events import EventListener
 from ip.run import Run
 
 
@@ -52,10 +49,7 @@ class Solve:
         model, options = self.model, self.options
         spent = pool.shelter and pool.shelter.restarted_after
         self._deadline = deadline = Deadline(self._deadline.remaining - (spent or 0.0))
-        judge = steps.prepared(model, options)
-        gap = steps.scaled_gap(options, judge)
-        run = Run(judge, pool, deadline, gap=gap, node_limit=options.node_limit, node_order=options.node_order)
-        run.method = options.method
+        run = steps.begin(model, options, pool, deadline)
         pool.say, pool.excused = run.say, lambda: COMPILING.seconds
         if self._luggage is not None and pool.shelter is not None:
             options = self._luggage.unpack(options, pool.shelter.folder)
@@ -69,22 +63,11 @@ class Solve:
             run.interrupt()
         try:
             with memory.limited(run, options.memory_limit):
-                self._solve(judge, run)
+                steps.complete(self.options, run)
         finally:
             if self._keeper is not None:
                 self._keeper.finish()
             self._ended = True
-
-    def _solve(self, judge: Judge, run: Run) -> None:
-        options = self.options
-        run.listeners += map(EventListener, all_hooks(self.model, options))
-        plugins_for(judge.scaled, options, run)
-        if options.start is not None and not run.incumbent.offer(x := run.scaling.scaled_point(options.start), "start"):
-            rejected = "a better one is known" if run.incumbent.accepts(x) else "a lazy constraint rejects it"
-            run.say(f"the start solution is not used: {judge.violation(x) or rejected}")
-        steps.prove(judge.scaled, options, run)
-        if run.relaxation_unbounded:
-            steps.settle_unbounded(judge, options, run)
 
     def cancel(self) -> None:
         self._cancelled = True
@@ -105,7 +88,7 @@ class Solve:
         if self._keeper is not None:
             self._keeper.secure()
         seen = Seen(self.restarts, first_line + len(progress.log), progress.objective)
-        return News(progress, seen, None if x is None else run.scaling.user_point(x), run.pool.size, run.blocks)
+        return News(progress, seen, None if x is None else run.user_point(x), run.pool.size, run.blocks)
 
     @property
     def restarts(self) -> int:

@@ -106,9 +106,14 @@ def test_a_method_that_does_not_pay_gives_way_to_the_next(monkeypatch, workers):
         run.raise_bound(1.0)
         stall(problem, options, run)
 
+    kinds, best = (decomp.Problem,), decomp.solve(assignment(1), method="direct").x
+
+    def win(problem, options, run):
+        run.incumbent.offer(best, "test")
+        run.raise_bound(run.incumbent.value)
+
     monkeypatch.setattr(direct, "solve", slow_highs)
     monkeypatch.setattr(thresholds, "ROOT_TRIAL", 0.2)
-    kinds = (decomp.Problem,)
     methods = [
         Method("second", kinds, win, lambda *_: Proposal(0.6, "it is left")),
         Method("first", kinds, stall, lambda *_: Proposal(0.9, "it looks best")),

@@ -42,7 +42,7 @@ class Result(Findings):
             x, value, bound = run.incumbent.x, run.incumbent.value, run.reported_bound
             tree = _final_tree(run.tree if ended else run.tree.copy(), run, status)
             details = run.details | {"activity": activity - [0, run.start, run.start, 0]}
-            if "duals" in details:
+            if details.get("duals") is not None:
                 details["duals"] = run.scaling.user_duals(details["duals"])[: run.original.num_rows]
             return cls(
                 status=status,

@@ -4,7 +4,6 @@ The user's rows and columns come first, so the way back is to drop the others. A
 moderate bounds, given or implied, stays an indicator: no big-M is ever invented.
 """
 
-from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 

@@ -1,0 +1,1 @@
+"""Regularised Benders decomposition over the pieces of a time axis."""

@@ -1,0 +1,124 @@
+"""A model as a master over the links, and pieces that are independent once the links are fixed.
+
+The links are the linking variables, and each piece's share of each linking row, as in Minoux's resource decomposition.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from core_solvers.arrays import Floats, Ints, Sparse
+from core_solvers.lp.duality import signed_for_rows
+from core_solvers.problem import Problem
+from decomp.methods.temporal.folding import Folding
+from decomp.models.decomposition import MASTER, Decomposition
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """The rows of `problem` with `coupling @ links` added to them. This is all that a worker gets."""
+
+    problem: Problem
+    coupling: Sparse
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    """Where a piece's columns, first rows and links are. Its further rows are those of its shares."""
+
+    columns: Ints
+    rows: Ints
+    links: Ints
+
+
+class Form:
+    def __init__(self, problem: Problem, blocks: Decomposition) -> None:
+        self.problem, self.blocks = problem, blocks
+        entries = np.diff(problem.matrix.indptr)
+        self._folding = Folding(problem, np.flatnonzero(entries == 1))
+        lower, upper = self._folding.lower, self._folding.upper
+        self.bounded = bounded = problem.replace(lower=lower, upper=upper, column_names=None, row_names=None)
+
+        self.columns = np.flatnonzero(blocks.column_block < 0)
+        owned = np.flatnonzero(blocks.column_block >= 0)
+        has_own = np.diff(problem.matrix[:, owned].indptr) > 0
+        row_piece = np.where(has_own, blocks.row_block, MASTER)
+        row_piece[entries == 1] = MASTER - 1
+        self.rows = np.flatnonzero(row_piece == MASTER)
+        shares = _Shares(bounded, self.rows, blocks.column_block)
+        self.master = shares.added_to(bounded.restrict(self.rows, self.columns).replace(offset=problem.offset))
+
+        # With the columns in order of their pieces, each piece's own are a slice.
+        order = np.concatenate([*blocks.block_columns, self.columns])
+        links = sp.vstack([sp.csr_array((problem.num_rows, shares.count)), -sp.eye_array(shares.count)])
+        matrix = sp.hstack([sp.vstack([problem.matrix, shares.terms], format="csr")[:, order], links], format="csr")
+        sides = np.append(problem.row_lower, shares.row_lower), np.append(problem.row_upper, shares.row_upper)
+        members = Decomposition(np.append(row_piece, shares.piece), blocks.column_block)
+        self.pieces: list[Piece] = []
+        self.places: list[Place] = []
+        start = 0
+        for rows, columns in zip(members.block_rows, members.block_columns):
+            if len(columns):
+                part = matrix[rows]
+                own, coupling, start = (
+                    part[:, start : start + len(columns)],
+                    part[:, len(owned) :],
+                    start + len(columns),
+                )
+                box = lower[columns], upper[columns], problem.integer[columns]
+                met = np.unique(coupling.indices)
+                lp = Problem(problem.cost[columns], own, sides[0][rows], sides[1][rows], *box)
+                self.pieces.append(Piece(lp, coupling[:, met]))
+                self.places.append(Place(columns, rows[rows < problem.num_rows], met))
+
+        self.problems = [piece.problem for piece in self.pieces]
+        meetings = np.bincount(
+            np.concatenate([[0], *(place.links + 1 for place in self.places)]).astype(int),
+            minlength=1 + self.master.num_columns,
+        )[1:]
+        self.local = (meetings > 0) & (meetings <= 2)  # the links that are states or shares, rather than capacities
+
+    def point(self, links: Floats, parts: list[Floats]) -> Floats:
+        x = np.empty(self.problem.num_columns)
+        x[self.columns] = links[: len(self.columns)]
+        for place, part in zip(self.places, parts):
+            x[place.columns] = part
+        return x
+
+    def duals(self, master: Floats, parts: list[Floats]) -> Floats:
+        """The duals of all the model's rows, from those of the master's rows and of each piece's."""
+        problem, duals = self.problem, np.zeros(self.problem.num_rows)
+        duals[self.rows] = master
+        for place, part in zip(self.places, parts):
+            duals[place.rows] = part[: len(place.rows)]
+        duals = signed_for_rows(duals, problem.row_lower, problem.row_upper)
+        self._folding.add_duals(problem.cost - duals @ problem.matrix, duals)
+        return duals
+
+
+class _Shares:
+    """One variable for each master row and piece that meet. It stands for the piece's terms in that row."""
+
+    def __init__(self, problem: Problem, rows: Ints, column_piece: Ints) -> None:
+        entries = problem.matrix[rows].tocoo()
+        own = column_piece[entries.col] >= 0
+        row, column, weight = entries.row[own].astype(np.int64), entries.col[own], entries.data[own]
+        pairs, share = np.unique(column_piece[column] * len(rows) + row, return_inverse=True)
+        self.count, (self.piece, self._row) = len(pairs), np.divmod(pairs, max(len(rows), 1))
+        self.terms = sp.csr_array((weight, (share, column)), (self.count, problem.num_columns))
+        ends = weight * problem.lower[column], weight * problem.upper[column]
+        self._least = np.bincount(share, np.minimum(*ends), self.count)
+        self._most = np.bincount(share, np.maximum(*ends), self.count)
+        self.row_lower = np.where(np.isfinite(problem.row_lower[rows[self._row]]), 0.0, -np.inf)
+        self.row_upper = np.where(np.isfinite(problem.row_upper[rows[self._row]]), 0.0, np.inf)
+
+    def added_to(self, master: Problem) -> Problem:
+        ones = sp.csr_array((np.ones(self.count), (self._row, np.arange(self.count))), (master.num_rows, self.count))
+        return master.replace(
+            cost=np.append(master.cost, np.zeros(self.count)),
+            matrix=sp.hstack([master.matrix, ones], format="csr"),
+            lower=np.append(master.lower, self._least),
+            upper=np.append(master.upper, self._most),
+            integer=np.append(master.integer, np.zeros(self.count, dtype=bool)),
+        )

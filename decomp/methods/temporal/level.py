@@ -1,0 +1,118 @@
+"""The level method on the links, with elastic pieces.
+
+After Pecci and Jenkins, "Regularized Benders decomposition for high performance capacity expansion models": each trial
+lies well inside the set of links that the cuts rate halfway between the best value and the lowest. A box round the best
+links keeps the steps short, which saves the pieces most of their pivots.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cluster.pool import Cancelled
+from core_solvers.arrays import Floats
+from core_solvers.deadline import Deadline
+from core_solvers.errors import SolverError
+from decomp.methods.temporal.form import Form
+from decomp.methods.temporal.master import Box, Cut, Lowest, Master
+from decomp.methods.temporal.pieces import Pieces, Question
+
+_LEVEL = 0.5
+_FINE = 1e-7  # a relative gap within which the level set is too thin for an interior point
+_FIRST_PRICE = 0.25  # of stretch, as a share of the pieces' greatest cost
+_RISE = 4.0
+_GROW = 4.0  # the box widens where so many times what it withholds exceeds the gap
+_WIDER = 2
+_WIDENINGS = 50  # of the box in one round; beyond them the model is likely to be unbounded
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    links: Floats
+    cost: float  # without the price of stretch
+    stretch: Floats  # of each piece
+    parts: list[Floats]
+    cuts: list[Cut]
+
+
+class LevelMethod:
+    def __init__(self, form: Form, pieces: Pieces, weights: Floats, deadline: Deadline) -> None:
+        self.form, self.master = form, Master(form, weights)
+        self._pieces, self._weights, self._deadline = pieces, weights, deadline
+        dearest = max(np.abs(problem.cost).max() for problem in form.problems) or np.abs(form.master.cost).max(
+            initial=0
+        )
+        self.prices = np.full(len(weights), _FIRST_PRICE * dearest or 1.0)
+        self.rises = 0
+        self._held = np.zeros(form.master.num_columns, dtype=bool)  # by the box, at the master's last optimum
+        self.best: Trial | None = None
+        self.centre = np.zeros(form.master.num_columns)
+        self.radius = np.full(form.master.num_columns, np.inf)
+
+    @property
+    def value(self) -> float:
+        """Of the best trial, with its stretch paid for."""
+        return math.inf if self.best is None else self.best.cost + float(self.prices @ self.best.stretch)
+
+    @property
+    def box(self) -> Box:
+        links = self.form.master
+        return Box(
+            np.maximum(links.lower, self.centre - self.radius), np.minimum(links.upper, self.centre + self.radius)
+        )
+
+    def evaluate(self, links: Floats) -> Trial:
+        """Solve the pieces at these links, and give the master their cuts."""
+        numbers = np.flatnonzero(self._weights).tolist()
+        questions = [Question(k, links[self.form.places[k].links], self.prices[k]) for k in numbers]
+        answers, stretch = self._pieces.ask(questions), np.zeros(len(self._weights))
+        stretch[numbers] = self._weights[numbers] * [answer.stretch for answer in answers]
+        cost = self.form.master.objective(links) + float(self._weights[numbers] @ [answer.cost for answer in answers])
+        cuts = [Cut(q.number, q.links, a.constant, a.slope, a.duals) for q, a in zip(questions, answers)]
+        trial = Trial(links, cost, stretch, [answer.x for answer in answers], cuts)
+        if cost + self.prices @ stretch < self.value:
+            self.radius[self._held] *= _WIDER
+            self.best, self.centre = trial, links
+            self.master.fit_to(self.value)
+        self.master.add(cuts)
+        return trial
+
+    def lowest(self) -> Lowest:
+        """The master's optimum in the box, which first widens wherever it withholds more than the gap within it."""
+        for _ in range(_WIDENINGS):
+            box, links = self.box, self.form.master
+            if (lowest := self.master.lowest(box, self._deadline)) is None:
+                if self._deadline.expired:
+                    raise Cancelled
+                break
+            reduced = lowest.reduced_costs
+            held = ((reduced > 0) & (box.lower > links.lower)) | ((reduced < 0) & (box.upper < links.upper))
+            self._held = held
+            if not held.any() or _GROW * np.abs(reduced[held]) @ self.radius[held] < self.value - lowest.value:
+                return lowest
+            self.radius[held] *= 2
+        raise SolverError("the master of the time axis has no optimum")
+
+    def next_links(self, lowest: float, links: Floats, box: Box) -> Floats:
+        """`links` are where the master takes its `lowest` value in the box."""
+        if not _FINE * abs(lowest) < (gap := self.value - lowest) < math.inf:
+            return links
+        inside = self.master.inside(box, lowest + _LEVEL * gap, self._deadline)
+        return links if inside is None else inside
+
+    def raise_prices(self, gap: float) -> bool:
+        """Where the best trial pays more than twice the gap for stretch, the prices must be below twice the duals."""
+        if self.best is None or (paid := self.prices * self.best.stretch).sum() <= 2 * max(gap, 0.0):
+            return False
+        self.prices[paid >= 0.01 * paid.max()] *= _RISE
+        self.rises += 1
+        return True
+
+    def renew_proofs(self) -> bool:
+        """Replace the cuts that hold up the master, but have lost their duals. Returns whether there were any."""
+        if stale := [cut for cut, _ in self.master.pressed() if cut.duals is None]:
+            answers = self._pieces.ask([Question(cut.piece, cut.links, self.prices[cut.piece]) for cut in stale])
+            self.master.remove(stale)
+            self.master.add([Cut(c.piece, c.links, a.constant, a.slope, a.duals) for c, a in zip(stale, answers)])
+        return bool(stale)

@@ -1,0 +1,169 @@
+"""The pieces' LPs, kept warm on a worker."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from cluster.pool import Cancelled, Crew
+from core_solvers.arrays import Bools, Floats, Ints
+from core_solvers.deadline import Deadline
+from core_solvers.errors import SolverError
+from core_solvers.lp.duality import box_minimum, dual_bound, signed_for_rows
+from core_solvers.lp.engine import LpStatus
+from core_solvers.lp.highs import HighsLp
+from core_solvers.lp.highs_model import Setting
+from core_solvers.problem import Problem
+from core_solvers.tolerances import OPTIMALITY
+from decomp.methods.temporal.folding import Folding
+from decomp.methods.temporal.form import Piece
+from ip.run import Run
+
+_FEW = 12  # a link with no more entries in a piece is a state at its edge, or a share; the others are capacities
+
+_SETTINGS: dict[str, Setting] = {
+    "simplex_dual_edge_weight_strategy": 1
+}  # Devex: steepest edge pays too much at each warm start
+_NOISE = 1e-9  # bounds that cross by no more are taken as equal
+
+
+class Proof(NamedTuple):
+    """The duals of a piece's rows that are not zero."""
+
+    rows: Ints
+    values: Floats
+
+
+class Answer(NamedTuple):
+    """At any links, the piece costs at least `constant + slope @ links`, as `duals` prove."""
+
+    x: Floats
+    cost: float
+    stretch: float  # of the elastic rows, in all
+    constant: float
+    slope: Floats
+    duals: Proof
+    pivots: int
+
+
+class Question(NamedTuple):
+    number: int
+    links: Floats
+    price: float
+    piece: Piece | None = None  # sent only to a worker that lacks it
+
+
+class Worker:
+    """Holds the pieces that its last task called its own, and no others."""
+
+    def __init__(self) -> None:
+        self._lps: dict[int, ElasticLp] = {}
+
+    def answer(self, questions: list[Question], mine: range, deadline: Deadline) -> list[Answer | None]:
+        """None for a piece that it lacks, or has no time for."""
+        self._lps = {number: lp for number, lp in self._lps.items() if number in mine}
+        answers = []
+        for number, links, price, piece in questions:
+            if piece is not None and number not in self._lps:
+                self._lps[number] = ElasticLp(piece)
+            answers.append(self._lps[number].solve(links, price, deadline) if number in self._lps else None)
+        return answers
+
+
+class ElasticLp:
+    """A piece whose rows may be broken at a price, so that any links give a cut. Every cut holds for the model itself.
+
+    At first only the rows at the piece's edges and of its shares are elastic, and a row that ties one variable to the
+    capacities is a bound. Either gives way if it ever leaves no solution.
+    """
+
+    def __init__(self, piece: Piece) -> None:
+        self._problem, self._coupling, self._slopes = piece.problem, piece.coupling, -piece.coupling.T.tocsr()
+        at_edge = abs(piece.coupling) @ (np.diff(self._slopes.indptr) <= _FEW) > 0
+        self._build((np.diff(piece.problem.matrix.indptr) == 1) & ~at_edge, at_edge)
+
+    def _build(self, folded: Bools, elastic: Bools) -> None:
+        problem, kept = self._problem, np.flatnonzero(~folded)
+        self._folded, self._elastic, self._kept = folded, elastic, kept
+        self._folding = Folding(problem, np.flatnonzero(folded))
+        matrix, self._sides = problem.matrix[kept], (problem.row_lower[kept], problem.row_upper[kept])
+        self._transposed = matrix.T.tocsr()
+        up, down = (np.flatnonzero(elastic[kept] & np.isfinite(side)) for side in self._sides)
+        rows, signs = np.append(up, down), np.append(np.ones(len(up)), -np.ones(len(down)))
+        # A unit of stretch does as much for its row as a unit of the row's strongest variable.
+        sizes = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1])[rows] if len(rows) else signs
+        slacks = sp.csc_array((signs * sizes, rows, np.arange(len(rows) + 1)), (len(kept), len(rows)))
+        lp = Problem(problem.cost, matrix, *self._sides, problem.lower, problem.upper, problem.integer)
+        self._lp = HighsLp(lp, **_SETTINGS)
+        self._lp.add_columns(slacks, np.zeros(len(rows)), np.zeros(len(rows)), np.full(len(rows), np.inf))
+        self._slacks = problem.num_columns + np.arange(len(rows), dtype=np.int32)
+        self._price, self._box, self._shift = 0.0, (problem.lower, problem.upper), np.zeros(len(kept))
+
+    def solve(self, links: Floats, price: float, deadline: Deadline) -> Answer | None:
+        shift = self._coupling @ links
+        while (status := self._try(shift, price, deadline)) is LpStatus.INFEASIBLE:
+            if self._elastic.all() and not self._folded.any():
+                break
+            self._build(self._folded & ~self._elastic.all(), np.ones_like(self._elastic))
+        if status is LpStatus.LIMIT:
+            return None
+        if status is not LpStatus.OPTIMAL:
+            raise SolverError(f"a piece of the time axis ended as {status.value}")
+        return self._answer(links)
+
+    def _try(self, shift: Floats, price: float, deadline: Deadline) -> LpStatus:
+        self._folding.fold(shift)
+        lp, lower, upper, shift = self._lp, self._folding.lower, self._folding.upper, shift[self._kept]
+        if (lower > upper + _NOISE).any():
+            return LpStatus.INFEASIBLE
+        if price != self._price:
+            lp.set_costs(self._slacks, np.full(len(self._slacks), price))
+        upper = np.maximum(lower, upper)
+        columns = np.flatnonzero((lower != self._box[0]) | (upper != self._box[1]))
+        lp.set_bounds(columns, lower[columns], upper[columns])
+        rows = np.flatnonzero(shift != self._shift)
+        lp.set_row_bounds(rows, self._sides[0][rows] - shift[rows], self._sides[1][rows] - shift[rows])
+        self._price, self._box, self._shift = price, (lower, upper), shift
+        status = lp.glance(deadline)
+        return lp.solve_afresh(deadline) if status in (LpStatus.FAILED, LpStatus.UNBOUNDED) else status
+
+    def _answer(self, links: Floats) -> Answer:
+        problem, solution, kept = self._problem, self._lp.x(), signed_for_rows(self._lp.duals(), *self._sides)
+        x, stretch = solution[: problem.num_columns], float(solution[problem.num_columns :].clip(0).sum())
+        reduced, duals = problem.cost - self._transposed @ kept, np.zeros(problem.num_rows)
+        duals[self._kept] = kept
+        self._folding.add_duals(reduced, duals)
+        slope, pressed = self._slopes @ duals, np.flatnonzero(duals)
+        # This is the `dual_bound` of all rows, from what is at hand.
+        bound = box_minimum(kept, *self._sides) - kept @ self._shift + box_minimum(reduced, *self._box, OPTIMALITY)
+        constant = bound - slope @ links if np.isfinite(bound) else dual_bound(problem, duals, tolerance=OPTIMALITY)
+        proof = Proof(pressed.astype(np.int32), duals[pressed])
+        return Answer(x, float(problem.cost @ x), stretch, float(constant), slope, proof, self._lp.iterations())
+
+
+class Pieces:
+    """The coordinator's side. Each piece has one worker, and travels only when that worker turns out to lack it."""
+
+    def __init__(self, pieces: list[Piece], crew: Crew[Worker], run: Run) -> None:
+        self._pieces, self._crew, self._run = pieces, crew, run
+        self.pivots = 0
+
+    def ask(self, questions: list[Question]) -> list[Answer]:
+        """Raises `Cancelled` if the run ends first."""
+        answers: dict[int, Answer] = {}
+        while waiting := [at for at in range(len(questions)) if at not in answers]:
+            if self._stop():
+                raise Cancelled
+            count = len(self._crew.workers)
+            homes = [range(first, len(self._pieces), count) for first in range(count)]
+            batches = [[at for at in waiting if questions[at].number in home] for home in homes]
+            tasks = [([questions[at] for at in batch], home, self._run.deadline) for batch, home in zip(batches, homes)]
+            for batch, replies in zip(batches, self._crew.map(Worker.answer, tasks, self._stop)):
+                answers.update((at, reply) for at, reply in zip(batch, replies) if reply is not None)
+            questions = [each._replace(piece=self._pieces[each.number]) for each in questions]
+        self.pivots += sum(answer.pivots for answer in answers.values())
+        return [answers[at] for at in range(len(questions))]
+
+    def _stop(self) -> bool:
+        self._run.tick()
+        return self._run.limit is not None

@@ -15,7 +15,7 @@ from core_solvers.lp.engine import LpStatus
 from ip.branch_and_cut.bounding import Bounder
 from ip.branch_and_cut.cutting import Cutter
 from ip.branch_and_cut.domain import Domain
-from ip.branch_and_cut.settings import Settings
+from ip.branch_and_cut.settings import Plugins, Settings
 from ip.branch_and_cut.workspace import Solved, Workspace
 from ip.branching.pseudocosts import DOWN, UP
 from ip.branching.rules import RULES, Choice, nearest_first
@@ -60,6 +60,7 @@ class BranchAndCut(Relaxation):
         self._heuristics = Heuristics(space, self._search_within) if settings.heuristics else None
         self._bounder = Bounder(space, self._cutter)
         self._by_cost = False  # as in `_Hint`, for the node at hand
+        self._started = False
 
     def evaluate(self, node: Node, context: Context) -> Outcome:
         self.space.enter(context)
@@ -71,6 +72,8 @@ class BranchAndCut(Relaxation):
     def _evaluate(self, node: Node, hint: _Hint) -> Outcome:
         space, domain, bounder = self.space, self._domain, self._bounder
         self._by_cost = hint.by_cost
+        if not self._started:
+            self._start(node)
         if (box := domain.at(node, hint.box, hint.settled)) is None:
             return self._closed(math.inf)
         space.lp.return_to(hint.bookmark)
@@ -82,6 +85,13 @@ class BranchAndCut(Relaxation):
         if solved.bound > -math.inf:
             self._look_for_solutions(node, solved)
         return self._branch(node, solved)
+
+    def _start(self, node: Node) -> None:
+        """A stored tree may come without its root's cuts and reduced costs, which are worth finding again."""
+        space, self._started = self.space, True
+        if node.decisions and space.root_bound == -math.inf and space.settings.plugins == Plugins():
+            if (box := self._domain.at(Node(), None, None)) is not None:
+                self._root(Node(), box)
 
     def _root(self, node: Node, box: Floats) -> Solved | None:
         """Cut and run every heuristic; cut once more if the solutions found have fixed variables."""

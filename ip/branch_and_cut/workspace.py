@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
+from core_solvers.jit import brief_kernel
 from core_solvers.lp.engine import LpStatus
 from core_solvers.problem import Problem
 from core_solvers.tolerances import CANCELLATION, INTEGRALITY
@@ -66,10 +67,9 @@ class Workspace:
 
     def solved(self, box: Floats) -> Solved:
         """The answer of the last solve, which was optimal."""
-        answer = self.lp.answer
-        values = answer.x[self.integers]
-        fractional = self.integers[np.abs(values - np.rint(values)) > INTEGRALITY]
-        return Solved(box, answer.bound, answer.x, answer.reduced, fractional)
+        answer, found = self.lp.answer, np.empty_like(self.integers)
+        count = _list_fractional(answer.x, self.integers, found)
+        return Solved(box, answer.bound, answer.x, answer.reduced, found[:count])
 
     def leak(self, node: Solved) -> int | None:
         """The free integer variable whose rounding moves a row or the objective most, unless none moves any."""
@@ -123,6 +123,15 @@ class Workspace:
         box[:, reduction.columns] = node.box
         fractional = reduction.columns[node.fractional]
         return NodeView(reduction.restore(node.x), fractional, box[0], box[1], model.user_value(node.bound), depth)
+
+
+@brief_kernel
+def _list_fractional(x: Floats, integers: Ints, found: Ints) -> int:
+    count = 0
+    for j in integers:
+        found[count] = j
+        count += abs(x[j] - np.rint(x[j])) > INTEGRALITY
+    return count
 
 
 def _fingerprint(problem: Problem) -> str:

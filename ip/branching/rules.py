@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
+from core_solvers.jit import brief_kernel
 from ip.branch_and_cut.workspace import Solved, Workspace
 from ip.branching.pseudocosts import DOWN, UP, score
 
@@ -14,6 +15,8 @@ _LOOKAHEAD = 6  # probes without a better score
 _MOST_PROBES = 40
 _PROBE_PIVOTS = 60
 _FREE_WORK = 1_000_000  # ticks for probing; beyond them, probing gets a third of all work
+_SCORE = 2  # the row after those of the gains down and up
+_NONE = np.zeros((2, 0))
 
 
 class Choice(NamedTuple):
@@ -51,25 +54,24 @@ class Reliability:
         self._reliable = 1 if space.settings.nested else _RELIABLE
 
     def choose(self, node: Solved) -> Choice:
-        space = self._space
-        rated = space.pseudocosts.rate(node.fractional, node.x)
-        room = space.context.cutoff - node.bound
-        if (penalties := space.lp.penalties(node.box, node.fractional, space.context.deadline)) is not None:
-            # History tells what a variable is usually worth, the tableau what it is worth at least, here and now.
-            rated[1:3] = gains = 0.5 * rated[1:3] + np.where(penalties < room, penalties, 100 * room)
-            rated[0] = gains[DOWN] * gains[UP]
-        ranking = (-rated[0]).argsort(kind="stable")
-        at = ranking.item(0)
-        column = node.fractional.item(at)
-        choice = Choice(column, node.x.item(column), rated.item(2, at) <= rated.item(1, at))
+        space, columns = self._space, node.fractional
+        room, rated = space.context.cutoff - node.bound, np.empty((3, len(columns)))
+        penalties = space.lp.penalties(node.box, columns, space.context.deadline)
+        at = _rate(
+            space.pseudocosts.rates(columns), columns, node.x, _NONE if penalties is None else penalties, room, rated
+        )
+        column = columns.item(at)
+        value, up_first = node.x.item(column), rated.item(UP, at) <= rated.item(DOWN, at)
         if penalties is not None and max(penalties.item(DOWN, at), penalties.item(UP, at)) >= room:
             down, up = (self._prove(node, column, way, penalties.item(way, at), room) for way in (DOWN, UP))
-            return Choice(*choice[:3], (down, up))
-        affordable = len(ranking) > 1 and self._work < _FREE_WORK + space.lp.work / 3
-        if affordable and min(rated[3].take(ranking[:_LOOKAHEAD]).tolist()) < self._reliable:
-            before, choice = space.lp.work, self._probe(node, rated, ranking)
-            self._work += space.lp.work - before
-        return choice
+            return Choice(column, value, up_first, (down, up))
+        if len(columns) > 1 and self._work < _FREE_WORK + space.lp.work / 3:
+            ranking = (-rated[_SCORE]).argsort(kind="stable")
+            if min(space.pseudocosts.observations(columns.take(ranking[:_LOOKAHEAD])).tolist()) < self._reliable:
+                before, choice = space.lp.work, self._probe(node, rated, ranking)
+                self._work += space.lp.work - before
+                return choice
+        return Choice(column, value, up_first)
 
     def _prove(self, node: Solved, column: int, direction: int, penalty: float, room: float) -> float:
         """The bound of a child that its penalty promises to close, which saves solving its LP."""
@@ -85,10 +87,10 @@ class Reliability:
 
     def _probe(self, node: Solved, rated: Floats, ranking: Ints) -> Choice:
         space, restore = self._space, self._space.lp.save()
-        best, choice, idle = -1.0, None, 0
+        best, choice, idle, counts = -1.0, None, 0, space.pseudocosts.observations(node.fractional)
         for at in ranking[:_MOST_PROBES].tolist():
-            column, (_, down, up, count), bounds = node.fractional.item(at), rated[:, at].tolist(), [-math.inf] * 2
-            if count < self._reliable and not space.context.deadline.expired:
+            column, (down, up, _), bounds = node.fractional.item(at), rated[:, at].tolist(), [-math.inf] * 2
+            if counts[at] < self._reliable and not space.context.deadline.expired:
                 down, bounds[DOWN] = self._try(node, column, DOWN)
                 restore()
                 up, bounds[UP] = self._try(node, column, UP)
@@ -113,6 +115,25 @@ class Reliability:
             estimate, bound = space.lp.answer.estimate, space.lp.answer.bound
         space.record_gain(column, direction, abs(whole - value), node.bound, estimate)
         return max(0.0, estimate - node.bound), bound
+
+
+@brief_kernel
+def _rate(rates: Floats, columns: Ints, x: Floats, penalties: Floats, room: float, rated: Floats) -> int:
+    """Fill in each candidate's gains and their product, and return the place of the best.
+
+    History tells what a variable is usually worth, and its penalty, if there are any, what it is worth here and now.
+    """
+    best = 0
+    for at in range(len(columns)):
+        fraction = x[columns[at]] - np.floor(x[columns[at]])
+        for way in range(2):
+            gain = rates[way, at] * (1 - fraction if way == UP else fraction)
+            if penalties.shape[1]:
+                gain = 0.5 * gain + (penalties[way, at] if penalties[way, at] < room else 100 * room)
+            rated[way, at] = gain
+        rated[_SCORE, at] = rated[DOWN, at] * rated[UP, at]
+        best = at if rated[_SCORE, at] > rated[_SCORE, best] else best
+    return best
 
 
 class Penalty(Reliability):

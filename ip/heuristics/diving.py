@@ -50,6 +50,6 @@ def _reluctance(space: Workspace, node: Solved, rule: str, locks: Ints, guide: F
         wrong_way = guide[columns] > values
         return fraction + wrong_way, 1 - fraction + ~wrong_way
     if rule == "pseudo-cost":
-        _, down, up, _ = space.pseudocosts.rate(columns, node.x)
+        down, up = space.pseudocosts.gains(columns, values)
         return down / up, up / down
     return (fraction + 1, 1 - fraction) if rule == "upward" else (fraction, 1 - fraction)

@@ -75,9 +75,12 @@ class Simplex:
 
         See Driebeek, "An algorithm for the solution of mixed integer programming problems".
         """
-        gains = np.empty((2, len(columns)))
-        tableau.first_pivots(self.lp, columns, gains)
-        return gains
+        return self._first_pivots(columns)[1]
+
+    def _first_pivots(self, columns: Ints) -> tuple[Floats, Floats]:
+        inverse, gains = np.zeros((len(self._scale) + 1, len(columns))), np.empty((2, len(columns)))
+        tableau.first_pivots(self.lp, columns, inverse, gains)
+        return inverse, gains
 
     def prove(self, column: int, whole: float, price: float) -> float:
         """A proven bound for pushing a column to `whole`, at a `price` for each unit: positive up, negative down."""
@@ -100,11 +103,8 @@ class Simplex:
         return self.lp.head.astype(int) if self.lp.counts[ETAS] >= 0 else np.flatnonzero(self.lp.side == BASIC)
 
     def inverse_rows(self, positions: Ints) -> Floats:
-        """Rows of the basis inverse: multipliers under which, of the basic variables, one alone remains."""
-        rows = np.zeros((len(positions), len(self._scale)))
-        rows[np.arange(len(positions)), positions] = self.lp.counts[ETAS] >= 0
-        tableau.inverse_rows(self.lp.etas, self.lp.counts.item(ETAS), rows)
-        rows *= self._scale
+        """At an optimum, for basic columns: multipliers under which, of the basic variables, that one alone remains."""
+        rows: Floats = self._first_pivots(self.basic()[positions])[0][:-1].T * self._scale
         return rows
 
     def save(self) -> Callable[[], None]:

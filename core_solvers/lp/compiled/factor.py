@@ -8,6 +8,7 @@ from core_solvers.arrays import Floats, Ints
 from core_solvers.jit import subroutine
 
 ZERO = cast(int, np.int64(0))  # for a literal 0, Numba would compile a callee a second time
+_ONE = np.uint64(1)
 _DROP = 1e-13
 _LEAST_PIVOT = 1e-7
 
@@ -59,10 +60,14 @@ def backward(etas: Etas, count: int, vector: Floats) -> None:
     """Multiply a row by the inverse, in place."""
     start, position, value, row, reciprocal = etas
     for k in range(count - 1, -1, -1):
-        total = vector[row[k]]
-        for at in range(start[k], start[k + 1]):
+        total, other, at, end = vector[row[k]], 0.0, np.uint64(start[k]), np.uint64(start[k + 1])
+        while at + _ONE < end:  # two sums, so that neither waits for the other
             total -= value[at] * vector[position[at]]
-        vector[row[k]] = total * reciprocal[k]
+            other -= value[at + _ONE] * vector[position[at + _ONE]]
+            at += _ONE + _ONE
+        if at < end:
+            total -= value[at] * vector[position[at]]
+        vector[row[k]] = (total + other) * reciprocal[k]
 
 
 @subroutine
@@ -70,15 +75,13 @@ def append(etas: Etas, count: int, column: Floats, pivot: int) -> bool:
     """Add the eta of a transformed column, and clear the column. False if there may be no room for another."""
     start, position, value, row, reciprocal = etas
     row[count], reciprocal[count], column[pivot] = pivot, 1.0 / column[pivot], 0.0
-    end = ZERO + start[count]
+    end = np.uint64(start[count])
     for i in range(len(column)):
-        if column[i] != 0.0:
-            if abs(column[i]) > _DROP:
-                position[end], value[end] = i, column[i]
-                end += 1
-            column[i] = 0.0
+        position[end], value[end] = i, column[i]  # written either way, since a branch here is hard to predict
+        end += np.uint64(abs(column[i]) > _DROP)
+        column[i] = 0.0
     start[count + 1] = end
-    return count + 2 < len(row) and end + len(column) <= len(position)
+    return count + 2 < len(row) and bool(np.int64(end) + len(column) <= len(position))
 
 
 @subroutine

@@ -59,7 +59,7 @@ def pivot(lp: Lp, slack: float, room: float, last: int, steepest: bool) -> int:
             row[i] = 0.0
         row[r] = 1.0 if rises else -1.0
         backward(etas, count, row)
-        size = tableau_row(lp.rows, row, len(x) - m, alpha, touched)
+        size = _tableau_row(lp.rows, row, len(x) - m, alpha, touched)
 
         gap = abs(value[r] - target)
         q, first, end = _ratio_test(lp, size, gap - lp.tolerance[leaving], slack)
@@ -123,7 +123,7 @@ def _leaving_row(value: Floats, floor: Floats, ceiling: Floats, weight: Floats) 
 
 
 @subroutine
-def tableau_row(rows: Lines, row: Floats, n: int, alpha: Floats, touched: Ints) -> int:
+def _tableau_row(rows: Lines, row: Floats, n: int, alpha: Floats, touched: Ints) -> int:
     """Put `row @ [W, I]` in `alpha`, which holds zeros, list its entries in `touched`, and return their number."""
     size = ZERO
     for i in range(len(row)):

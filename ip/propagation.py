@@ -10,6 +10,7 @@ import numpy as np
 
 from core_solvers.arrays import Bools, Floats, Ints
 from core_solvers.jit import brief_kernel
+from core_solvers.lp.compiled.factor import ZERO
 from core_solvers.problem import Problem
 from core_solvers.tolerances import CANCELLATION, FEASIBILITY, INTEGRALITY, OPTIMALITY
 
@@ -90,7 +91,7 @@ def _propagate(box: Floats, settled: Floats, patience: int, matrix: _Matrix, scr
             if limit == math.inf:
                 continue
             slack, magnitude, widest, endless = limit, abs(limit), 0.0, 0
-            first, end = np.int64(starts[i]), np.int64(starts[i + 1])
+            first, end = ZERO + starts[i], ZERO + starts[i + 1]
             work += end - first
             for k in range(first, end):
                 a, j = sign * entries[k], columns[k]
@@ -114,7 +115,7 @@ def _propagate(box: Floats, settled: Floats, patience: int, matrix: _Matrix, scr
                 if not new < old or abs(new) > _LARGEST_BOUND:
                     continue
                 if integer[j]:  # the tolerance is the row's, so the least flow through a big-M switches it on
-                    new = np.floor(new + CANCELLATION * (1 + abs(new)) + FEASIBILITY / abs(a))
+                    new = np.floor(new + CANCELLATION * abs(new) + FEASIBILITY / abs(a))
                 elif old - new < _LEAST_STEP or old - new < _LEAST_SHARE * (old - near) < math.inf:
                     continue
                 elif abs(new - np.floor(new + 0.5)) < min(1e-10, 4 * _ROUNDING * (magnitude / abs(a) + abs(new))):

@@ -64,7 +64,8 @@ class Inequalities:
 
     def efficacy(self, x: Floats) -> Floats:
         """How far `x` lies beyond each hyperplane."""
-        return (self.matrix @ x - self.upper) / row_norms(self.matrix)
+        excess: Floats = self.matrix @ x - self.upper
+        return excess / row_norms(self.matrix)
 
     def greatest_activity(self, box: Floats) -> Floats:
         matrix = self.matrix
@@ -93,7 +94,8 @@ class Inequalities:
 
 
 def row_lengths(matrix: Sparse) -> Ints:
-    return matrix.indptr[1:] - matrix.indptr[:-1]
+    starts: Ints = matrix.indptr
+    return starts[1:] - starts[:-1]
 
 
 def entry_rows(matrix: Sparse) -> Ints:
@@ -122,7 +124,7 @@ def row_norms(matrix: Sparse) -> Floats:
 
 def integral_rows(matrix: Sparse, integer: Bools) -> Bools:
     """The rows whose activity is a whole number at every integer point."""
-    return row_sums(matrix, ~integer[matrix.indices] | (matrix.data != np.rint(matrix.data))) == 0
+    return row_sums(matrix, ~integer[matrix.indices] | (matrix.data != np.rint(matrix.data))) < 1
 
 
 def with_entries(matrix: Sparse, entries: Floats) -> Sparse:

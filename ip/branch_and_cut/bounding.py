@@ -64,13 +64,19 @@ class Bounder:
             fixed[:, space.integers] = np.rint(solved.x[space.integers])
             feasible = space.propagator.tighten(fixed, solved.box) and space.solve(fixed) is LpStatus.OPTIMAL
             return solved, feasible and self._submit(space.lp.answer.x)
-        # Rounding errors have left the point infeasible, or the bound short of it.
-        self.status = space.lp.solve_closely(solved.box, context.deadline)
-        self.bound = max(self.bound, space.lp.answer.bound)
-        if self.status is not LpStatus.OPTIMAL:
-            return None, False
-        solved = space.solved(solved.box)
-        return solved, not len(solved.fractional) and self._submit(solved.x)
+        # Rounding errors have left the point infeasible, or the bound short of it. Without a tolerance, errors in the
+        # data could close a whole subtree, so that is tried only where no integer variable is left to split.
+        can_split = (solved.box[0] < solved.box[1])[space.integers].any()
+        for solve in space.lp.solve_closely, *([] if can_split else [space.lp.solve_strictly]):
+            status = solve(solved.box, context.deadline)
+            self.bound = max(self.bound, space.lp.answer.bound)
+            if status is LpStatus.OPTIMAL:
+                solved = space.solved(solved.box)
+                if not len(solved.fractional) and self._submit(solved.x):
+                    return solved, True
+            if self.bound >= context.cutoff:
+                break
+        return solved, False
 
     def _submit(self, x: Floats) -> bool:
         """Whether lazy constraints have answered with cuts that change the LP."""

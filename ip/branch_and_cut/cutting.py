@@ -119,7 +119,8 @@ class Cutter:
         if space.settings.cuts and (root or space.lp.work >= self._fresh.due):
             self._separator = self._separator or Separator(space.problem, space.settings.seed, space.context.deadline)
             before = self._separator.work
-            found.append(self._separator.candidates(node.x, box, space.lp.tableau_rows(node.x)))
+            tableau = space.lp.tableau_rows(node.box, node.x, space.context.deadline)
+            found.append(self._separator.candidates(node.x, box, tableau))
             self._tried += [] if root else [(self._fresh, self._separator.work - before + _CHANGE_TICKS)]
         return found
 

@@ -89,9 +89,9 @@ class BranchAndCut(Relaxation):
     def _start(self, node: Node) -> None:
         """A stored tree may come without its root's cuts and reduced costs, which are worth finding again."""
         space, self._started = self.space, True
-        if node.decisions and space.root_bound == -math.inf and space.settings.plugins == Plugins():
-            if (box := self._domain.at(Node(), None, None)) is not None:
-                self._root(Node(), box)
+        rootless = node.decisions and space.root_bound == -math.inf and space.settings.plugins == Plugins()
+        if rootless and (box := self._domain.at(Node(), None, None)) is not None:
+            self._root(Node(), box)
 
     def _root(self, node: Node, box: Floats) -> Solved | None:
         """Cut and run every heuristic; cut once more if the solutions found have fixed variables."""
@@ -185,7 +185,7 @@ class BranchAndCut(Relaxation):
                 "the lazy hook rejected a point without giving a violated cut, and branching cannot exclude the point "
                 "because only continuous variables are free; return a Cut that it violates"
             )
-        return self._closed(solved.bound)
+        return self._closed(self._bounder.bound)
 
     def _search_within(self, box: Floats) -> float:
         """Search a neighbourhood briefly, with the cuts in use as rows, and return the work done."""

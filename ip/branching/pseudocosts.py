@@ -8,6 +8,7 @@ from ip.search.relaxation import Note
 DOWN, UP = 0, 1
 LEAST_GAIN = 1e-6  # so that a side with no gain does not hide the other side's in a product
 _LEAST_DISTANCE = 1e-6  # a gain over a shorter way is mostly rounding error
+_REFRESH = 1.05  # the growth in the number of observations
 
 
 class PseudoCosts:
@@ -25,22 +26,35 @@ class PseudoCosts:
         # Sums down and up, then counts down and up. The last column is for all variables together.
         self._table = np.zeros((4, columns + 1))
         self._shared = self._table.copy()
+        self._records = 0
+        self._refresh()
+
+    def _refresh(self) -> None:
+        """Work out the guess for untried variables again. It moves slowly, so this is due ever more seldom."""
+        table, self._due = self._table, _REFRESH * self._records
+        usual = np.divide(table[:2, -1:], table[2:, -1:], out=np.ones((2, 1)), where=table[2:, -1:] > 0)
+        self._guess = self._prior * usual * self._influence
+        # For each variable, the gain for a whole unit down, and up.
+        self.unit_gains: Floats = np.maximum(
+            (table[:2, :-1] + self._guess) / (table[2:, :-1] + self._prior), LEAST_GAIN
+        )
 
     def record(self, column: int, direction: int, distance: float, gain: float) -> None:
         if distance > _LEAST_DISTANCE and abs(gain) < np.inf:
             rate, table = max(gain, 0.0) / distance, self._table
-            table[direction, column] += rate
+            table[direction, column] = total = table.item(direction, column) + rate
+            table[direction + 2, column] = count = table.item(direction + 2, column) + 1
             table[direction, -1] += rate
-            table[direction + 2, column] += 1
-            table[direction + 2, -1] += self._influence[column]
+            table[direction + 2, -1] += self._influence.item(column)
+            mean = (total + self._guess.item(direction, column)) / (count + self._prior)
+            self.unit_gains[direction, column] = max(mean, LEAST_GAIN)
+            self._records += 1
+            if self._records > self._due:
+                self._refresh()
 
     def rates(self, columns: Ints) -> Floats:
-        """The gain for a whole unit, down and up: two rows with an entry for each column."""
-        down, up, downs, ups = self._table[:, -1].tolist()
-        usual = [[self._prior * (down / downs if downs else 1.0)], [self._prior * (up / ups if ups else 1.0)]]
-        own = self._table.take(columns, axis=1)
-        rates: Floats = (own[:2] + usual * self._influence.take(columns)) / (own[2:] + self._prior)
-        return np.maximum(rates, LEAST_GAIN, out=rates)
+        """The `unit_gains` of these columns."""
+        return self.unit_gains.take(columns, axis=1)
 
     def gains(self, columns: Ints, values: Floats) -> Floats:
         """The gains of rounding these values of the columns down, and up."""
@@ -73,6 +87,7 @@ class PseudoCosts:
             if note.kind == self.kind and note.data.size == self._table.size:
                 total = note.data.reshape(self._table.shape)
                 self._table, self._shared = total + (self._table - self._shared), total
+                self._refresh()
 
 
 def score(down: float, up: float) -> float:

@@ -58,7 +58,7 @@ class Reliability:
         room, rated = space.context.cutoff - node.bound, np.empty((3, len(columns)))
         penalties = space.lp.penalties(node.box, columns, space.context.deadline)
         at = _rate(
-            space.pseudocosts.rates(columns), columns, node.x, _NONE if penalties is None else penalties, room, rated
+            space.pseudocosts.unit_gains, columns, node.x, _NONE if penalties is None else penalties, room, rated
         )
         column = columns.item(at)
         value, up_first = node.x.item(column), rated.item(UP, at) <= rated.item(DOWN, at)
@@ -127,7 +127,7 @@ def _rate(rates: Floats, columns: Ints, x: Floats, penalties: Floats, room: floa
     for at in range(len(columns)):
         fraction = x[columns[at]] - np.floor(x[columns[at]])
         for way in range(2):
-            gain = rates[way, at] * (1 - fraction if way == UP else fraction)
+            gain = rates[way, columns[at]] * (1 - fraction if way == UP else fraction)
             if penalties.shape[1]:
                 gain = 0.5 * gain + (penalties[way, at] if penalties[way, at] < room else 100 * room)
             rated[way, at] = gain

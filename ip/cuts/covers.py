@@ -19,7 +19,8 @@ class Literals:
         self._origin = np.where(self.binary, [-box[0], box[1]], 0.0).ravel()
 
     def values(self, x: Floats) -> Floats:
-        return np.clip(self._forward @ x + self._origin, 0.0, 1.0)
+        values: Floats = self._forward @ x + self._origin
+        return values.clip(0.0, 1.0)
 
     def knapsacks(self, rows: Inequalities) -> Inequalities:
         """The rows as positive weights on literals, with all other variables where they take the least room."""

@@ -66,7 +66,7 @@ class CompiledEngine(Engine):
         simplex = self.simplex
         status = simplex.solve(box, cutoff, iterations)
         self.bound = self.estimate = simplex.bound
-        self.ticks = 30 + (simplex.iterations + 2) * (1 + simplex.size / 600)
+        self.ticks = 30 + (simplex.iterations + 2) * (1 + simplex.size / 1200)
         if status is LpStatus.OPTIMAL and iterations is None:
             self.x, self.reduced = simplex.x(), simplex.reduced_costs()
         return status
@@ -106,7 +106,7 @@ class HighsEngine(Engine):
             lp.set_bounds(changed, box[0, changed], box[1, changed])
             self._box = box.copy()
         status = lp.solve(deadline, cutoff=cutoff, iterations=iterations)
-        self.ticks = 150 + (lp.iterations() + 10) * (10 + self._checker.size / 300)
+        self.ticks = 150 + (lp.iterations() + 10) * (10 + self._checker.size / 600)
         if not self._take(status) and self.bound < cutoff and iterations is None and status is LpStatus.OPTIMAL:
             status = lp.solve_afresh(deadline, good=lambda: self._take(LpStatus.OPTIMAL))
             self._take(status := lp.solve(deadline) if status is LpStatus.FAILED else status)  # a weak bound will do
@@ -138,7 +138,8 @@ class HighsEngine(Engine):
         if not self._lp.highs.getNumNz():  # HiGHS solves such an LP without a factorisation
             return np.zeros(0, dtype=int)
         status, basic = self._lp.highs.getBasicVariables()
-        return np.where(basic < 0, self._columns - 1 - basic, basic)[: len(basic) if int(status) == 0 else 0]
+        numbered: Ints = np.where(basic < 0, self._columns - 1 - basic, basic)
+        return numbered if int(status) == 0 else numbered[:0]
 
     def inverse_rows(self, positions: Ints) -> Floats:
         return np.array([self._lp.highs.getBasisInverseRow(at)[1] for at in positions.tolist()])

@@ -16,6 +16,7 @@ from ip.node_lp.engine import CompiledEngine, Engine, HighsEngine
 from ip.rows import Inequalities
 
 COMPILED_ROWS = 600  # up to which the compiled simplex is the faster engine
+_STRICT_ROWS, _STRICTER = 3000, 1e-4
 _CALL = 50  # ticks that the caller spends around a solve
 _MOST_TABLEAU_ROWS = 150
 _BOOKMARK_BYTES = 16 * 2**20
@@ -29,6 +30,7 @@ class NodeLp:
         self.work = 0.0  # in ticks; budgets count these rather than seconds, so that runs repeat
         self._seed, self._solves, self._failures = seed % 2**31, 0, 0
         self._backup: HighsEngine | None = None
+        self._strict: CompiledEngine | None = None
         self._engine: Engine = CompiledEngine(problem) if problem.num_rows <= compiled_rows else self._highs()
         self.answer: Engine = self._engine
         self._optimal: Floats | None = None  # the box at whose optimum `answer` stands
@@ -60,6 +62,15 @@ class NodeLp:
         if status in (LpStatus.OPTIMAL, LpStatus.LIMIT):
             return status
         return self._solve_with(self._highs(), box, deadline, math.inf, None)
+
+    def solve_strictly(self, box: Floats, deadline: Deadline) -> LpStatus:
+        """With next to no tolerance: a row that has been scaled down may hide a violation in the user's units."""
+        if self.problem.num_rows > _STRICT_ROWS:
+            return LpStatus.FAILED
+        if self._strict is None:
+            self._strict = CompiledEngine(self.problem)
+            self._strict.simplex.lp.tolerance[:] *= _STRICTER
+        return self._solve_with(self._strict, box, deadline, math.inf, None)
 
     def _solve_with(
         self, engine: Engine, box: Floats, deadline: Deadline, cutoff: float, limit: int | None
@@ -97,13 +108,18 @@ class NodeLp:
 
     def penalties(self, box: Floats, columns: Ints, deadline: Deadline) -> Floats | None:
         """As `Engine.penalties`, at the optimum over a box. `answer.prove` then speaks of that box."""
+        return self.answer.penalties(columns) if self._stands_at(box, deadline) else None
+
+    def _stands_at(self, box: Floats, deadline: Deadline) -> bool:
+        """A basis that was restored after a heuristic lacks its values, and perhaps its inverse."""
         if self._optimal is not box and isinstance(self._engine, CompiledEngine):
             self._solve_with(self._engine, box, deadline, math.inf, None)
-        return self.answer.penalties(columns) if self._optimal is box else None
+        return self._optimal is box or isinstance(self._engine, HighsEngine)
 
-    def tableau_rows(self, x: Floats) -> TableauRows:
-        """The rows of the basic integer variables that are most fractional in `x`."""
-        problem, basic = self.problem, self.answer.basic()
+    def tableau_rows(self, box: Floats, x: Floats, deadline: Deadline) -> TableauRows:
+        """The rows of the basic integer variables that are most fractional in `x`, the optimum over a box."""
+        problem = self.problem
+        basic = self.answer.basic() if self._stands_at(box, deadline) else np.zeros(0, dtype=int)
         matrix = sp.vstack([problem.matrix, self.cuts.matrix], format="csr")
         sides = np.hstack([[problem.row_lower, problem.row_upper], [self.cuts.lower, self.cuts.upper]])
         distance = np.concatenate([np.abs(x - np.rint(x)) * problem.integer, np.zeros(matrix.shape[0])])[basic]

@@ -36,7 +36,8 @@ class Reduction:
         return cls(bare, bare.with_whole_bounds(), np.arange(size), sp.eye_array(size, format="csr"), np.zeros(size))
 
     def restore(self, y: Floats) -> Floats:
-        return self.spread @ y + self.shift
+        x: Floats = self.spread @ y + self.shift
+        return x
 
     def translate(self, rows: Inequalities) -> Inequalities:
         """Inequalities on the original variables, written in the remaining ones."""

@@ -28,7 +28,7 @@ def rounds_of_cuts(problem, rounds=4):
     lp, separator, box = NodeLp(problem), Separator(problem), box_of(problem)
     found = [Inequalities.none(problem.num_columns)]
     while lp.solve(box, NEVER) is LpStatus.OPTIMAL and len(found) <= rounds:
-        found.append(cuts := separator.candidates(lp.answer.x, None, lp.tableau_rows(lp.answer.x)))
+        found.append(cuts := separator.candidates(lp.answer.x, None, lp.tableau_rows(box, lp.answer.x, NEVER)))
         assert (cuts.efficacy(lp.answer.x) > 0).all()
         if not len(cuts):
             break

@@ -104,6 +104,24 @@ def test_presolve_substitutes_merges_and_strengthens():
     assert np.abs(small.matrix.data).max() == 4
 
 
+@pytest.mark.parametrize("big", [1e7, 1e9, 1e11])
+def test_presolve_shrinks_a_big_m_to_what_the_bounds_need(big):
+    rows = [[1, 0, -big, 0], [0, 1, 0, big], [1, 1, 1, 1]], [-np.inf, -np.inf, 2], [0, big + 0.25, np.inf]
+    keywords = {"integrality": [0, 0, 1, 1], "bounds": (0, [5.3, 2.5, 1, 1]), "constraints": rows}
+    problem = Problem.from_arrays([1, 1, 3, -1], **keywords)
+    small = presolve(Reduction.of(problem), all_rows_known=False).problem
+    assert np.abs(small.matrix.data).max() == pytest.approx(5.3)
+    for point in [5.3, 2.5, 1, 0], [0, 2.5, 0, 0], [5.3, 0.25, 1, 1], [0.1, 2.5, 0, 0], [5.3, 0.26, 1, 1]:
+        assert (small.violation(np.array(point)) is None) == (problem.violation(np.array(point)) is None)
+
+
+def test_the_least_flow_switches_a_big_m_on():
+    rows = [[1, -1e9]], -np.inf, 0
+    problem = Problem.from_arrays([0, 1], integrality=[0, 1], bounds=([0.01, 0], [np.inf, 1]), constraints=rows)
+    assert Propagator(problem).tighten(box := box_of(problem))
+    assert box[0, 1] == 1
+
+
 def test_presolve_sees_that_even_terms_have_no_odd_sum():
     problem = Problem.from_arrays([0, 0], integrality=1, bounds=(-np.inf, np.inf), constraints=([[2, -4]], 1, 1))
     assert presolve(Reduction.of(problem)) is None

@@ -8,13 +8,12 @@ import numpy as np
 from core_solvers.arrays import Bools, Floats
 from core_solvers.jit import bare_kernel, subroutine
 from core_solvers.lp.compiled.factor import Lines
-from core_solvers.lp.compiled.simplex import NO_LIMIT, optimise
+from core_solvers.lp.compiled.simplex import DEVEX, NO_LIMIT, optimise
 from core_solvers.lp.compiled.state import FAILED, OPTIMAL, Lp
 from core_solvers.tolerances import FEASIBILITY, OPTIMALITY, ROUNDING
 
 _PASSES = 5
 _MOST_DEPTH = 200
-_STEEPEST = np.bool_(False)  # a node takes too few pivots for the better weights to pay
 
 
 class Tree(NamedTuple):
@@ -91,7 +90,7 @@ def search(lp: Lp, integer: Bools, cutoff: float, step: float, nodes: int, tree:
                 lower[j], upper[j] = boxes[depth, 0, j], boxes[depth, 1, j]
         nodes, value, bound = nodes - 1, math.inf, math.inf
         if propagate(lp.rows, integer, lower, upper):
-            status, value, bound = optimise(lp, cutoff, NO_LIMIT, _STEEPEST)
+            status, value, bound = optimise(lp, cutoff, NO_LIMIT, DEVEX)
             if status == FAILED or nodes < 0 or depth == len(boxes):
                 return found, False, nodes
             bound = bound if status == OPTIMAL else math.inf

@@ -48,7 +48,7 @@ class Simplex:
         lp.upper[n:], lp.lower[n:] = -sides * scale
         lp.tolerance[n:] = np.clip(10 * PRIMAL * scale, PRIMAL / 1000, PRIMAL)
         lp.cost[:n] = cost
-        self.size = len(rows) + 3 * (n + m)  # what a pivot's work grows with
+        self.size = len(rows) + 6 * n + 25 * m  # what a pivot's work grows with
 
     def solve(self, box: Floats, cutoff: float = math.inf, iterations: int | None = None) -> LpStatus:
         """Minimise over a box, from the last basis. Stop once the bound reaches `cutoff`, or after `iterations`."""

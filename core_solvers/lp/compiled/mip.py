@@ -132,7 +132,7 @@ def _without_fixed(lp: Lp) -> tuple[Lp, Bools]:
     m, n = len(lp.head), len(lp.side) - len(lp.head)
     kept = (lp.lower < lp.upper) | (lp.side == BASIC)
     kept[n:] = True
-    if (dropped := n + m - np.count_nonzero(kept)) <= _WORTH_DROPPING * n:
+    if (dropped := n + m - int(kept.sum())) <= _WORTH_DROPPING * n:
         return lp, np.ones(n, dtype=bool)
     rows, columns, entries = np.repeat(np.arange(m), np.diff(lp.rows.start)), lp.rows.position, lp.rows.value
     used = kept[columns]

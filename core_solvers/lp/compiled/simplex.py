@@ -1,6 +1,9 @@
 """One solve: make the basis dual feasible, pivot, and prove the answer."""
 
 import math
+from typing import cast
+
+import numpy as np
 
 from core_solvers.jit import subroutine
 from core_solvers.lp.compiled.factor import ZERO, add_column, backward, factorise, forward
@@ -28,9 +31,10 @@ from core_solvers.lp.compiled.state import (
     WEIGHT,
     Lp,
 )
-from core_solvers.tolerances import CANCELLATION
+from core_solvers.tolerances import CANCELLATION, ROUNDING
 
 NO_LIMIT = ZERO + 2**40
+DEVEX = cast(bool, np.bool_(False))  # for `steepest`; a literal would compile the method a second time
 _FAR = 1e7  # stands in for a missing bound until the basis is dual feasible
 _STALE = 20  # updates, after which a solve begins with a new factorisation
 _ATTEMPTS = 3
@@ -41,6 +45,7 @@ def optimise(lp: Lp, cutoff: float, most_pivots: int, steepest: bool) -> tuple[i
     """Solve from the basis in `side`. Returns the status, the objective, and the bound that `duals` prove.
 
     The objective is NaN short of the optimum. After `INFEASIBLE` the bound is the positive one at zero cost.
+    `steepest` weights save pivots once they have been learnt, which takes a run of solves from related bases.
     Whoever changes `side` or the entries must set the count of etas to -1.
     """
     counts, head, duals, shifted = lp.counts, lp.head, lp.duals, lp.work[SHIFTED]
@@ -75,7 +80,7 @@ def optimise(lp: Lp, cutoff: float, most_pivots: int, steepest: bool) -> tuple[i
             objective = checked_objective(lp)
             if abs(objective - bound) <= 1e-10 * size + 100 * slack and not _stands_far(lp):
                 return status, objective, bound
-        elif status == LIMIT or (bound >= cutoff if status == CUTOFF else bound > 1e-12 * size):
+        elif status == LIMIT or (bound >= cutoff if status == CUTOFF else bound > ROUNDING * size):
             return status, math.nan, bound
         elif status == CUTOFF:  # only the shifted objective got there
             cutoff = math.inf

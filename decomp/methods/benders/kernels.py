@@ -9,13 +9,11 @@ from core_solvers.arrays import Floats, Ints
 from core_solvers.deadline import Deadline
 from core_solvers.jit import bare_kernel
 from core_solvers.lp.compiled.mip import minimise
-from core_solvers.lp.compiled.simplex import NO_LIMIT, optimise
+from core_solvers.lp.compiled.simplex import DEVEX, NO_LIMIT, optimise
 from core_solvers.lp.compiled.state import BASIC, ETAS, FAILED, INFEASIBLE, PIVOTS, Lp, new_lp, unsigned
 from core_solvers.lp.highs_mip import MipAnswer
 from core_solvers.tolerances import FEASIBILITY
 from decomp.models.stochastic.family import Family
-
-_STEEPEST = np.bool_(False)  # each member would have to learn the better weights anew
 
 
 class SmallSolver:
@@ -94,7 +92,7 @@ def solve_members(lp: Lp, members: Members, first: int, x: Floats, bases: Ints, 
         for j in range(n + m):
             lp.weights[j] = 1.0
         lp.counts[ETAS], lp.counts[PIVOTS] = -1, 0
-        status, value, bound = (FAILED, math.nan, 0.0) if crossed else optimise(lp, math.inf, NO_LIMIT, _STEEPEST)
+        status, value, bound = (FAILED, math.nan, 0.0) if crossed else optimise(lp, math.inf, NO_LIMIT, DEVEX)
         # The master could not tell a feasibility cut that is barely violated from one that holds.
         cuts[s, 0], cuts[s, 1] = math.inf if status == INFEASIBLE and bound > FEASIBILITY else value, bound
         if own:

@@ -15,9 +15,11 @@ from ip.branch_and_cut.settings import Settings
 from ip.cuts.pool import CutPool
 from ip.incumbent import Incumbent
 from ip.presolve.reduction import Reduction
+from ip.presolve.steps import presolve
 from ip.search.explorer import Explorer, Task
 from ip.search.ledger import Ledger
 from ip.search.node import Node, split
+from ip.search.relaxation import Context
 from tests.cluster.faults import FaultyPool, solve_on
 from tests.decomp.cli.test_command import market_split
 from tests.mips import best_of, fixed_charge_flow, knapsacks, small_integer_model
@@ -119,8 +121,39 @@ def test_a_start_solution_prunes_from_the_root_on():
 def test_a_variable_that_is_whole_only_within_the_tolerance_is_still_branched_on():
     rows = [[1, 0, -1e7], [1, 1, 0]], [-np.inf, 1], [0, np.inf]
     problem = decomp.Problem.from_arrays([0, 9, 5], integrality=[0, 0, 1], bounds=(0, [1e7, 9, 1]), constraints=rows)
-    for presolve in True, False:
-        assert_answer(solve(problem, presolve=presolve, cuts=False), "optimal", 5)
+    for switch in True, False:
+        assert_answer(solve(problem, presolve=switch, cuts=False), "optimal", 5)
+
+
+@pytest.mark.parametrize("big", [1e6, 1e7, 1e9])
+@pytest.mark.parametrize("plain", [False, True])
+def test_a_big_m_changes_nothing(big, plain):
+    """With capacities of 100 no arc is ever full, so any larger ones give the same optimum."""
+    problem = fixed_charge_flow(3, 6, 14)
+    matrix = problem.matrix.toarray()
+    roomy, huge = (problem.replace(matrix=np.where(problem.integer & (matrix != 0), -m, matrix)) for m in (100, big))
+    result = solve(huge, **PLAIN if plain else {})
+    assert_answer(result, *oracle(roomy))
+    assert result.method == "branch-and-cut"
+
+
+@pytest.mark.parametrize("switch", [False, True])
+def test_a_budget_that_is_passed_by_a_billionth_is_passed(switch):
+    rows = [[6e8 + 1, 7e8, 5e8, 0], [0, 0, 1, 1]], -np.inf, [13e8, 2.5]
+    problem = decomp.Problem.from_arrays([-9, -8, -1, -1], integrality=[1, 1, 1, 0], bounds=(0, 1), constraints=rows)
+    result = solve(problem, **PLAIN | {"presolve": switch})
+    assert_answer(result, "optimal", -11)
+    assert result.method == "branch-and-cut"
+
+
+def test_a_stored_decision_on_a_variable_that_presolve_has_fixed_is_honoured():
+    problem = knapsacks(size=8).replace(maximize=False, upper=np.array([0.0] + 7 * [1.0]))
+    reduction = presolve(Reduction.of(problem), all_rows_known=False)
+    context = Context(Incumbent(problem, 0), NEVER)
+    down, up = (BranchAndCut(reduction, Settings()).evaluate(Node(decisions=(d,)), context) for d in split(0, 0.5))
+    assert down.bound <= best_of(problem)[1] + 1e-6
+    assert up.bound >= context.incumbent.value
+    assert not up.children
 
 
 def test_a_plunge_does_not_follow_an_unbounded_ray_for_ever():
@@ -173,10 +206,10 @@ def test_first_fractional_branches_on_the_first_fractional_variable():
     assert (result.objective, result.tree.nodes[0]["bound"], result.tree.edges[0, 1]["variable"]) == (-23, -26, "x1")
 
 
-@pytest.mark.parametrize("cells", [0, 10**6], ids=["highs", "tableau"])
-def test_penalty_branching_splits_where_the_children_differ_most(cells, monkeypatch):
+@pytest.mark.parametrize("height", [0, 10**6], ids=["highs", "compiled"])
+def test_penalty_branching_splits_where_the_children_differ_most(height, monkeypatch):
     """Rounding x0, x1 or x2 from 0.5 down costs 2, 1 or 3, and up 3, 6 or 3."""
-    monkeypatch.setattr("ip.node_lp.lp.NodeLp.__init__.__defaults__", (0, cells))
+    monkeypatch.setattr("ip.node_lp.lp.NodeLp.__init__.__defaults__", (0, height))
     rows = np.hstack([np.eye(3), np.eye(3), -np.eye(3)]), 0.5, 0.5
     problem = decomp.Problem.from_arrays([0, 0, 0, 4, 2, 6, 6, 12, 6], integrality=[1] * 3 + [0] * 6, constraints=rows)
     result = solve(problem, branching="penalty", **PLAIN)

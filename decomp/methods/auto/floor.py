@@ -4,7 +4,7 @@ import numpy as np
 
 from core_solvers.problem import Problem
 from decomp.methods import direct
-from decomp.methods.auto.thresholds import FIXED, TRIAL
+from decomp.methods.auto import thresholds as t
 from decomp.models.kinds import Linear, as_problem
 from decomp.options import Options
 from ip.run import Listener, Run
@@ -35,12 +35,12 @@ class Floor(Listener):
 
     def on_tick(self, run: Run) -> None:
         cutoff, x, box_below = run.incumbent.cutoff, run.incumbent.x, self._main.box_below
-        if box_below is None or x is None or cutoff >= self._cutoff or run.seconds < self._looked + TRIAL:
+        if box_below is None or x is None or cutoff >= self._cutoff or run.seconds < self._looked + t.TRIAL:
             return
         self._looked = run.seconds
         lower, upper = box_below(cutoff) or (x, x)
         lower, upper = np.minimum(lower, x), np.maximum(upper, x)
-        if (free := int((lower < upper).sum())) <= (1 - FIXED) * self._free:
+        if (free := int((lower < upper).sum())) <= (1 - t.FIXED) * self._free:
             self._narrower, self._cutoff, self._free = self._whole.replace(lower=lower, upper=upper), cutoff, free
             if run.method:
                 self._attempt.cancel()

@@ -44,7 +44,7 @@ def shares(lead: Lead, workers: int, sure: bool, paying: bool | None) -> Shares:
         if lead is Lead.METHOD:
             return Shares(1.0, t.TRAILING, 0.9 if paying else search)
         search = min(search, 0.3) if sure else search
-        return Shares(t.TRAILING, 1.0, 0.9) if lead is Lead.HIGHS else Shares(1 - search, 1.0, search)
+        return Shares(t.TRAILING, 1.0, 0.9 * bool(search)) if lead is Lead.HIGHS else Shares(1 - search, 1.0, search)
     ahead = lead is Lead.METHOD or (sure and lead is Lead.NONE)
     method, rest = 1 - t.TRAILING if ahead else t.TRAILING if lead is Lead.HIGHS else 0.5, 1 - search / 2
     return Shares(rest * method, rest * (1 - method), search / 2)

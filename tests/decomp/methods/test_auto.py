@@ -1,4 +1,5 @@
 import re
+import time
 
 import numpy as np
 import pytest
@@ -56,6 +57,7 @@ def test_the_plan_follows_the_structure_whatever_the_order(problem, method):
 def stall(problem, options, run):
     while not run.over:
         run.tick()
+        time.sleep(0.01)
 
 
 def raced(method, workers, highs=direct.solve):
@@ -182,6 +184,7 @@ def test_the_fixings_never_exclude_the_incumbent(monkeypatch, box):
     run = Run(problem, LocalPool(1), Deadline(60))
     run.incumbent.offer(decomp.solve(problem, method="direct").x, "test")
     run.box_below = lambda cutoff: box
+    monkeypatch.setattr(thresholds, "FIXED", 0.1)
     monkeypatch.setattr(direct, "solve", lambda narrowed, options, side: given.append(narrowed))
     Floor(problem, Options(), run).solve(run.beside(run.pool))
     (narrowed,) = given

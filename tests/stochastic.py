@@ -1,5 +1,9 @@
 """Seeded stochastic models, each with an extensive form that is built without the solver's help."""
 
+import dataclasses
+import itertools
+import math
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -124,3 +128,59 @@ def facility_location(seed, sites=6, customers=15):
         (sp.hstack([-sp.kron(eye, np.ones((customers, 1))), sp.eye_array(pairs)]), -np.inf, 0),
     ]
     return Problem.from_arrays(cost, integrality=np.arange(sites + pairs) < sites, bounds=(0, 1), constraints=rows)
+
+
+def random_stages(seed, *, unbounded=0.0, tight=False):
+    """A core, its stages' variables, and for each later stage a function that draws the keywords of a `Scenario`.
+
+    Rows may hold variables of any earlier stage, and recourse is incomplete.
+    """
+    rng = np.random.default_rng(seed)
+    count, n, m = int(rng.integers(3, 5)), int(rng.integers(2, 4)), 2
+    reach = np.kron(np.tri(count), np.ones((m, n)))
+    matrix = rng.integers(-3, 5, reach.shape) * (rng.random(reach.shape) < 0.6) * reach
+    matrix[np.arange(count * m), np.repeat(np.arange(count) * n, m)] = rng.choice([-2, 1, 3], count * m)
+    point = rng.integers(0, 4, count * n)
+    box = (np.where(rng.random(count * n) < unbounded, sign * np.inf, end) for sign, end in ((-1, 0), (1, 4)))
+    sides = matrix @ point - rng.choice([1, 3, np.inf], count * m), matrix @ point + rng.choice([1, 2, 6], count * m)
+    maximize = bool(rng.integers(2))
+    core = Problem(rng.integers(-5, 8, count * n), matrix, *sides, *box, np.zeros(count * n), 2.5, maximize)
+
+    def draw(t):
+        row, column, shift = t * m + int(rng.integers(m)), t * n + int(rng.integers(n)), rng.integers(-1, 2)
+        shift = shift * (4 if tight else 1)
+        changes = {"rhs": {t * m: (sides[0][t * m] + shift, sides[1][t * m] + shift)}}
+        changes["costs"] = {t * n: float(rng.integers(-5, 8))}
+        if seed % 2:
+            changes["coefficients"] = {(row, j): matrix[row, j] + rng.choice([0, 0.25]) for j in (column, column - n)}
+        return changes
+
+    return core, [range(t * n, (t + 1) * n) for t in range(count)], draw
+
+
+def product_tree(core, stages, outcomes):
+    """The tree of all combinations of each later stage's `Scenario`s."""
+    scenarios, parts = [], ("rhs", "costs", "coefficients")
+    for path in itertools.product(*(range(len(own)) for own in outcomes)):
+        chosen = [own[k] for own, k in zip(outcomes, path)]
+        changes = {part: {k: v for each in chosen for k, v in vars(each)[part].items()} for part in parts}
+        last = max((t for t, k in enumerate(path) if k), default=0)
+        parent = str((*path[:last], *[0] * (len(path) - last))) if last else None
+        chance = math.prod(each.probability for each in chosen)
+        scenarios.append((chance, changes, {"name": str(path), "parent": parent, "stage": last + 2}))
+    keys = {key for _, changes, _ in scenarios for key in changes["coefficients"]}
+    usual = {key: core.matrix[key] for key in keys}  # or a scenario would inherit its parent's
+    tree = [Scenario(p, **c | {"coefficients": usual | c["coefficients"]}, **place) for p, c, place in scenarios]
+    return StochasticProblem(core, tree, stages=stages)
+
+
+def random_tree(seed, **options):
+    """A multistage model. Half have independent stages; in the others, the last stage depends on the whole path."""
+    core, stages, draw = random_stages(seed, **options)
+    outcomes = [[Scenario(p, **draw(t)) for p in (0.3, 0.7)] for t in range(1, len(stages))]
+    model = product_tree(core, stages, outcomes)
+    if seed % 4 < 2:
+        last = model.stages[-1]
+        values = np.random.default_rng(seed).permutation(last.family.values)
+        model.stages[-1] = dataclasses.replace(last, family=last.family.replace(values=values))
+    return model

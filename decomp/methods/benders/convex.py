@@ -99,7 +99,7 @@ class _Solver:
                 if points or (value == math.inf and constant + slope @ x > _MARGIN * np.abs(slope).sum()):
                     break
             point = points[0] if points else point
-        own = point[None, ~self.is_link] if ask is Ask.POINTS else None
+        own = point[None, ~self.is_link] if ask is Ask.POINTS else np.zeros((1, 0))
         return Answers(np.array([value]), np.array([constant]), slope[None], own)
 
     def _near(self, problem: Problem, x: Floats, margin: float) -> Problem:

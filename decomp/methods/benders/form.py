@@ -11,12 +11,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.arrays import Floats, Ints
-from core_solvers.problem import INTEGRALITY, Problem
+from core_solvers.problem import Problem
+from core_solvers.tolerances import INTEGRALITY
 from decomp.methods.benders.linear import LinearBatch
 from decomp.methods.benders.subproblems import Batch
 from decomp.models.decomposition import Decomposition
 from decomp.models.stochastic.family import Family
 from decomp.models.stochastic.problem import StochasticProblem
+from decomp.structure.alignment import aligned
 
 _FEW_FAMILIES = 4
 _MOST_COMPILED_ROWS = 1500
@@ -116,8 +118,6 @@ def of_problem(problem: Problem, blocks: Decomposition, weights: Floats | None =
 
     shapes = _by_shape(problem, columns, blocks.block_rows, blocks.block_columns, weights)
     if len(shapes) > max(_FEW_FAMILIES, blocks.num_blocks / 8):  # perhaps only because of their order
-        from decomp.structure.alignment import aligned
-
         shapes = min(shapes, _by_shape(problem, columns, *aligned(problem, blocks), weights), key=len)
     families = [_merged([single for single, _ in alike]) for alike in shapes]
     places = [np.array([own for _, own in alike]) for alike in shapes]

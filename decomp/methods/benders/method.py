@@ -1,23 +1,29 @@
 """`benders`: for stochastic models, and for any model whose blocks are tied only by a few variables."""
 
+from contextlib import suppress
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from core_solvers.errors import Unsupported
-from core_solvers.problem import Problem
+from core_solvers.arrays import Floats
+from core_solvers.errors import SolverError, Unsupported
+from decomp.hints import Hints
+from decomp.methods.benders.dual.relaxation import DualRelaxation
 from decomp.methods.benders.form import TwoStage, of_problem, of_stochastic
 from decomp.methods.benders.relaxation import BendersRelaxation
+from decomp.methods.benders.tenders.catalogue import catalogue
+from decomp.methods.nested import tree
 from decomp.methods.proposal import SURE, Proposal
 from decomp.models.kinds import Linear
 from decomp.models.stochastic.problem import StochasticProblem
 from decomp.options import Options
+from decomp.structure.detect import find_benders_blocks
 from decomp.structure.survey import useful_blocks
 from ip.run import Run
 from ip.search.driver import search
 
 _MOST_BITS = 12
+_LEAST_NESTED = 200  # nodes; a smaller tree's branches are quickly solved whole
 _MANY = 8  # subproblems; with fewer, an integer master's nodes keep the workers busier than the rounds would
 
 
@@ -35,28 +41,40 @@ def propose(model: Linear, options: Options) -> Proposal | None:
 
 
 def solve(model: Linear, options: Options, run: Run) -> None:
+    if isinstance(model, StochasticProblem) and _suits_nesting(model, options, run):
+        with suppress(SolverError):
+            tree.solve(model, run)
+        if run.over:
+            return
+        run.say("nested Benders has no proof, so the tree is split after the first stage only")
     form = _two_stage(model, options, run)
     if _cuts_suffice(form):
-        branch_and_benders_cut(form, run)
+        branch_and_benders_cut(form, run, Hints.of(options.start).point_in(form.master, form.columns, run.deadline))
     elif not _branch_on_tenders(form, run):
         run.say("integer recourse to continuous or wide integer decisions needs dual decomposition, not cuts")
         _decompose_dual(form, run)
 
 
-def dual_decomposition(model: Any, options: Options, run: Run) -> None:
+def dual_decomposition(model: Linear, options: Options, run: Run) -> None:
     """The Lagrangian method for stochastic models: relax the scenarios' agreement on the first stage."""
     _decompose_dual(_two_stage(model, options, run), run)
 
 
-def branch_and_benders_cut(form: TwoStage, run: Run) -> None:
+def branch_and_benders_cut(form: TwoStage, run: Run, guess: Floats | None = None) -> None:
     run.begin("benders", form.count)
     order = run.node_order
     if form.integer_recourse and order == "plunge":  # a plunge would solve the MIPs at poor points
         run.node_order = "best-first"
     try:
-        search(run, partial(BendersRelaxation, form), farm_nodes=form.count < max(_MANY, run.pool.size))
+        search(run, partial(BendersRelaxation, form, guess), farm_nodes=form.count < max(_MANY, run.pool.size))
     finally:
         run.node_order = order
+
+
+def _suits_nesting(model: StochasticProblem, options: Options, run: Run) -> bool:
+    shows_nodes = options.hooks is not None and options.hooks.on_node is not None
+    deep = len(model.stages) > 2 and sum(len(stage.family) for stage in model.stages) >= _LEAST_NESTED
+    return deep and not model.integer.any() and options.blocks is None and not shows_nodes and len(run.tree) == 1
 
 
 def _cuts_suffice(form: TwoStage) -> bool:
@@ -67,11 +85,9 @@ def _cuts_suffice(form: TwoStage) -> bool:
 
 def _branch_on_tenders(form: TwoStage, run: Run) -> bool:
     """False, with nothing done, unless the subproblems' solutions can be listed."""
-    from decomp.methods.benders.tenders.catalogue import catalogue
-
     if (listed := catalogue(form)) is None:
         return False
-    from decomp.methods.benders.tenders.relaxation import TenderRelaxation
+    from decomp.methods.benders.tenders.relaxation import TenderRelaxation  # loads Numba
 
     run.begin("benders", form.count)
     run.say(
@@ -82,24 +98,17 @@ def _branch_on_tenders(form: TwoStage, run: Run) -> bool:
 
 
 def _decompose_dual(form: TwoStage, run: Run) -> None:
-    from decomp.methods.benders.dual.relaxation import DualRelaxation
-
     run.begin("lagrangian", form.count)
     search(run, partial(DualRelaxation, form), farm_nodes=form.count < run.pool.size)
 
 
-def _two_stage(model: Any, options: Options, run: Run) -> TwoStage:
+def _two_stage(model: Linear, options: Options, run: Run) -> TwoStage:
     if isinstance(model, StochasticProblem):
         if options.blocks is None:
             return of_stochastic(model)
         model = model.extensive_form()
-    if not isinstance(model, Problem):
-        raise Unsupported("the method benders needs a linear or stochastic model")
-    if (blocks := options.blocks) is None:
-        from decomp.structure.detect import find_benders_blocks
-
-        if (blocks := find_benders_blocks(model)) is None:
-            raise Unsupported("benders found no variables whose fixing leaves a subproblem; give them with --blocks")
+    if (blocks := options.blocks or find_benders_blocks(model)) is None:
+        raise Unsupported("benders found no variables whose fixing leaves a subproblem; give them with --blocks")
     run.details.update(row_block=blocks.row_block, column_block=blocks.column_block)
     form = of_problem(model, blocks)
     if not form.count:

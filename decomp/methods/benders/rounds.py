@@ -5,29 +5,33 @@ from __future__ import annotations
 import itertools
 import math
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from cluster.pool import Cancelled, Crew, Pool
+from cluster.pool import Cancelled, Pool
 from core_solvers.arrays import Floats, Ints
 from core_solvers.deadline import Deadline
 from core_solvers.errors import SolverError
 from core_solvers.lp.engine import LpStatus
+from decomp.methods.benders.farm import Farm
 from decomp.methods.benders.form import TwoStage, runs
-from decomp.methods.benders.subproblems import Ask, Batch
+from decomp.methods.benders.subproblems import Ask, Batch, IntegerSolver, Solver
 
 _WAVES = 0.0, 0.05, 0.25, 1.0  # shares of the integer subproblems, between which a poor point can be given up
-_TAPER = 0.2, 0.06  # what is left of a share after each of its pieces but the last
-_LEAST_TASK_SECONDS = {"local": 0.004, "ray": 0.03}
+_MOST_BATCHES = 16
+_SECONDS_PER_NONZERO = 1e-7  # a first guess
+_LEAST_BATCH_SECONDS = {"local": 0.01, "ray": 0.06}
 _TASKS_PER_WORKER = 3  # in a wave; unlike LPs, MIPs differ widely in time
 
 
 @dataclass
 class Round:
-    """Cuts are rows of a constant and then a slope over the master's variables. Values include the weights."""
+    """Cuts are rows of a constant and then a slope over the master's variables. Values include the weights.
+
+    A round that was given up has only some of the groups.
+    """
 
     groups: Ints
     values: Floats  # of each group; `inf` if a member is infeasible, which voids the group's cut
@@ -35,6 +39,7 @@ class Round:
     feasibility_cuts: Floats
     each: Floats  # the value of every subproblem, without its weight
     points: list[Floats]
+    first: int = 0  # the subproblem at which a worker's part of a round begins
 
     @property
     def value(self) -> float:
@@ -52,9 +57,9 @@ class Worker:
 
     def __init__(self, batches: list[Batch], starts: Ints, groups: int) -> None:
         self.batches, self.starts, self.groups = batches, starts, groups
-        self.solvers: dict[int, Any] = {}
+        self.solvers: dict[int, Solver] = {}
 
-    def solver(self, batch: int) -> Any:
+    def solver(self, batch: int) -> Solver:
         if batch not in self.solvers:
             self.solvers[batch] = self.batches[batch].solver()
         return self.solvers[batch]
@@ -85,9 +90,9 @@ class Worker:
             sums[np.ix_(here[edges], [0, 1, *(2 + batch.links)])] += np.add.reduceat(table, edges)
             _mark(sums[:, 0], here[odd], answers.values[odd])
             each.append(answers.values)
-            points += [] if answers.points is None else [answers.points]
+            points += [answers.points] if ask is Ask.POINTS else []
         feasibility_cuts = np.array([cut for _, cut in deepest.values()]).reshape(-1, 1 + len(x))
-        return Round(groups, sums[:, 0], sums[:, 1:], feasibility_cuts, np.concatenate(each), points)
+        return Round(groups, sums[:, 0], sums[:, 1:], feasibility_cuts, np.concatenate(each), points, subproblems.start)
 
     def integer(
         self, subproblems: range, x: Floats, relaxed: Floats, room: float, guess: bool, deadline: Deadline
@@ -96,17 +101,20 @@ class Worker:
 
         A `guess` takes the first solutions that it finds, however poor.
         """
-        excess, points, floors = 0.0, [], iter(relaxed.tolist())
+        excess, points, floors = 0.0, list[Floats](), iter(relaxed.tolist())
         for b, members in runs(self.starts, subproblems):
             batch, solver = self.batches[b], self.solver(b)
-            linked = x[batch.links]
+            linked, exact = (
+                x[batch.links],
+                solver if batch.integer.any() and isinstance(solver, IntegerSolver) else None,
+            )
             for member, floor in zip(members, floors):
-                if not batch.integer.any():
+                if exact is None:
                     points.append(solver.solve(range(member, member + 1), linked, Ask.POINTS, deadline).points)
                     continue
                 weight = batch.weights[member]
                 cutoff = floor + (room - excess) / weight if weight else math.inf
-                answer = solver.solve_integer(member, linked, cutoff, deadline, guess)
+                answer = exact.solve_integer(member, linked, cutoff, deadline, guess)
                 excess += math.inf if answer.bound == math.inf else weight * max(0.0, answer.bound - floor)
                 solved = bool(answer.points) if guess else answer.status is LpStatus.OPTIMAL
                 if not solved or excess >= room or deadline.expired:
@@ -123,83 +131,86 @@ def _mark(values: Floats, at: Ints, odd: Floats) -> None:
     values[unbounded] = -math.inf
 
 
-class Farm:
-    """Copies of `factory(*arguments)` on a pool's workers; without a pool, or with nothing to share, one here."""
-
-    def __init__(self, pool: Pool | None, subproblems: int, factory: Callable[..., Any], *arguments: Any) -> None:
-        self.crew: Crew | None = None
-        self.pool = pool
-        if pool is not None and subproblems > 1 and (pool.size > 1 or pool.backend != "local"):
-            self.crew = pool.hire(factory, *arguments)
-        else:
-            self.here = factory(*arguments)
-
-    def close(self) -> None:
-        if self.crew is not None:
-            self.crew.close()
-
-    def map(self, method: str, tasks: list[tuple[Any, ...]], deadline: Deadline) -> list[Any]:
-        if self.crew is None:
-            return [getattr(self.here, method)(*task, deadline) for task in tasks]
-        return self.crew.map(method, [(*task, deadline) for task in tasks], lambda: deadline.expired)
-
-    def shares(self, start: int, stop: int, each: int = 1) -> list[range]:
-        parts = 1 if self.crew is None else each * max(1, len(self.crew.workers))
-        edges = np.unique(start + np.arange(parts + 1) * (stop - start) // parts).tolist()
-        return [range(*edge) for edge in itertools.pairwise(edges)]
-
-    def tapered(self, count: int, seconds: float) -> list[range]:
-        """Each worker's share, which takes about `seconds`, in shrinking pieces, in the order that `Crew.map` deals.
-
-        Whoever is done first takes over the small last pieces, so nobody waits long at the end of a round.
-        """
-        shares = self.shares(0, count)
-        if self.pool is None or len(shares) <= 1:
-            return shares
-        least = _LEAST_TASK_SECONDS.get(self.pool.backend, 0.03) * max(1.0, len(shares) / 8) / max(seconds, 1e-9)
-        left = [part for part in _TAPER if part >= least and part * len(shares[0]) >= 2]
-        ends = [0.0, *(1 - part for part in left), 1.0]
-        return [s[round(a * len(s)) : round(b * len(s))] for a, b in itertools.pairwise(ends) for s in shares]
-
-
-class Rounds(Farm):
+class Rounds(Farm[Worker]):
     """Raises `Cancelled` if the deadline cuts a round short."""
 
     def __init__(self, form: TwoStage, groups: int, pool: Pool | None) -> None:
-        super().__init__(pool, form.count, Worker, form.batches, form.starts, groups)
-        self.form, self.groups, self.count = form, groups, 0
-        self.seconds = 0.0  # of the last round
+        super().__init__(pool, form.count, partial(Worker, form.batches, form.starts, groups))
+        self.form, self.groups = form, groups
+        self.count = 0.0  # of whole rounds
+        nonzeros = sum(len(family) * len(family.indices) for family in form.families or ())
+        self.seconds = _SECONDS_PER_NONZERO * nonzeros  # that a whole round takes
+        self._batches = [range(form.count)]  # of whole groups. They seldom change, so that workers stay warm.
+        self._turn = 0  # the batch that is asked first
+        self._was_feasible = False
 
     def relaxed(self, x: Floats, ask: Ask, deadline: Deadline) -> Round:
-        self.count += 1
-        began, shares = time.monotonic(), self.tapered(self.form.count, self.seconds)
-        answers = dict(zip(shares, self.map("relaxed", [(share, x, ask) for share in shares], deadline)))
-        parts: list[Round] = [answers[share] for share in sorted(shares, key=lambda share: share.start)]
-        self.seconds = time.monotonic() - began
-        each = np.concatenate([np.zeros(0), *(part.each for part in parts)])
-        if np.isnan(each).any():
+        return self._merged(self._parts(self._batches, x, ask, deadline), len(x))
+
+    def until(self, x: Floats, estimates: Floats, room: float, pause: float, deadline: Deadline) -> Round:
+        """Cuts, batch by batch, until one is infeasible or the groups' values exceed their `estimates` by `room`.
+
+        Batches are long beside the `pause` in which the master chooses the next point.
+        """
+        self._resize(pause)
+        parts, count = list[Round](), len(self._batches)
+        at_once = room == math.inf and self._was_feasible
+        for turn in range(self._turn, self._turn + count * (not at_once)):
+            parts += (new := self._parts([self._batches[turn % count]], x, Ask.CUTS, deadline))
+            answer = self._merged(new, len(x))
+            if math.isinf(answer.value):
+                self._turn = turn % count  # it is the likeliest to be infeasible again
+                break
+            if (room := room - max(0.0, answer.value - estimates[answer.groups].sum())) <= 0:
+                self._turn = (turn + 1) % count
+                break
+        answer = self.relaxed(x, Ask.CUTS, deadline) if at_once else self._merged(parts, len(x))
+        self._was_feasible = answer.value < math.inf
+        return answer
+
+    def _resize(self, pause: float) -> None:
+        least = max(3 * pause, _LEAST_BATCH_SECONDS["local" if self.pool is None else self.pool.backend])
+        wanted = min(int(self.seconds / least), _MOST_BATCHES, self.groups, self.form.count // (2 * self.size))
+        if not len(self._batches) / 3 < (wanted := max(1, wanted)) < 3 * len(self._batches):
+            first_groups = np.arange(wanted + 1) * self.groups // wanted
+            edges = (-(-first_groups * self.form.count // self.groups)).tolist()
+            self._batches, self._turn = [range(*edge) for edge in itertools.pairwise(edges)], 0
+
+    def _parts(self, batches: list[range], x: Floats, ask: Ask, deadline: Deadline) -> list[Round]:
+        began, share = time.monotonic(), sum(map(len, batches)) / max(1, self.form.count)
+        pieces = [piece for batch in batches for piece in self.tapered(batch, self.seconds / len(self._batches))]
+        parts = self.map(Worker.relaxed, [(piece, x, ask, deadline) for piece in pieces], deadline)
+        if self.count >= 1:  # the first solves are cold, and may have had to compile
+            self.seconds = (1 - share) * self.seconds + time.monotonic() - began
+        self.count += share
+        for part in (part for part in parts if np.isnan(part.each).any()):
             if deadline.remaining < 0.1:  # a worker's clock may run a little ahead
                 raise Cancelled
-            raise SolverError(f"subproblem {np.isnan(each).argmax() + 1} could not be solved: it may be badly scaled")
-        values, cuts = np.zeros(self.groups), np.zeros((self.groups, 1 + len(x)))
+            number = part.first + np.isnan(part.each).argmax() + 1
+            raise SolverError(f"subproblem {number} could not be solved: it may be badly scaled")
+        return parts
+
+    def _merged(self, parts: list[Round], width: int) -> Round:
+        parts = sorted(parts, key=lambda part: part.first)
+        values, cuts, met = np.zeros(self.groups), np.zeros((self.groups, 1 + width)), np.zeros(self.groups, dtype=bool)
         for part in parts:
-            finite = np.isfinite(part.values)
+            finite, met[part.groups] = np.isfinite(part.values), True
             values[part.groups[finite]] += part.values[finite]
             cuts[part.groups] += part.cuts
             if not finite.all():
                 _mark(values, part.groups[~finite], part.values[~finite])
         feasibility_cuts = np.concatenate([cuts[:0], *(part.feasibility_cuts for part in parts)])
+        each = np.concatenate([np.zeros(0), *(part.each for part in parts)])
         points = [piece for part in parts for piece in part.points]
-        return Round(np.arange(self.groups), values, cuts, feasibility_cuts, each, points)
+        return Round(np.flatnonzero(met), values[met], cuts[met], feasibility_cuts, each, points)
 
     def integer(self, x: Floats, relaxed: Round, room: float, deadline: Deadline, guess: bool = False) -> IntegerRound:
-        count, excess, points = self.form.count, 0.0, []
-        least = 1 if self.crew is None else len(self.crew.workers)
-        waves = _WAVES if room < math.inf and count > 8 * least else (0.0, 1.0)
+        count, excess, points = self.form.count, 0.0, list[Floats]()
+        waves = _WAVES if room < math.inf and count > 8 * self.size else (0.0, 1.0)
         for start, stop in itertools.pairwise(round(share * count) for share in waves):
-            shares = self.shares(start, stop, _TASKS_PER_WORKER)
-            tasks = [(share, x, relaxed.each[share.start : share.stop], room - excess, guess) for share in shares]
-            parts: list[IntegerRound] = self.map("integer", tasks, deadline)
+            shares = self.shares(range(start, stop), _TASKS_PER_WORKER)
+            tasks = [(s, x, relaxed.each[s.start : s.stop], room - excess, guess, deadline) for s in shares]
+            parts = self.map(Worker.integer, tasks, deadline)
             excess += sum(part.excess for part in parts)
             if excess >= room or any(part.points is None for part in parts):
                 return IntegerRound(excess, None)

@@ -6,7 +6,6 @@ import numpy as np
 
 from core_solvers.arrays import Floats, Ints
 from core_solvers.deadline import Deadline
-from core_solvers.lp.engine import LpStatus
 from decomp.methods.benders.master import Master
 from ip.branching.pseudocosts import LEAST_GAIN, PseudoCosts
 
@@ -27,12 +26,8 @@ def choose(master: Master, pseudo_costs: PseudoCosts, candidates: Ints, deadline
     for k in doubtful[: _MOST_TRIALS * math.isfinite(bound)].tolist():
         j, column = candidates[k], candidates[k : k + 1]
         for up, box in enumerate([(lower[column], np.floor(x[column])), (np.ceil(x[column]), upper[column])]):
-            master.lp.set_bounds(column, *box)
-            status = master.lp.solve(deadline)
-            if status is LpStatus.OPTIMAL or status is LpStatus.INFEASIBLE:
-                bounds[up, k] = master.lp.objective() if status is LpStatus.OPTIMAL else math.inf
-                gains[up, k] = max(bounds[up, k] - bound, LEAST_GAIN)
-                pseudo_costs.record(j, up, abs(up - x[j] % 1), gains[up, k])
-        master.lp.set_bounds(column, lower[column], upper[column])
+            bounds[up, k] = max(bound, master.trial(column, *box, deadline))
+            gains[up, k] = max(bounds[up, k] - bound, LEAST_GAIN)
+            pseudo_costs.record(j, up, abs(up - x[j] % 1), gains[up, k])
     best = int(gains.prod(axis=0).argmax())
     return int(candidates[best]), bounds[:, best]

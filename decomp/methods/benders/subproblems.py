@@ -2,10 +2,11 @@
 
 import enum
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from core_solvers.arrays import Bools, Floats, Ints
 from core_solvers.deadline import Deadline
+from core_solvers.lp.highs_mip import MipAnswer
 
 
 class Ask(enum.Enum):
@@ -25,7 +26,7 @@ class Answers:
     values: Floats
     constants: Floats
     slopes: Floats
-    points: Floats | None = None
+    points: Floats  # without columns unless they were asked for
 
 
 class Solver(Protocol):
@@ -33,6 +34,12 @@ class Solver(Protocol):
 
     def solve(self, members: range, x: Floats, ask: Ask, deadline: Deadline) -> Answers:
         """`x` holds the values of the batch's links."""
+
+
+@runtime_checkable
+class IntegerSolver(Solver, Protocol):
+    def solve_integer(self, member: int, x: Floats, cutoff: float, deadline: Deadline, guess: bool) -> MipAnswer:
+        """Minimise with integrality, or prove that the minimum is at least `cutoff`. A `guess` is any point."""
 
 
 class Batch(Protocol):

@@ -113,6 +113,13 @@ class Family:
         cost, integer = np.concatenate([data[self.cost], none]), np.concatenate([self.integer, none])
         return Problem(cost, self.matrix(data), lower[own:], upper[own:], *box, integer)
 
+    def fixed(self, data: Floats, x: Floats) -> Problem:
+        """The problem with these numbers over its own variables, with the links at `x`."""
+        own, lower, upper, matrix = self.num_columns, data[self.lower], data[self.upper], self.matrix(data)
+        shift = matrix @ np.concatenate([np.zeros(own), x])
+        sides = lower[own:] - shift, upper[own:] - shift, lower[:own], upper[:own]
+        return Problem(data[self.cost], matrix[:, :own], *sides, self.integer)
+
     def costs(self, points: Floats) -> Floats:
         """Each member's cost at its row of `points`, without its weight."""
         positions, at = self.varied(self.cost)

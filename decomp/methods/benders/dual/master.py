@@ -1,6 +1,6 @@
 """The LP that sets the prices: it mixes each subproblem's known points so that their copies agree on average."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -107,7 +107,7 @@ class PriceMaster:
         self.lp.set_bounds(self.first + np.arange(len(usable)), np.zeros(len(usable)), np.where(usable, np.inf, 0.0))
 
 
-def _within(values: Floats, box: tuple[Any, Any], is_ray: bool) -> bool:
+def _within(values: Floats, box: tuple[Floats, Floats] | tuple[float, float], is_ray: bool) -> bool:
     lower, upper = box
     if is_ray:
         lower, upper = np.where(np.isfinite(lower), 0.0, lower), np.where(np.isfinite(upper), 0.0, upper)

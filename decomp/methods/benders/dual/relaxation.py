@@ -7,30 +7,36 @@ closes the gap only in the limit, so after a few such splits the subproblems' ow
 import math
 from collections import Counter
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from cluster.pool import Cancelled
 from core_solvers.arrays import Floats
 from core_solvers.errors import SolverError
+from core_solvers.lp.duality import dual_bound
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs_mip import MipAnswer
-from core_solvers.problem import INTEGRALITY
+from core_solvers.tolerances import INTEGRALITY, OPTIMALITY
 from decomp.methods.benders.dual.copies import Copies, Limits, with_whole_copies
 from decomp.methods.benders.dual.master import Column, PriceMaster
+from decomp.methods.benders.farm import Farm
 from decomp.methods.benders.form import TwoStage
-from decomp.methods.benders.linear import solve_mixed
-from decomp.methods.benders.rounds import Farm, Rounds
+from decomp.methods.benders.mixed import solve_mixed
+from decomp.methods.benders.rounds import Rounds
 from decomp.methods.benders.subproblems import Ask
 from ip.search.node import Decision, Kind, Node, split
 from ip.search.relaxation import Child, Context, Outcome, Relaxation
 
 _SPLITS = 6  # of one continuous variable on a path
 _AGREED = 1e-8  # the total surplus and deficit
+_WHOLE = 1e-9
 _ENOUGH = 0.2  # branch once the bound could rise by no more than this share of the gap
 
 
 class DualRelaxation(Relaxation):
+    gil_free = True
+
     def __init__(self, form: TwoStage) -> None:
         form = with_whole_copies(form)
         self.form, self.problem, self.master = form, form.master, PriceMaster(form)
@@ -43,10 +49,15 @@ class DualRelaxation(Relaxation):
         self.places = [places for table in form.places for places in table]
         self.owner = {int(places[j]): (s, j) for s, places in enumerate(self.places) for j in self._integers(s)}
         self.tried: set[bytes] = set()
-        self._farms: tuple[Farm, Rounds] | None = None
+        self._farms: tuple[Farm[Copies], Rounds] | None = None
 
     def _integers(self, subproblem: int) -> list[int]:
         return np.flatnonzero(self.form.batches[self.master.batch[subproblem]].integer).tolist()
+
+    def understands(self, decision: Decision) -> bool:
+        return decision.kind == Kind.VARIABLE and (
+            decision.column in self.owner or decision.column in self.form.columns
+        )
 
     def close(self) -> None:
         for farm in self._farms or ():
@@ -54,17 +65,21 @@ class DualRelaxation(Relaxation):
 
     def evaluate(self, node: Node, context: Context) -> Outcome:
         form = self.form
-        self._farms = self._farms or (Farm(context.pool, form.count, Copies, form), Rounds(form, 1, context.pool))
+        self._farms = self._farms or (
+            Farm(context.pool, form.count, partial(Copies, form)),
+            Rounds(form, 1, context.pool),
+        )
         self.copies, self.rounds = self._farms
         self.context, self.bound, self.limits = context, node.bound, self._limits(node)
         self.master.set_limits(self.limits)
+        self.first_stage = self.problem.replace(lower=self.limits.lower, upper=self.limits.upper)
         with suppress(Cancelled):
             for precise in False, True:
-                if not self.find_prices(self.centre if node.hint is None else node.hint, precise):
+                if not self.find_prices(node.hint if isinstance(node.hint, np.ndarray) else self.centre, precise):
                     return Outcome(-math.inf, unbounded=True)
                 if self.bound >= context.cutoff:
                     break
-                if (children := self.branch(node)) and self.bound < context.cutoff:
+                if (children := self.branch(node, precise)) and self.bound < context.cutoff:
                     return Outcome(self.bound, children, exhaustive=True)
         return Outcome(self.bound, exhaustive=True)
 
@@ -80,9 +95,11 @@ class DualRelaxation(Relaxation):
 
     def price(self, prices: Floats, scale: float) -> list[MipAnswer]:
         edges, deadline = self.master.edges, self.context.deadline
-        shares = self.copies.shares(0, self.form.count, 2)
-        tasks = [(share, prices[edges[share.start] : edges[share.stop]], scale, self.limits) for share in shares]
-        answers = [answer for part in self.copies.map("price", tasks, deadline) for answer in part]
+        shares = self.copies.shares(range(self.form.count), 2)
+        tasks = [
+            (share, prices[edges[share.start] : edges[share.stop]], scale, self.limits, deadline) for share in shares
+        ]
+        answers = [answer for part in self.copies.map(Copies.price, tasks, deadline) for answer in part]
         if deadline.expired or any(answer.status is LpStatus.LIMIT for answer in answers):
             raise Cancelled
         if any(answer.status is LpStatus.FAILED for answer in answers):
@@ -140,11 +157,12 @@ class DualRelaxation(Relaxation):
 
     def generate(self, scale: float) -> tuple[Floats, float, int]:
         """Add the points that the master's prices favour. Returns the prices, their bound and the number of points."""
-        master = self.master
-        value, duals = master.lp.objective() + scale * self.problem.offset, master.lp.duals()
+        master, problem, duals = self.master, self.first_stage, self.master.lp.duals()
         prices, levels, columns = duals[master.ties], duals[master.ties.stop :], []
+        cost = scale * problem.cost + np.bincount(master.original, prices, problem.num_columns)
+        value = scale * problem.offset + dual_bound(problem, duals[: master.ties.start], cost, OPTIMALITY)
         for s, answer in enumerate(self.price(prices, scale)):
-            value += answer.bound - levels[s]
+            value += answer.bound
             if answer.ray is not None:
                 columns.append(Column(s, answer.ray, True))
             elif answer.bound < levels[s] - 1e-10 * (1 + abs(levels[s])):
@@ -171,7 +189,7 @@ class DualRelaxation(Relaxation):
             master.set_scale(1.0)
         return bound > 10 * _AGREED
 
-    def branch(self, node: Node) -> list[Child]:
+    def branch(self, node: Node, precise: bool) -> list[Child]:
         """Offer the solutions that the master's mix suggests, and split where it is fractional or the copies differ."""
         master, problem, columns = self.master, self.problem, self.form.columns
         x = np.clip(self.mix[: problem.num_columns], self.limits.lower, self.limits.upper)
@@ -181,7 +199,7 @@ class DualRelaxation(Relaxation):
             self.try_first_stage(guess)
 
         distance = np.abs(solution - np.rint(solution)) * self.context.incumbent.model.integer
-        if distance.max() <= 1e-9:
+        if distance.max() <= _WHOLE and not precise:
             return []
         splits = Counter(decision.column for decision in node.decisions)
         spread *= (problem.integer | [splits[column] < _SPLITS for column in columns]) & (spread > 1e-6)
@@ -193,8 +211,13 @@ class DualRelaxation(Relaxation):
             column, value = int(columns[j]), float(x[j])
             halves = Decision(Kind.VARIABLE, column, -math.inf, value), Decision(Kind.VARIABLE, column, value, math.inf)
             sides = split(column, min(round(value), self.limits.upper[j] - 1)) if problem.integer[j] else halves
-        else:
+        elif distance.max() > _WHOLE:
             sides = split(column := int(distance.argmax()), solution[column])
+        elif (free := np.flatnonzero(problem.integer & (self.limits.lower < self.limits.upper))).size:
+            j = int(free[distance[columns[free]].argmax()])  # the mix was rejected, or rounding hides the gap
+            sides = split(int(columns[j]), min(x[j], self.limits.upper[j] - 1))
+        else:
+            return []
         return [Child(side, hint=self.prices) for side in sides]
 
     def read_mix(self, x: Floats) -> tuple[Floats, Floats, list[Floats]]:

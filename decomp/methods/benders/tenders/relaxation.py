@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from core_solvers.arrays import Floats, Ints
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
-from core_solvers.problem import INTEGRALITY
+from core_solvers.tolerances import INTEGRALITY
 from decomp.methods.benders.form import TwoStage
 from decomp.methods.benders.tenders.catalogue import Catalogue, Options
 from decomp.methods.benders.tenders.envelope import cheapest, hull, losses
@@ -36,6 +36,7 @@ class TenderRelaxation(Relaxation):
             tuple(np.column_stack([form.columns[matrix.indices[a:b]], matrix.data[a:b]]).ravel().tolist())
             for a, b in zip(matrix.indptr, matrix.indptr[1:])
         ]
+        self.numbers = {terms: k for k, terms in enumerate(self.terms)}
         self.lower, self.upper = np.full(count, np.inf), np.full(count, -np.inf)
         tender, needed = np.repeat(options.tender, np.diff(options.start), axis=0), np.isfinite(options.need)
         np.minimum.at(self.lower, tender[needed], options.need[needed])
@@ -60,7 +61,7 @@ class TenderRelaxation(Relaxation):
         for k, row in enumerate(self.catalogue.matrix.toarray()):
             lp.set_costs(columns, -row)
             if lp.solve() is LpStatus.OPTIMAL:
-                self.upper[k] = min(self.upper[k], _NEAR - lp.objective())
+                self.upper[k] = min(self.upper[k], _NEAR - lp.bound())
         self.lower = np.minimum(self.lower, self.upper)
 
     def evaluate(self, node: Node, context: Context) -> Outcome:
@@ -74,7 +75,7 @@ class TenderRelaxation(Relaxation):
         if (status := self.lp.solve(context.deadline)) is not LpStatus.OPTIMAL:
             bound = math.inf if status is LpStatus.INFEASIBLE else -math.inf
             return Outcome(bound, unbounded=status is LpStatus.UNBOUNDED, exhaustive=True)
-        if (bound := corner + self.lp.objective()) >= context.cutoff:
+        if (bound := corner + self.lp.bound()) >= context.cutoff:
             return Outcome(bound, exhaustive=True)
 
         point = self.lp.x()
@@ -88,15 +89,33 @@ class TenderRelaxation(Relaxation):
             self.catalogue.fill(solution, chosen)
             context.incumbent.offer(solution, "tenders")
         expected = (slopes * point[self.segments].reshape(slopes.shape)).sum(axis=1)
-        return Outcome(bound, self._split_tender(tenders, best, chosen, expected), exhaustive=True)
+        children = self._split_tender(tenders, best, chosen, expected) or self._split_whole(x, distance, box)
+        return Outcome(bound, children, exhaustive=True)
+
+    def understands(self, decision: Decision) -> bool:
+        if decision.kind == Kind.ROW:
+            return self._tender(decision.extra) is not None
+        return decision.kind == Kind.VARIABLE and decision.column in self.form.columns
+
+    def _tender(self, terms: tuple[float, ...]) -> tuple[int, float] | None:
+        """The tender that is a positive multiple of this sum, and the factor. Other code may have other units."""
+        if terms in self.numbers:
+            return self.numbers[terms], 1.0
+        for k, own in enumerate(self.terms):
+            factor = own[1] / terms[1] if own[::2] == terms[::2] and terms[1] else 0.0
+            if factor > 0 and own[1::2] == tuple(factor * value for value in terms[1::2]):
+                return k, factor
+        return None
 
     def _boxes(self, node: Node) -> tuple[Floats, Floats, tuple[Floats, Floats]]:
         """The bounds of the tenders, and of the master's variables."""
         lower, upper, box = self.lower.copy(), self.upper.copy(), (self.problem.lower.copy(), self.problem.upper.copy())
-        for kind, k, at_least, at_most, _ in node.decisions:
+        for kind, column, at_least, at_most, terms in node.decisions:
             floor, ceiling = (lower, upper) if kind == Kind.ROW else box
-            k = k if kind == Kind.ROW else int(self.form.columns.searchsorted(k))
-            floor[k], ceiling[k] = max(floor[k], at_least), min(ceiling[k], at_most)
+            tender = self._tender(terms) if kind == Kind.ROW else (int(self.form.columns.searchsorted(column)), 1.0)
+            assert tender is not None
+            k, factor = tender
+            floor[k], ceiling[k] = max(floor[k], factor * at_least), min(ceiling[k], factor * at_most)
         return lower, upper, box
 
     def _estimate(self, lower: Floats, upper: Floats, best: Ints) -> Floats:
@@ -115,6 +134,13 @@ class TenderRelaxation(Relaxation):
         j = int((distance * (1e-6 + np.abs(self.problem.cost)) * (distance > INTEGRALITY)).argmax())
         sides = split(int(self.form.columns[j]), x[j])
         return [Child(side) for side in sides[:: -1 if x[j] % 1 > 0.5 else 1]]
+
+    def _split_whole(self, x: Floats, distance: Floats, box: tuple[Floats, Floats]) -> list[Child]:
+        """For a point that was whole only within the tolerance, or was rejected: in the end its variables are fixed."""
+        if not (free := np.flatnonzero(self.problem.integer & (box[0] < box[1]))).size:
+            return []
+        j = int(free[distance[free].argmax()])
+        return [Child(side) for side in split(int(self.form.columns[j]), min(x[j], box[1][j] - 1))]
 
     def _split_tender(self, tenders: Floats, best: Ints, chosen: Ints, expected: Floats) -> list[Child]:
         """Split the tender whose loss was most underestimated, at a need that the master's point leaves unmet."""

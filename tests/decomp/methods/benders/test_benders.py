@@ -14,9 +14,10 @@ from cluster.local import LocalPool
 from core_solvers.deadline import NEVER
 from core_solvers.errors import Unsupported
 from core_solvers.problem import Problem
-from decomp.methods.benders import form, method
+from decomp.methods.benders import form
+from decomp.methods.benders.farm import Farm
 from decomp.methods.benders.master import Master
-from decomp.methods.benders.rounds import Farm, Rounds
+from decomp.methods.benders.rounds import Rounds
 from decomp.methods.benders.subproblems import Ask
 from decomp.models.decomposition import LINKING, MASTER, Decomposition
 from decomp.models.stochastic.problem import StochasticProblem
@@ -60,9 +61,8 @@ def test_integer_recourse_to_a_continuous_first_stage(seed, first, second, unbou
 @given(SEEDS, st.sampled_from(["continuous", "mixed"]), CHANCES)
 @settings(max_examples=20)
 def test_dual_decomposition_solves_any_two_stage_model(seed, second, unbounded):
-    with mock.patch.object(method, "solve", method.dual_decomposition):
-        result = check(*random_two_stage(seed, second=second, unbounded=unbounded, tight=seed % 3 == 0, scenarios=3))
-    assert result.method == "lagrangian"
+    models = random_two_stage(seed, second=second, unbounded=unbounded, tight=seed % 3 == 0, scenarios=3)
+    assert check(*models, method="lagrangian").method == "lagrangian"
 
 
 @given(SEEDS, st.sampled_from([0, 0.6, 1]), CHANCES)
@@ -192,13 +192,13 @@ def test_blocks_that_leave_no_subproblem_are_refused():
 
 @given(SEEDS, st.sampled_from(["mixed", "integer"]), st.booleans())
 def test_guessed_solutions_leave_the_optimum(seed, second, compiled):
-    with mock.patch("decomp.methods.benders.relaxation._FIRST_GUESS", 0):
+    with mock.patch("decomp.methods.benders.integer_cuts._FIRST_GUESS", 0):
         check(*random_two_stage(seed, first="binary", second=second, tight=seed % 4 == 0), compiled, workers=2)
 
 
 def test_a_long_search_has_a_solution_before_its_proof():
     model = server_location(5, 12, 30)
-    with mock.patch("decomp.methods.benders.relaxation._FIRST_GUESS", 0):
+    with mock.patch("decomp.methods.benders.integer_cuts._FIRST_GUESS", 0):
         result = decomp.solve(model, method="benders", workers=1)
     first = next(moment for moment in result.history if moment.source)
     assert (first.source, result.status) == ("Benders dive", "optimal")
@@ -206,7 +206,7 @@ def test_a_long_search_has_a_solution_before_its_proof():
 
 @given(st.integers(2, 500), st.integers(2, 5), st.sampled_from([0.0, 0.03, 1.0]))
 def test_tapered_shares_hold_each_subproblem_once(count, workers, seconds):
-    shares = Farm(LocalPool(workers), count, list).tapered(count, seconds)
+    shares = Farm(LocalPool(workers), count, list).tapered(range(count), seconds)
     assert all(shares)
     assert sorted(member for share in shares for member in share) == list(range(count))
 

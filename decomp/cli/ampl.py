@@ -4,15 +4,16 @@ The model is STUB.nl and the answer goes to STUB.sol. See Gay, "Hooking Your Sol
 """
 
 import argparse
-import json
 import os
 import shlex
-from contextlib import suppress
-from typing import Any
 
 from core_solvers.errors import InputError
+from decomp.formats.nl import parse_nl
+from decomp.formats.text import read_text, write_lines
+from decomp.interfaces.common import parsed, renamed, solve
 
 _CODES = {"optimal": 0, "infeasible": 200, "unbounded": 300, "time_limit": 400, "node_limit": 401, "interrupted": 402}
+_OTHER_LIMIT = 403
 
 
 def arguments(words: list[str]) -> argparse.Namespace:
@@ -20,36 +21,17 @@ def arguments(words: list[str]) -> argparse.Namespace:
 
 
 def _solve(arguments: argparse.Namespace) -> int:
-    from decomp.api import solve
-    from decomp.formats.nl import parse_nl
-    from decomp.formats.text import read_text, write_lines
-
     if not arguments.words:
         raise InputError("-AMPL needs the name of a .nl file")
     stub, *settings = arguments.words
     stub = stub.removesuffix(".nl")
-    options = _options([*shlex.split(os.environ.get("decomp_options", "")), *settings])  # noqa: SIM112
+    options = renamed(parsed([*shlex.split(os.environ.get("decomp_options", "")), *settings]))  # noqa: SIM112
     problem = parse_nl(read_text(f"{stub}.nl"), f"{stub}.nl")
-    result = solve(problem, **{"quiet": False, **options})
+    result = solve(problem, {"quiet": False} | options, lambda row: [row] if isinstance(row, int) else None)
     duals: list[float] = [] if result.duals is None else result.duals.tolist()
     x: list[float] = [] if result.x is None else result.x.tolist()
     print(message := f"decomp ended as {result.status}, by {result.method}")
     counts = problem.num_rows, len(duals), problem.num_columns, len(x)
     body = map(repr, [3, 1, 1, 0, *counts, *duals, *x])  # the first four repeat the header of the model
-    write_lines(f"{stub}.sol", [message, "", "Options", *body, f"objno 0 {_CODES[result.status]}"])
+    write_lines(f"{stub}.sol", [message, "", "Options", *body, f"objno 0 {_CODES.get(result.status, _OTHER_LIMIT)}"])
     return 0
-
-
-def _options(settings: list[str]) -> dict[str, Any]:
-    from decomp.interfaces.common import RENAMED
-
-    options = {}
-    for setting in settings:
-        key, equals, text = setting.partition("=")
-        if not equals:
-            raise InputError(f"an option must have the form KEY=VALUE, not {setting!r}")
-        value: Any = text
-        with suppress(ValueError):
-            value = json.loads(text.lower())  # a number, true or false
-        options[RENAMED.get(key, key)] = value
-    return options

@@ -1,20 +1,22 @@
 """A solver for CVXPY: `problem.solve(solver=DECOMP())`."""
 
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import scipy.sparse as sp
 from cvxpy import settings
+from cvxpy.constraints import SOC, NonNeg, Zero
 from cvxpy.constraints.constraint import Constraint
 from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
 
-from core_solvers.arrays import Floats
+from core_solvers.arrays import Floats, Sparse
 from core_solvers.errors import InputError
 from core_solvers.problem import Problem
-from decomp.interfaces.common import reduced_costs, solve
+from decomp.interfaces.common import Written, linear_part, reduced_costs, renamed, solve
+from decomp.models.extended import ExtendedProblem
 from decomp.result import Result
 
 __all__ = ["DECOMP"]
@@ -22,17 +24,19 @@ __all__ = ["DECOMP"]
 _PROVEN = {"optimal": settings.OPTIMAL, "infeasible": settings.INFEASIBLE, "unbounded": settings.UNBOUNDED}
 
 
-class DECOMP(ConicSolver):
+class DECOMP(ConicSolver):  # type: ignore[misc]
     """Takes the keywords of `decomp.solve`. So does CVXPY's `solve`, except `method`, which is a word of its own.
 
-    After a solve, decomp's own `Result` is `problem.solver_stats.extra_stats`.
+    After a solve, decomp's own `Result` is `problem.solver_stats.extra_stats`. With `warm_start`, the next solve
+    of the problem starts from it.
     """
 
     MIP_CAPABLE = True
     BOUNDED_VARIABLES = True
-    MI_SUPPORTED_CONSTRAINTS = ConicSolver.SUPPORTED_CONSTRAINTS
+    # Older versions offer a quadratic objective only to a solver that claims second-order cones too.
+    SUPPORTED_CONSTRAINTS = MI_SUPPORTED_CONSTRAINTS = [Zero, NonNeg, SOC]  # noqa: RUF012
 
-    def __init__(self, **options: Any) -> None:
+    def __init__(self, **options: object) -> None:
         super().__init__()
         self.options = options
 
@@ -45,17 +49,22 @@ class DECOMP(ConicSolver):
     def cite(self, data: Any) -> str:
         return ""
 
+    def supports_quad_obj(self) -> bool:
+        return True
+
     def can_solve(self, problem_form: Any) -> bool:
         """CVXPY's own refusal would not say why."""
         if not super().can_solve(problem_form):
-            cones = ", ".join(
-                sorted(cone.__name__ for cone in set(problem_form.cones()) - {*self.SUPPORTED_CONSTRAINTS})
-            )
-            raise SolverError(f"DECOMP solves linear problems: quadratic and conic terms ({cones}) are not supported")
+            _refuse(set(problem_form.cones()) - {Zero, NonNeg})
         return True
 
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        if cones := {type(constraint) for constraint in problem.constraints} - {Zero, NonNeg}:
+            _refuse(cones)
         data, inverse = super().apply(problem)
+        # Older versions leave these out of the data.
+        data.setdefault(settings.LOWER_BOUNDS, problem.lower_bounds)
+        data.setdefault(settings.UPPER_BOUNDS, problem.upper_bounds)
         data[settings.BOOL_IDX] = [int(index[0]) for index in problem.x.boolean_idx]
         data[settings.INT_IDX] = [int(index[0]) for index in problem.x.integer_idx]
         data[settings.OFFSET] = inverse[settings.OFFSET]
@@ -65,21 +74,23 @@ class DECOMP(ConicSolver):
     def solve_via_data(
         self, data: dict[str, Any], warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> tuple[Result, Floats | None]:
-        folded = _Folded(_problem(data, data[self.DIMS].zero))
+        folded = _Folded(_problem(data, data[self.DIMS].zero), data.get(settings.P))
         spans, first = {}, 0
         for constraint in data["constraints"]:
             rows = folded.new_row[first : (first := first + constraint.size)]
             spans[constraint.id] = rows[rows >= 0].tolist()
 
-        def rows_of(item: Any) -> list[int] | None:
+        def rows_of(item: object) -> list[int] | None:
             if isinstance(item, Constraint) and item.id not in spans:
                 raise InputError(f"the blocks name {str(item)[:80]!r}, which is not a constraint of this model")
             return spans[item.id] if isinstance(item, Constraint) else None
 
-        options = {"quiet": not verbose} | self.options | dict(solver_opts or {})
+        cache = {} if solver_cache is None else solver_cache
+        usual = {"quiet": not verbose, "start": cache.get(self.name()) if warm_start else None}
+        options = usual | renamed([*self.options.items(), *(solver_opts or {}).items()])
         options.pop("use_quad_obj", None)  # CVXPY's, for canonicalisation
-        result = solve(folded.problem, options, rows_of)
-        return result, None if result.duals is None else folded.all_duals(result.duals)
+        cache[self.name()] = result = solve(folded.model, options, rows_of)
+        return result, folded.all_duals(result)
 
     def invert(self, solution: tuple[Result, Floats | None], inverse_data: Any) -> Solution:
         result, duals = solution
@@ -88,9 +99,14 @@ class DECOMP(ConicSolver):
             if result.status not in _PROVEN:  # CVXPY has no status for a limit without a solution
                 raise SolverError(f"DECOMP stopped before it found a solution: {result.status}")
             return failure_solution(_PROVEN[result.status], facts)
-        by_id = {} if duals is None else get_dual_values(-duals, extract_dual_value, inverse_data["constraints"])
+        by_id = None if duals is None else get_dual_values(-duals, extract_dual_value, inverse_data["constraints"])
         values = {inverse_data[self.VAR_ID]: result.x.copy()}
         return Solution(_PROVEN.get(result.status, settings.USER_LIMIT), result.objective, values, by_id, facts)
+
+
+def _refuse(cones: set[type]) -> NoReturn:
+    names = ", ".join(sorted(cone.__name__ for cone in cones))
+    raise SolverError(f"DECOMP needs linear constraints: quadratic and conic ones ({names}) are not supported")
 
 
 def _problem(data: dict[str, Any], equations: int) -> Problem:
@@ -114,7 +130,7 @@ class _Folded:
     CVXPY's users write bounds as constraints, and as rows they would hide knapsacks and other special blocks.
     """
 
-    def __init__(self, whole: Problem) -> None:
+    def __init__(self, whole: Problem, quadratic: Sparse | None) -> None:
         matrix = whole.matrix
         single = (np.diff(matrix.indptr) == 1) & (whole.row_lower == -np.inf)
         self._rows, self._kept = np.flatnonzero(single), np.flatnonzero(~single)
@@ -124,15 +140,18 @@ class _Folded:
         np.minimum.at(upper, self._columns[rising], self._limits[rising])
         np.maximum.at(lower, self._columns[~rising], self._limits[~rising])
         kept = whole.restrict(self._kept, np.arange(whole.num_columns))
-        self.problem = kept.replace(lower=lower, upper=upper, offset=whole.offset)
+        linear = kept.replace(lower=lower, upper=upper, offset=whole.offset)
+        self.model: Written = ExtendedProblem(linear, quadratic=quadratic).simplest()
         self.new_row = np.where(single, -1, np.cumsum(~single) - 1)
 
-    def all_duals(self, duals: Floats) -> Floats:
+    def all_duals(self, result: Result) -> Floats | None:
         """A variable's reduced cost is the dual of one row that gave it the bound at which it stands."""
-        reduced = reduced_costs(self.problem, duals)[self._columns]
-        bound = np.where(self._factors > 0, self.problem.upper[self._columns], self.problem.lower[self._columns])
+        if (reduced := reduced_costs(self.model, result)) is None:
+            return None
+        reduced, linear = reduced[self._columns], linear_part(self.model)
+        bound = np.where(self._factors > 0, linear.upper[self._columns], linear.lower[self._columns])
         active = np.flatnonzero((self._limits == bound) & (reduced * self._factors < 0))
         chosen = active[np.unique(self._columns[active], return_index=True)[1]]
         whole = np.zeros(len(self.new_row))
-        whole[self._kept], whole[self._rows[chosen]] = duals, reduced[chosen] / self._factors[chosen]
+        whole[self._kept], whole[self._rows[chosen]] = result.duals, reduced[chosen] / self._factors[chosen]
         return whole

@@ -1,22 +1,24 @@
 """A solver for Pyomo. Importing this module registers it: `SolverFactory("decomp")`."""
 
-import importlib.metadata
 import math
+import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import pyomo.environ as pyo
+from pyomo.common import enums
 from pyomo.common.collections import Bunch
-from pyomo.core.base.component import ActiveComponent, ComponentBase
 from pyomo.core.base.PyomoModel import ModelSolutions
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
-from pyomo.repn import generate_standard_repn
+from pyomo.version import version_info
 
-from core_solvers.errors import InputError, Unsupported
-from core_solvers.problem import Problem
-from decomp.interfaces.common import RENAMED, Builder, reduced_costs, solve, start_from, warn_ignored
+from decomp.interfaces.common import linear_part, parsed, reduced_costs, renamed, solve, start_from, warn_ignored
+from decomp.interfaces.pyomo_model import Translation, version
 from decomp.result import Result
+
+if version_info >= (6, 9, 2):  # before the class below, which takes its name back in the classic factory
+    import decomp.interfaces.pyomo_v2  # noqa: F401
 
 __all__ = ["DecompSolver"]
 
@@ -28,24 +30,30 @@ _OUTCOMES = {
     "node_limit": (SolverStatus.aborted, TerminationCondition.maxEvaluations),
     "interrupted": (SolverStatus.aborted, TerminationCondition.userInterrupt),
 }
-_FOR_FILES = {"keepfiles", "logfile", "report_timing", "solnfile", "solver_io", "symbolic_solver_labels"}
-_UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
+_OTHERWISE = SolverStatus.aborted, TerminationCondition.resourceInterrupt
+_FILES = {"keepfiles", "logfile", "solnfile"}
+_WITHOUT_EFFECT = {"report_timing", "solver_io", "symbolic_solver_labels", *_FILES}
+_CAPABILITIES = {"linear", "integer", "quadratic_objective", "sos1", "sos2"}
 
 
-@pyo.SolverFactory.register("decomp", doc="Decomposition solver for large structured LPs and MIPs")
 class DecompSolver:
     """The keywords of `decomp.solve` may be given here, in `options`, or to `solve`; the later one holds."""
 
     name = "decomp"
 
-    def __init__(self, options: Mapping[str, Any] | None = None, **keywords: Any) -> None:
+    def __init__(self, options: Mapping[str, object] | None = None, **keywords: object) -> None:
         self.options = Bunch()
         self.set_options({**(options or {}), **keywords})
         self.result: Result | None = None  # decomp's own, of the last solve
 
-    def set_options(self, options: Mapping[str, Any]) -> None:
-        for key, value in options.items():
+    def set_options(self, options: Mapping[str, object] | str) -> None:
+        for key, value in parsed(shlex.split(options)) if isinstance(options, str) else options.items():
             self.options[key] = value
+
+    @classmethod
+    def api_version(cls) -> int:
+        version_1: int = enums.SolverAPIVersion.V1 if version_info >= (6, 9, 4) else 10  # the same number
+        return version_1
 
     def available(self, exception_flag: bool = True) -> bool:
         return True
@@ -56,8 +64,14 @@ class DecompSolver:
     def warm_start_capable(self) -> bool:
         return True
 
+    def has_capability(self, cap: str) -> bool:
+        return cap in _CAPABILITIES
+
+    def default_variable_value(self) -> None:
+        return None
+
     def version(self) -> tuple[int, ...]:
-        return tuple(int(part) for part in importlib.metadata.version("decomp-solver").split(".") if part.isdigit())
+        return version()
 
     def __enter__(self) -> Self:
         return self
@@ -73,131 +87,80 @@ class DecompSolver:
         load_solutions: bool = True,
         warmstart: bool = False,
         suffixes: Sequence[str] = (),
-        options: Mapping[str, Any] | None = None,
-        **keywords: Any,
+        options: Mapping[str, object] | None = None,
+        options_string: str = "",
+        **keywords: object,
     ) -> SolverResults:
-        translation = _Translation(model)
-        given = [*self.options.items(), *(options or {}).items(), *keywords.items()]
-        warn_ignored(
-            {key for key, value in given if key in _FOR_FILES and value} & {"keepfiles", "logfile", "solnfile"}
-        )
-        settings = {"quiet": not tee} | {
-            RENAMED.get(k, k): v for k, v in given if k not in _FOR_FILES and v is not None
-        }
-        if warmstart:
-            settings["start"] = start_from(translation.problem, [variable.value for variable in translation.variables])
-        self.result = solve(translation.problem, settings, translation.rows_of)
-        results = _results(self.result, model.name)
+        translation, spelt = Translation(model), parsed(shlex.split(options_string))
+        given = renamed([*self.options.items(), *(options or {}).items(), *spelt, *keywords.items()])
+        warn_ignored(key for key in given.keys() & _FILES if given[key])
+        settings = {key: value for key, value in given.items() if key not in _WITHOUT_EFFECT}
+        warm = start_from((v.value for v in translation.variables), translation.written) if warmstart else {}
+        self.result = solve(translation.written, {"quiet": not tee} | warm | settings, translation.rows_of)
+        results = _results(translation, self.result)
         if self.result.x is not None:
-            solution, symbols = translation.solution(self.result)
+            solution = _solution(translation, self.result)
             if load_solutions:
-                translation.load(solution, symbols)
+                _load(translation, solution)
             else:
-                results.solution.insert(solution)
-                results._smap = symbols  # where `model.solutions.load_from(results)` looks for it
+                _attach(solution, results)
         return results
 
 
-class _Translation:
-    """A Pyomo model as a problem, and the way back."""
-
-    def __init__(self, model: Any) -> None:
-        _require_linear_components(model)
-        self.model, builder = model, Builder()
-        self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-        self._row = {id(constraint): i for i, constraint in enumerate(self.constraints)}
-        for constraint in self.constraints:
-            terms, constant = _linear(constraint.body, f"constraint {constraint.name}")
-            lower, upper = (None if side is None else side - constant for side in (constraint.lb, constraint.ub))
-            builder.add_row(constraint.name, terms, (lower, upper))
-        self.objectives = list(model.component_data_objects(pyo.Objective, active=True))
-        if len(self.objectives) > 1:
-            raise Unsupported("multiple objectives are not supported: deactivate all but one")
-        terms, constant = _linear(sum(objective.expr for objective in self.objectives), "the objective")
-        maximize = any(objective.sense == pyo.maximize for objective in self.objectives)
-        self.problem: Problem = builder.problem(terms, constant, maximize, _describe)
-        self.variables = builder.variables
-
-    def rows_of(self, item: Any) -> list[int] | None:
-        """The active rows of a constraint or a block, indexed or not, or of the one with this name."""
-        item = self.model.find_component(item) if isinstance(item, str) else item
-        if not isinstance(item, ComponentBase):
-            return None
-        if item.ctype not in (pyo.Block, pyo.Constraint) or item.model() is not self.model.model():
-            raise InputError(f"the blocks name {item.name}, which is not a constraint or a block of this model")
-        members = list(item.values()) if item.is_indexed() else [item]
-        if item.ctype is pyo.Block:
-            members = [row for block in members for row in block.component_data_objects(pyo.Constraint, active=True)]
-        return [self._row[id(member)] for member in members if id(member) in self._row]
-
-    def solution(self, result: Result) -> tuple[Solution, SymbolMap]:
-        assert result.x is not None
-        solution, symbols, problem = Solution(), SymbolMap(), self.problem
-        solution.status = SolutionStatus.optimal if result.status == "optimal" else SolutionStatus.stoppedByLimit
-        solution.gap = result.gap
-        x, activity = result.x.tolist(), (problem.matrix @ result.x).tolist()
-        columns = [{"Value": value} for value in x]
-        sides = zip(problem.row_lower.tolist(), activity, problem.row_upper.tolist())
-        rows = [{"Slack": min(upper - value, lower - value, key=abs)} for lower, value, upper in sides]
-        if (duals := result.duals) is not None:
-            for entries, key, values in (rows, "Dual", duals), (columns, "Rc", reduced_costs(problem, duals)):
-                for entry, value in zip(entries, values.tolist()):
-                    entry[key] = value
-        for table, components, facts in (
-            (solution.variable, self.variables, columns),
-            (solution.constraint, self.constraints, rows),
-            (solution.objective, self.objectives, [{"Value": result.objective}]),
-        ):
-            for component, fact in zip(components, facts):
-                symbols.addSymbol(component, name := component.name)
-                table[name] = fact
-        return solution, symbols
-
-    def load(self, solution: Solution, symbols: SymbolMap) -> None:
-        carrier = SolverResults()
-        carrier.solver.status = SolverStatus.ok
-        carrier.solution.insert(solution)
-        carrier._smap = symbols
-        store = getattr(self.model, "solutions", None) or ModelSolutions(self.model)  # a lone block has none
-        store.load_from(carrier)
+pyo.SolverFactory.register("decomp", doc="Decomposition solver for large structured LPs and MIPs")(DecompSolver)
 
 
-def _require_linear_components(model: Any) -> None:
-    if getattr(model, "ctype", None) is not pyo.Block or not model.is_constructed() or model.is_indexed():
-        raise InputError("expected a ConcreteModel of pyomo.environ, or an instance of an AbstractModel")
-    for kind in model.collect_ctypes(active=True):
-        if issubclass(kind, ActiveComponent) and kind not in _UNDERSTOOD:
-            for component in model.component_data_objects(kind, active=True):
-                if kind is pyo.SOSConstraint:
-                    raise Unsupported(f"special ordered sets (SOS) are not supported: {component.name}")
-                raise Unsupported(f"{component.name} is a {kind.__name__}: transform it into linear constraints first")
+def _solution(translation: Translation, result: Result) -> Solution:
+    assert result.x is not None
+    solution, problem = Solution(), linear_part(translation.written)
+    solution.status = SolutionStatus.optimal if result.status == "optimal" else SolutionStatus.stoppedByLimit
+    solution.gap, solution.symbol_map = result.gap, SymbolMap()
+    columns = [{"Value": value} for value in result.x.tolist()]
+    sides = zip(problem.row_lower.tolist(), (problem.matrix @ result.x).tolist(), problem.row_upper.tolist())
+    rows = [{"Slack": min(upper - value, lower - value, key=abs)} for lower, value, upper in sides]
+    for entries, key, values in (
+        (rows, "Dual", result.duals),
+        (columns, "Rc", reduced_costs(translation.written, result)),
+    ):
+        for entry, value in zip(entries, () if values is None else values.tolist()):
+            entry[key] = value
+    for table, facts in (
+        (solution.variable, [pair for pair in zip(translation.variables, columns) if not pair[0].fixed]),
+        (solution.constraint, zip(translation.constraints, rows)),
+        (solution.objective, zip(translation.objectives, [{"Value": result.objective}])),
+    ):
+        for component, fact in facts:
+            solution.symbol_map.addSymbol(component, name := component.name)
+            table[name] = fact
+    return solution
 
 
-def _linear(expression: Any, where: str) -> tuple[list[tuple[Any, float]], float]:
-    form = generate_standard_repn(expression, quadratic=True)
-    if not form.is_linear():
-        raise Unsupported(f"{'quadratic' if form.is_quadratic() else 'nonlinear'} terms are not supported: {where}")
-    return list(zip(form.linear_vars, form.linear_coefs)), form.constant
+def _attach(solution: Solution, results: SolverResults) -> None:
+    results.solution.insert(solution)
+    results._smap = solution.symbol_map  # where `model.solutions.load_from(results)` looks for it
 
 
-def _describe(variable: Any) -> tuple[str, tuple[float | None, float | None], bool]:
-    if not (variable.is_continuous() or variable.is_integer()):
-        raise Unsupported(
-            f"the domain of {variable.name} is not supported: it must be an interval of reals or integers"
-        )
-    return variable.name, variable.bounds, variable.is_integer()
+def _load(translation: Translation, solution: Solution) -> None:
+    model = translation.model
+    if translation.is_kernel:
+        model.load_solution(solution)
+        return
+    carrier = SolverResults()
+    carrier.solver.status = SolverStatus.ok
+    _attach(solution, carrier)
+    (model.solutions if isinstance(model, pyo.Model) else ModelSolutions(model)).load_from(carrier)
 
 
-def _results(result: Result, name: str) -> SolverResults:
-    results, problem = SolverResults(), result.problem
+def _results(translation: Translation, result: Result) -> SolverResults:
+    results, problem = SolverResults(), linear_part(translation.written)
     results.solver.name = "decomp"
-    results.solver.status, results.solver.termination_condition = _OUTCOMES[result.status]
+    results.solver.status, results.solver.termination_condition = _OUTCOMES.get(result.status, _OTHERWISE)
     results.solver.termination_message = f"{result.status}, by {result.method}"
-    results.solver.wallclock_time = result.seconds
+    results.solver.time = results.solver.wallclock_time = result.seconds
     results.solver.statistics.branch_and_bound.number_of_bounded_subproblems = result.nodes
     lower, upper = (result.objective, result.bound) if problem.maximize else (result.bound, result.objective)
     facts = results.problem
-    facts.name, facts.sense = name, pyo.maximize if problem.maximize else pyo.minimize
+    facts.name, facts.sense = translation.model.name, pyo.maximize if problem.maximize else pyo.minimize
     facts.lower_bound, facts.upper_bound = -math.inf if lower is None else lower, math.inf if upper is None else upper
     facts.number_of_constraints, facts.number_of_variables = problem.num_rows, problem.num_columns
     facts.number_of_integer_variables, facts.number_of_nonzeros = int(problem.integer.sum()), problem.matrix.nnz

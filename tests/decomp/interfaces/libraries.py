@@ -7,6 +7,8 @@ import pyomo.environ as pyo
 
 from core_solvers.problem import Problem
 
+PULP_4 = int(pulp.__version__.split(".")[0]) >= 4
+
 
 def assignment(capacity=11, integer=True):
     """Three agents with a knapsack row each (the last rows), and six jobs that each need one agent."""
@@ -62,14 +64,22 @@ def in_pulp(problem):
         variable(f"x{j:03}", finite(lower), finite(upper), pulp.LpInteger if whole else pulp.LpContinuous)
         for j, (lower, upper, whole) in enumerate(zip(problem.lower, problem.upper, problem.integer))
     ]
-    model += pulp.LpAffineExpression(zip(x, user_cost(problem).tolist()), problem.user_value(problem.offset))
+    model += pulp.lpDot(user_cost(problem).tolist(), x) + problem.user_value(problem.offset)
     rows = []
     for i, factors in enumerate(problem.matrix.toarray().tolist()):
-        total = pulp.LpAffineExpression(zip(x, factors))
+        total = pulp.lpDot(factors, x)
         lower, upper = finite(problem.row_lower[i]), finite(problem.row_upper[i])
         rows.append(total == lower if lower == upper else total <= upper if lower is None else total >= lower)
         model += rows[-1], f"row{i}"
     return model, x, rows
+
+
+def pulp_status(model, outcome):
+    """What `model.solve` has returned, in decomp's words. "feasible" stands for a solution at any limit."""
+    if PULP_4:
+        name = outcome.status.name.lower()
+        return name if "limit" not in name else "feasible" if outcome.has_solution else "not solved"
+    return "feasible" if model.sol_status == pulp.LpSolutionIntegerFeasible else pulp.LpStatus[outcome].lower()
 
 
 def in_cvxpy(problem):
@@ -81,6 +91,6 @@ def in_cvxpy(problem):
         for factors, lower, upper in zip(problem.matrix.toarray(), problem.row_lower, problem.row_upper)
     ]
     low, high = np.flatnonzero(np.isfinite(problem.lower)), np.flatnonzero(np.isfinite(problem.upper))
-    box = [x[low] >= problem.lower[low]] * bool(low.size) + [x[high] <= problem.upper[high]] * bool(high.size)
+    box = [x[j] >= problem.lower[j] for j in low] + [x[j] <= problem.upper[j] for j in high]
     goal = user_cost(problem) @ x + problem.user_value(problem.offset)
     return cp.Problem((cp.Maximize if problem.maximize else cp.Minimize)(goal), rows + box), x, rows

@@ -37,7 +37,6 @@ def test_an_infeasible_model(solver):
     ("component", "words", "cause"),
     [
         (lambda x: pyo.Constraint(expr=x[0] * x[1] <= 1), [], "quadratic"),
-        (lambda x: pyo.SOSConstraint(var=x, sos=1), [], "SOS"),
         (lambda x: pyo.Var(), ["gap"], "KEY=VALUE"),
         (lambda x: pyo.Var(), ["gaps=0"], "did you mean 'gap'"),
     ],
@@ -48,3 +47,12 @@ def test_refusals(tmp_path, capsys, component, words, cause):
     model.write(str(tmp_path / "stub.nl"))
     assert main([str(tmp_path / "stub"), "-AMPL", *words]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_a_set_and_a_quadratic_objective_come_through(solver):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(3), bounds=(0, 9))
+    model.one = pyo.SOSConstraint(var=model.x, sos=1)
+    model.goal = pyo.Objective(expr=sum((model.x[j] - j) ** 2 for j in range(3)))
+    assert pyo.check_optimal_termination(solver.solve(model))
+    assert [model.x[j].value for j in range(3)] == pytest.approx([0, 0, 2], abs=1e-3)

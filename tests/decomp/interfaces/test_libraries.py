@@ -3,6 +3,7 @@ import highspy
 import numpy as np
 import pulp
 import pyomo.environ as pyo
+import pyomo.kernel as pmo
 import pytest
 import scipy.optimize as so
 from hypothesis import given, settings
@@ -14,7 +15,16 @@ from core_solvers.problem import Problem
 from decomp.interfaces.cvxpy import DECOMP as ForCvxpy
 from decomp.interfaces.pulp import DECOMP as ForPulp
 from decomp.interfaces.pyomo import DecompSolver
-from tests.decomp.interfaces.libraries import assignment, in_cvxpy, in_pulp, in_pyomo, one_sided, user_cost
+from tests.decomp.interfaces.libraries import (
+    PULP_4,
+    assignment,
+    in_cvxpy,
+    in_pulp,
+    in_pyomo,
+    one_sided,
+    pulp_status,
+    user_cost,
+)
 from tests.models import oracle, random_block_model
 
 Ending = pyo.TerminationCondition
@@ -29,8 +39,8 @@ def by_pyomo(problem, name_blocks=lambda rows: {}, **options):
 
 def by_pulp(problem, name_blocks=lambda rows: {}, **options):
     model, _, rows = in_pulp(problem)
-    status = pulp.LpStatus[model.solve(ForPulp(msg=False, **name_blocks(rows), **options))].lower()
-    return status, pulp.value(model.objective), model.solverModel
+    status = pulp_status(model, model.solve(ForPulp(msg=False, **name_blocks(rows), **options)))
+    return status, pulp.value(model.objective) if status == "optimal" else None, model.solverModel
 
 
 def by_cvxpy(problem, name_blocks=lambda rows: {}, **options):
@@ -113,7 +123,7 @@ def test_lp_duals_have_the_signs_of_each_library(maximize):
     )
     duals, reduced = sign * np.array([0, -1.5, 1, 1]), sign * np.array([0, 0, -1.5, 2, 0])
 
-    for solver in pyo.SolverFactory("highs"), pyo.SolverFactory("decomp", method="direct"):
+    for solver in pyo.SolverFactory("appsi_highs"), pyo.SolverFactory("decomp", method="direct"):
         model = in_pyomo(problem)
         model.dual, model.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix(direction=pyo.Suffix.IMPORT)
         solver.solve(model, options={"threads": 1})
@@ -122,6 +132,7 @@ def test_lp_duals_have_the_signs_of_each_library(maximize):
 
     model, x, rows = in_pulp(problem)
     model.solve(ForPulp(msg=False, method="direct"))
+    rows = model.constraints() if PULP_4 else rows
     assert [row.pi for row in rows] == pytest.approx(duals)
     assert [row.slack for row in rows] == pytest.approx([2, 0, 0, 0])
     assert [variable.dj for variable in x] == pytest.approx(reduced)
@@ -138,8 +149,7 @@ def test_a_limit_without_a_solution():
     results = DecompSolver().solve(in_pyomo(problem), timelimit=0)
     assert (results.solver.status, results.solver.termination_condition) == ("aborted", Ending.maxTimeLimit)
     model = in_pulp(problem)[0]
-    assert model.solve(ForPulp(msg=False, timeLimit=0)) == pulp.LpStatusNotSolved
-    assert model.sol_status == pulp.LpSolutionNoSolutionFound
+    assert pulp_status(model, model.solve(ForPulp(msg=False, timeLimit=0))) == "not solved"
     with pytest.raises(cp.SolverError, match="time_limit"):
         in_cvxpy(problem)[0].solve(solver=ForCvxpy(), time_limit=0)
     answer = decomp.milp(problem.cost, integrality=1, options={"time_limit": 0})
@@ -159,8 +169,8 @@ def test_a_limit_keeps_the_start_solution():
     model, x, _ = in_pulp(problem)
     for variable in x[:6]:
         variable.setInitialValue(1)
-    model.solve(ForPulp(msg=False, timeLimit=0, warmStart=True))
-    assert (model.sol_status, pulp.value(model.objective)) == (pulp.LpSolutionIntegerFeasible, value)
+    status = pulp_status(model, model.solve(ForPulp(msg=False, timeLimit=0, warmStart=True)))
+    assert (status, pulp.value(model.objective)) == ("feasible", value)
 
     model = in_cvxpy(problem)[0]
     with pytest.warns(UserWarning, match="inaccurate"):
@@ -209,9 +219,9 @@ def test_a_pyomo_model_with_every_variable_fixed(value, ending):
     [
         (lambda x: pyo.Constraint(expr=x[0] * x[1] <= 1), "quadratic terms .* constraint extra"),
         (lambda x: pyo.Constraint(expr=pyo.exp(x[0]) <= 1), "nonlinear terms"),
-        (lambda x: pyo.SOSConstraint(var=x, sos=1), "SOS"),
         (lambda x: pyo.Objective(expr=x[0]), "multiple objectives"),
-        (lambda x: Disjunction(expr=[[x[0] >= 1], [x[1] >= 1]]), "Disjunct"),
+        (lambda x: pyo.LogicalConstraint(expr=pyo.BooleanVar().implies(True)), "LogicalConstraint"),
+        (lambda x: Disjunction(expr=[[x[0] >= 1], [pyo.lnot(pyo.BooleanVar())]]), "inside a disjunct"),
     ],
 )
 def test_pyomo_refuses_by_name(component, cause):
@@ -221,15 +231,15 @@ def test_pyomo_refuses_by_name(component, cause):
         DecompSolver().solve(model)
 
 
-def test_the_other_libraries_refuse_by_name():
-    model, x, _ = in_pulp(assignment())
-    model.sos1["pick"] = {x[0]: 1, x[1]: 2}
-    with pytest.raises(decomp.Unsupported, match="SOS"):
-        model.solve(ForPulp(msg=False))
-    with pytest.raises(cp.SolverError, match="quadratic"):
-        cp.Problem(cp.Minimize(cp.sum_squares(cp.Variable(2) - 1))).solve(solver=ForCvxpy())
-    with pytest.raises(decomp.Unsupported, match="semi-continuous"):
-        decomp.milp([1], integrality=2, bounds=(1, 2))
+def test_cvxpy_keeps_the_bounds_that_are_attributes():
+    x, y = cp.Variable(2, bounds=[1, 3]), cp.Variable(nonneg=True)
+    assert cp.Problem(cp.Minimize(x[0] - x[1] + y), [y >= x[0] - 9]).solve(solver=ForCvxpy()) == pytest.approx(-2)
+
+
+def test_cvxpy_refuses_a_quadratic_constraint():
+    x = cp.Variable(2)
+    with pytest.raises(cp.SolverError, match="SOC"):
+        cp.Problem(cp.Minimize(x[0]), [cp.sum_squares(x) <= 1]).solve(solver=ForCvxpy())
 
 
 def test_pulp_relaxes_on_request_and_needs_no_objective():
@@ -237,7 +247,7 @@ def test_pulp_relaxes_on_request_and_needs_no_objective():
     model.solve(ForPulp(mip=False, msg=False, method="direct").copy())
     assert pulp.value(model.objective) == pytest.approx(oracle(assignment(integer=False))[1])
     model.objective = None
-    assert model.solve(ForPulp(msg=False, gapRel=0, threads=1, method="direct")) == pulp.LpStatusOptimal
+    assert pulp_status(model, model.solve(ForPulp(msg=False, gapRel=0, threads=1, method="direct"))) == "optimal"
     assert assignment().violation(np.array([variable.value() for variable in x])) is None
 
 
@@ -270,3 +280,60 @@ def test_a_highs_object_is_a_model():
     highs.setObjective(3 * x + 2 * y + 1, highspy.ObjSense.kMaximize)
     result = decomp.solve(highs, method="direct")
     assert (result.objective, result.values) == (pytest.approx(14), pytest.approx({"x": 3, "y": 2}))
+
+
+@WAYS
+def test_an_absolute_gap_ends_the_search(way):
+    weights = np.random.default_rng(0).integers(20, 60, (4, 12))
+    problem = Problem.from_arrays(-weights[0], integrality=1, bounds=(0, 1), constraints=(weights[1:], -np.inf, 200))
+    start = np.zeros(12)
+    name = {by_pyomo: "mip_abs_gap", by_pulp: "gapAbs"}.get(way, "absolute_gap")
+    result = way(problem, method="branch-and-cut", heuristics=False, cuts=False, start=start, **{name: 1000})[2]
+    assert result.status == "optimal" and result.objective > oracle(problem)[1] >= result.bound
+
+
+def test_pyomo_gets_what_its_own_solvers_give():
+    solver = pyo.SolverFactory("decomp")
+    solver.set_options("method=branch-and-cut workers=1")
+    results = solver.solve(in_pyomo(assignment()), options_string="method=direct gap=0")
+    assert results.solver.time == solver.result.seconds and solver.result.method == "direct"
+    assert solver.api_version() == 10 and solver.has_capability("sos2")
+
+
+def test_pyomo_has_decomp_in_its_new_factory():
+    factory = pytest.importorskip("pyomo.contrib.solver.common.factory")
+    model, solver = in_pyomo(assignment()), factory.SolverFactory("decomp")
+    own = {"method": "dantzig-wolfe", "blocks": [[model.row[i]] for i in (6, 7, 8)]}
+    results = solver.solve(model, threads=1, rel_gap=0, solver_options=own)
+    assert pyo.value(model.goal) == results.incumbent_objective == oracle(assignment())[1]
+    assert results.solution_status.name == "optimal" and results.extra_info.result.blocks == 3
+    with pytest.raises(Exception, match="optimal"):
+        solver.solve(in_pyomo(assignment(capacity=5)))
+
+
+def test_a_pyomo_kernel_model_with_blocks_and_duals():
+    model = pmo.block()
+    model.plants = pmo.block_list(pmo.block() for _ in range(2))
+    for plant, hours in zip(model.plants, (4, 6)):
+        plant.make = pmo.variable(lb=0)
+        plant.hours = pmo.constraint(2 * plant.make <= hours)
+    model.market = pmo.constraint(sum(plant.make for plant in model.plants) <= 4)
+    model.profit = pmo.objective(3 * model.plants[0].make + model.plants[1].make, sense=pmo.maximize)
+    model.dual = pmo.suffix(direction=pmo.suffix.IMPORT)
+    solver = DecompSolver(method="dantzig-wolfe", workers=1)
+    assert pyo.check_optimal_termination(solver.solve(model, blocks=list(model.plants))) and solver.result.blocks == 2
+    assert (model.profit(), model.dual[model.market]) == pytest.approx((8, 1))
+
+
+def test_the_libraries_solve_again_from_their_last_result():
+    x, room = cp.Variable(2, integer=True), cp.Parameter(value=9)
+    problem, solver = cp.Problem(cp.Maximize(3 * x[0] + 2 * x[1]), [x >= 0, 2 * cp.sum(x) <= room]), ForCvxpy()
+    assert problem.solve(solver=solver) == 12
+    room.value = 11
+    assert problem.solve(solver=solver, warm_start=True) == 15
+    assert "earlier solution" in problem.solver_stats.extra_stats.details["start"]
+
+    model = in_pulp(assignment())[0]
+    model.solve(ForPulp(msg=False))
+    model.resolve()
+    assert "earlier solution" in model.solverModel.details["start"]

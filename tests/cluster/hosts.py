@@ -1,5 +1,6 @@
 """A Ray cluster of several hosts, each in namespaces of its own, on a network with no route out."""
 
+import importlib.util
 import os
 import secrets
 import shlex
@@ -15,6 +16,7 @@ from cluster.remote.parcel import OWN_PACKAGES
 
 ROOT = Path(cluster.__file__).parent.parent
 ADDRESS = "10.77.0.1:6379"
+HAS_SERVERS = all(map(importlib.util.find_spec, ("aiohttp", "grpc")))  # for `ray job` and ray://
 UNSHARE = ["unshare", "--net", "--mount", "--uts", "--pid", "--fork", "--kill-child", "--mount-proc"]
 
 
@@ -39,6 +41,10 @@ class Hosts:
         (self.folder / ".ray/auth_token").write_text(self.token)
         inherited = {name: value for name, value in os.environ.items() if not name.startswith(("RAY_", "PYTHONPATH"))}
         self.environment = inherited | private_environment(self.folder) | {"RAY_TMPDIR": str(self.folder)}
+        self.environment["PYTHONPATH"] = str(ROOT)
+        self.environment["PATH"] = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
+        # Even with --disable-usage-stats a head sends one request, to this address.
+        assert self.environment["RAY_USAGE_STATS_REPORT_URL"].startswith("http://127.0.0.1:")
         self.machines = {}
 
     def boot(self, number):
@@ -46,7 +52,14 @@ class Hosts:
         ray += [f"--node-ip-address={own}", "--object-store-memory=200000000", "--num-gpus=0"]
         hidden = [self.folder / "ray"]
         if number == 1:
-            ray += ["--head", "--port=6379", "--num-cpus=0", "--include-dashboard=false", "--disable-usage-stats"]
+            ray += [
+                "--head",
+                "--port=6379",
+                "--num-cpus=0",
+                f"--include-dashboard={HAS_SERVERS}",
+                "--disable-usage-stats",
+            ]
+            ray += ["--ray-client-server-port=10001"] if HAS_SERVERS else []
         else:
             ray += [f"--address={ADDRESS}", "--num-cpus=1"]
             hidden += [self.client, *(ROOT / name for name in OWN_PACKAGES)]
@@ -82,11 +95,12 @@ class Hosts:
         machine.kill()
         machine.communicate()
 
-    def python(self, *words, **variables):
-        """Start a client on the head."""
+    def python(self, *words, private=None, **variables):
+        """Start a client on the head. Ray cannot see what it puts in the folder `private`."""
         pid = self.machines[1].pid
         enter = ["nsenter", "-t", str(pid), "--net", "--mount", "--uts", f"--pid=/proc/{pid}/ns/pid_for_children"]
-        command = [*enter, "env", "-C", self.client, sys.executable, *words]
+        hide = ["unshare", "--mount", "sh", "-ec", 'mkdir "$0"; mount -t tmpfs none "$0"; exec "$@"', private]
+        command = [*enter, "env", "-C", self.client, *(hide if private else []), sys.executable, *words]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         return subprocess.Popen(command, env=self.environment | variables, **pipes)
 

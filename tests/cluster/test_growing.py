@@ -58,6 +58,14 @@ def test_only_work_that_is_free_of_the_gil_gets_all_threads(gil_free, workers):
         assert ticket.worker == workers[-1]
 
 
+@pytest.mark.usefixtures("as_if_our_own")
+def test_a_lent_core_is_left_alone(pool):
+    with pool.hire(Hand, gil_free=True) as free, pool.hire(Hand, gil_free=False) as bound:
+        with pool.lend(1):
+            assert (free.workers, spin(bound), is_growing()) == ([1], {os.getpid()}, False)
+        assert free.workers == [1, 2]
+
+
 def test_a_search_that_needs_the_gil_grows_the_tree_of_one_worker():
     problem, trees = knapsacks(size=12), []
     for size in 1, 3:

@@ -145,6 +145,13 @@ class Checkpoint:
             return f"it was built with presolve {'on' if then.presolve else 'off'}"
         if options.blocks is not None and now.blocks not in (then.blocks, fingerprint(self.decomposition)):
             return "it belongs to other blocks"
+        is_added = self.tree.rows["column"] >= run.original.num_columns
+        if (
+            self.columns > run.original.num_columns
+            and self.code != this_code()
+            and (is_added.any() or self.tree.extras)
+        ):
+            return "it branches on variables that another version of decomp added"
         has_other_cause = run.incumbent.x is not None and len(self.tree.with_status(Status.UNRESOLVED))
         if run.incumbent.round_up(self.floor) < run.incumbent.cutoff and not has_other_cause:
             return "it was pruned more coarsely than a proof now needs"

@@ -114,32 +114,37 @@ class Keeper:
     def _restore(self, file: Path) -> bool:
         """Returns whether the file may be replaced without any loss."""
         run, saved = self.run, Checkpoint.read(file)
-        if saved.model not in (self._model, "") or saved.columns != run.model.num_columns:
+        if saved.model != self._model and (saved.model or saved.columns != run.model.num_columns):
             raise InputError(
                 "the checkpoint is of another model: its numbers, its functions or the data that they use differ", file
             )
-        saved = saved.scaled(run.scaling)
         if self.options.method == "auto" and saved.settings.method in NAMES:
             self.options = self.options.replace(method=saved.settings.method)
             run.method, self._settings = self.options.method, Settings.of(self.options)
-        whole = saved.model == self._model
-        if not whole:
+        whole = saved.blank
+        if saved.model != self._model:
             run.say("the checkpoint does not say which model it is of, so only its solution is used")
             self._offer(saved)
-        elif not saved.blank:
-            saved.restore_answer(run)
-            whole = self._go_on(saved)
+        elif not whole and saved.columns != run.model.num_columns:
+            run.say("another version of decomp added other variables to the model, so only the solution is used")
+            self._offer(saved)
+        elif not whole:
+            whole = self._go_on(saved.scaled(run.scaling))
         with suppress(InputError):
             if (newer := Checkpoint.read(file.with_name(SOLUTION))).model == self._model:
-                self._offer(newer.scaled(run.scaling))
+                self._offer(newer)
         return whole
 
     def _offer(self, saved: Checkpoint) -> None:
-        if saved.x is not None:
-            self.run.incumbent.offer(saved.x, saved.source)
+        run = self.run
+        if saved.x is not None and len(saved.x) == run.model.num_columns:
+            run.incumbent.offer(run.scaling.scaled_point(saved.x), saved.source)
+        elif saved.x is not None:
+            self.options = self.options.replace(start=saved.x[: run.original.num_columns])
 
     def _go_on(self, saved: Checkpoint) -> bool:
         run = self.run
+        saved.restore_answer(run)
         if saved.x is not None and run.incumbent.x is None:
             run.say(f"warning: the saved solution is not used: {run.model.violation(saved.x)}")
         if (reason := saved.mismatch(self.options, run)) is not None and not run.proven:

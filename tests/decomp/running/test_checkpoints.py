@@ -22,6 +22,7 @@ from core_solvers.scaling import Scaling
 from decomp.formats.solution import read_solution
 from decomp.hooks import Cut, Hooks
 from decomp.methods import catalogue
+from decomp.models.extended import ExtendedProblem
 from decomp.models.stochastic.problem import StochasticProblem
 from decomp.models.stochastic.scenarios import Scenario
 from decomp.report.progress import Display
@@ -277,6 +278,16 @@ def test_no_tree_is_believed_without_its_solution_or_its_model(changes, tmp_path
     result = decomp.solve(case("branch-and-cut")[0], resume=tmp_path, gap=0)
     assert_solved(result)
     assert result.method == "branch-and-cut"
+
+
+def test_a_model_that_gains_variables_when_it_is_prepared_resumes_too(tmp_path):
+    linear = decomp.Problem.from_arrays([1, 2], bounds=(3, 9), constraints=([[1, 1]], 2, np.inf))
+    model = ExtendedProblem(linear, semi=np.array([True, True]))
+    for _ in range(2):
+        assert decomp.solve(model, checkpoint=tmp_path, resume=tmp_path).objective == pytest.approx(3)
+    saved = Checkpoint.read(tmp_path / keeper.FILE)
+    rewrite(tmp_path, code="older", columns=saved.columns + 1, x=np.append(saved.x, 0))
+    assert decomp.solve(model, resume=tmp_path).history[0].value == pytest.approx(3)
 
 
 def test_a_solution_is_on_disk_before_it_is_shown(tmp_path, monkeypatch):

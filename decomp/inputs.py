@@ -19,6 +19,7 @@ from decomp.models.tour import tour_model
 from decomp.options import Options
 from decomp.starts import resolved_start
 from decomp.structure.given import given_blocks
+from decomp.structure.time_axis import pieces_of_periods
 
 
 def read(path: str | os.PathLike[str], *, samples: int | None = None, seed: int = 0) -> Model:
@@ -45,6 +46,14 @@ def resolved(model: Model, options: Options) -> Options:
     """The options with every file read and every name looked up, since a coordinator may be on another machine."""
     if options.method not in catalogue.NAMES:
         raise InputError(f"method must be one of {', '.join(catalogue.NAMES)}, not {options.method!r}")
+    if options.periods is not None:
+        if options.blocks is not None or not isinstance(model, Problem):
+            raise InputError("periods go with a plain linear model, and not with blocks")
+        pieces, name = (
+            pieces_of_periods(model, options.periods),
+            "temporal" if options.method == "auto" else options.method,
+        )
+        options = options.replace(blocks=pieces, periods=None, method=name)
     options = honouring(model, options)
     method = catalogue.find(options.method, model)
     if options.hooks is not None and options.hooks.on_node is not None and method is not None and not method.has_tree:

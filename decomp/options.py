@@ -8,6 +8,8 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from core_solvers.errors import InputError
 from decomp.hooks import Hooks
 
@@ -29,6 +31,7 @@ _CHOICES = {
 class Options:
     method: str = "auto"  # one of `catalogue.NAMES`
     blocks: Any = None  # see `decomp.structure.given`
+    periods: ArrayLike | None = None  # each variable's place in time; -1 for one that spans it, such as a capacity
     workers: int | None = None
     backend: str = "auto"
     address: str | None = None

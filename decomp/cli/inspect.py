@@ -20,6 +20,7 @@ from decomp.report.plot import plot_format, write_plot
 from decomp.structure.describe import in_words, model_facts, structure_facts
 from decomp.structure.detect import candidates, rated
 from decomp.structure.staged import extensive_blocks
+from decomp.structure.time_axis import find_time_axis
 
 _RUNNERS_UP = 3
 
@@ -58,6 +59,8 @@ def _inspect(arguments: argparse.Namespace) -> int:
     if found:
         blocks, rivals = found[0].blocks, [other for other in found[1:] if other.score > 0.4 * found[0].score]
         facts |= structure_facts(found[0], rivals[:_RUNNERS_UP])
+    if isinstance(model, Problem) and not (arguments.blocks or arguments.method) and (axis := find_time_axis(model)):
+        facts["time_axis"], blocks = str(axis), blocks if facts.get("useful") else axis.pieces
     print(json.dumps(facts) if arguments.json else in_words(facts), flush=True)
     if arguments.write:
         _write(arguments.write, model, blocks)

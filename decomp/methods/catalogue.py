@@ -19,6 +19,7 @@ from decomp.methods.lagrangian import method as lagrangian
 from decomp.methods.neighbourhood import method as neighbourhood
 from decomp.methods.proposal import Method
 from decomp.methods.resource import method as resource
+from decomp.methods.temporal import method as temporal
 from decomp.models.blocks import BlockModel
 from decomp.models.convex import ConvexProblem
 from decomp.models.extended import ExtendedProblem
@@ -38,6 +39,7 @@ def _tour(model: TourModel, options: Options, run: Run) -> None:
 
 # `auto` asks for proposals in this order.
 METHODS: list[Method[Any]] = [
+    Method("temporal", (Problem,), temporal.solve, temporal.propose, has_tree=False),
     Method("lagrangian", (Problem, ConvexProblem, BlockModel), lagrangian.solve, lagrangian.propose),
     Method("lagrangian", (StochasticProblem,), benders.dual_decomposition),
     Method("dantzig-wolfe", (*_LINEAR, ConvexProblem, BlockModel), dantzig_wolfe.solve, dantzig_wolfe.propose),

@@ -121,6 +121,7 @@ def in_words(facts: Facts) -> str:
         lines += _block_lines(facts)
     else:
         lines.append(("blocks", "none: the model has no matrix to split"))
+    lines += [("time axis", f"{facts['time_axis']}, for --method temporal")] if "time_axis" in facts else []
     return "\n".join(f"{label:12}{text}" for label, text in lines)
 
 

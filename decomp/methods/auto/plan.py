@@ -20,11 +20,12 @@ def plans(methods: Sequence[Method[Any]], model: Model, options: Options, resume
     to share among a cluster's workers, or to resume.
     """
     named = {method.name: method for method in methods if isinstance(model, method.kinds)}
-    if resumed in named and named[resumed].has_tree:
+    if resumed in named and resumed not in ("auto", "direct", "neighbourhood"):
         yield Plan(named[resumed], Proposal(SURE, "the checkpoint holds its search", options.blocks))
-    others = []
+    others, watched = [], options.hooks is not None and options.hooks.on_node is not None
     for method in methods:
-        if method.propose and isinstance(model, method.kinds) and (proposal := method.propose(model, options)):
+        suits = isinstance(model, method.kinds) and (method.has_tree or not watched)
+        if method.propose and suits and (proposal := method.propose(model, options)):
             if proposal.merit >= SURE:
                 yield Plan(method, proposal)
             else:

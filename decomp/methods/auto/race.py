@@ -162,6 +162,9 @@ class Race:
     def _share_out(self, elapsed: float) -> None:
         highs, search, method, workers = self._highs, self._search, self._method, self._run.pool.size
         searching = not (search.ended or search.run.deadline.expired) and elapsed >= t.SEARCH_DELAY
+        searching &= not (
+            self._is_lp and self._sure and method is not None
+        )  # a second LP solver would only be in the way
         paying = search.used - self._gained < max(t.TRIAL, t.PAYING * search.used) if searching else None
         if method is None:
             spare = 1.0 if workers > 1 else t.TRAILING

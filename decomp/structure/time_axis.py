@@ -65,10 +65,11 @@ def pieces_of_periods(problem: Problem, periods: Ints, piece_size: int | None = 
     kept = timed[entries.col]
     met = sp.csr_array((np.ones(kept.sum()), (entries.row[kept], piece[entries.col[kept]])), (problem.num_rows, count))
     pieces_met = np.diff(met.indptr)
-    last = np.append(met.indices, MASTER)[met.indptr[1:] - 1]
+    first, last = (np.append(met.indices, MASTER)[at] for at in (met.indptr[:-1], met.indptr[1:] - 1))
+    later = np.where(last - first == count - 1, first, last)  # the first piece follows the last
     # A row across one edge goes to the later piece. A long one is a limit over time, which the pieces share.
     across = (pieces_met == 2) & (np.diff(problem.matrix.indptr) <= max(_LEAST_DENSE, len(sizes) // count))
-    return Decomposition.from_rows(problem, np.where((pieces_met == 1) | across, last, MASTER))
+    return Decomposition.from_rows(problem, np.where((pieces_met == 1) | across, later, MASTER))
 
 
 def _dense_sets(degrees: Ints) -> Iterator[Bools]:

@@ -19,6 +19,7 @@ from decomp.methods.temporal.pieces import Proof
 
 _SIZE = 2.0**22  # of the objective in the master's own unit, give or take `_DRIFT` times
 _DRIFT = 64.0
+_NOISE = 1e-10  # of a reduced cost in that unit
 _IDLE = 12  # rounds without a multiplier, after which a cut gives up its duals to save memory
 
 
@@ -110,7 +111,7 @@ class Master:
         if lp.glance(deadline) is not LpStatus.OPTIMAL and lp.solve_afresh(deadline) is not LpStatus.OPTIMAL:
             return None
         links, reduced = lp.x()[: self._count].clip(*box), lp.reduced_costs()[: self._count]
-        return Lowest(lp.objective() * self._unit, links, reduced * self._unit)
+        return Lowest(lp.objective() * self._unit, links, np.where(np.abs(reduced) > _NOISE, reduced, 0.0) * self._unit)
 
     def lowest_whole(self, gap: float, deadline: Deadline) -> tuple[float, Floats | None]:
         """A bound over the links with whole values, and the best such links."""

@@ -24,6 +24,7 @@ _FEW = 12  # a link with no more entries in a piece is a state at its edge, or a
 _SETTINGS: dict[str, Setting] = {
     "simplex_dual_edge_weight_strategy": 1
 }  # Devex: steepest edge pays too much at each warm start
+_RELUCTANCE = 100.0  # stretch inside a piece counts so many times, since it stands in for capacity
 _NOISE = 1e-9  # bounds that cross by no more are taken as equal
 
 
@@ -80,6 +81,7 @@ class ElasticLp:
     def __init__(self, piece: Piece) -> None:
         self._problem, self._coupling, self._slopes = piece.problem, piece.coupling, -piece.coupling.T.tocsr()
         at_edge = abs(piece.coupling) @ (np.diff(self._slopes.indptr) <= _FEW) > 0
+        self._row_weights = np.where(at_edge, 1.0, _RELUCTANCE)
         self._build((np.diff(piece.problem.matrix.indptr) == 1) & ~at_edge, at_edge)
 
     def _build(self, folded: Bools, elastic: Bools) -> None:
@@ -97,6 +99,7 @@ class ElasticLp:
         self._lp = HighsLp(lp, **_SETTINGS)
         self._lp.add_columns(slacks, np.zeros(len(rows)), np.zeros(len(rows)), np.full(len(rows), np.inf))
         self._slacks = problem.num_columns + np.arange(len(rows), dtype=np.int32)
+        self._weights = self._row_weights[kept[rows]]
         self._price, self._box, self._shift = 0.0, (problem.lower, problem.upper), np.zeros(len(kept))
 
     def solve(self, links: Floats, price: float, deadline: Deadline) -> Answer | None:
@@ -117,7 +120,7 @@ class ElasticLp:
         if (lower > upper + _NOISE).any():
             return LpStatus.INFEASIBLE
         if price != self._price:
-            lp.set_costs(self._slacks, np.full(len(self._slacks), price))
+            lp.set_costs(self._slacks, price * self._weights)
         upper = np.maximum(lower, upper)
         columns = np.flatnonzero((lower != self._box[0]) | (upper != self._box[1]))
         lp.set_bounds(columns, lower[columns], upper[columns])
@@ -129,7 +132,7 @@ class ElasticLp:
 
     def _answer(self, links: Floats) -> Answer:
         problem, solution, kept = self._problem, self._lp.x(), signed_for_rows(self._lp.duals(), *self._sides)
-        x, stretch = solution[: problem.num_columns], float(solution[problem.num_columns :].clip(0).sum())
+        x, stretch = solution[: problem.num_columns], float(self._weights @ solution[problem.num_columns :].clip(0))
         reduced, duals = problem.cost - self._transposed @ kept, np.zeros(problem.num_rows)
         duals[self._kept] = kept
         self._folding.add_duals(reduced, duals)

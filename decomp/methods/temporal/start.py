@@ -38,11 +38,13 @@ def first_links(method: LevelMethod, pieces: Pieces, feasible: Floats, deadline:
     for _ in range(_SAMPLE_ROUNDS):
         sample.evaluate(links)
         lowest = sample.lowest()
-        if sample.value - lowest.value <= _SAMPLE_GAP * abs(sample.value):
+        gap = sample.value - lowest.value
+        if not sample.raise_prices(gap) and gap <= _SAMPLE_GAP * abs(sample.value):
             break
         links = sample.next_links(lowest.value, lowest.links, sample.box)
     if (links := _with_capacities(method, sample.centre, deadline)) is None:
         return feasible
+    method.prices[:] = np.median(sample.prices[weights > 0])
     method.master.add(sample.master.cuts)
     place_box(method, links, _RADIUS)
     return links

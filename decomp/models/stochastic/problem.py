@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import copy
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import overload
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,6 +18,7 @@ from core_solvers.problem import Problem, term_sizes
 from core_solvers.tolerances import FEASIBILITY, INTEGRALITY
 from decomp.models.stochastic.scenarios import NONE, Entry, Key, Names, Scenario, Table, tabulate
 from decomp.models.stochastic.stages import build_stages, expected_offset
+from decomp.models.stochastic.variants import Unfolded, averse, with_numbers
 
 PROBABILITY_TOLERANCE = 1e-6
 
@@ -56,7 +57,7 @@ class StochasticProblem:
         if (first_stage is None) == (stages is None):
             raise InputError("give either first_stage or stages")
         names = Names(core)
-        column_stage = _column_stages(names, [first_stage] if stages is None else stages)
+        column_stage = column_stages(names, [() if first_stage is None else first_stage] if stages is None else stages)
         count = max(2, int(column_stage.max()) + 1)
         if not (branches := names.branches(list(scenarios), count)):
             raise InputError("there must be at least one scenario")
@@ -65,7 +66,7 @@ class StochasticProblem:
             if not total:
                 raise InputError("all scenarios have probability zero")
             logging.getLogger("decomp").warning("the probabilities sum to %.9g, not 1; they are used as given", total)
-        self._build(core, _row_stages(core, column_stage, table), column_stage, table)
+        self._build(core, row_stages(core, column_stage, table), column_stage, table)
 
     @classmethod
     def from_table(cls, core: Problem, row_stage: Ints, column_stage: Ints, table: Table) -> StochasticProblem:
@@ -116,7 +117,7 @@ class StochasticProblem:
     def user_value(self, value: float) -> float:
         return self.core.user_value(value)
 
-    def by_node(self, x: Any, t: int) -> Any:
+    def by_node(self, x: Floats, t: int) -> Floats:
         """A view of one stage's part of a vector, one node to a row."""
         return x[self._starts[t] : self._starts[t + 1]].reshape(len(self.stages[t].family), len(self.stages[t].columns))
 
@@ -189,19 +190,56 @@ class StochasticProblem:
         total = self.user_value(float(cost[:-1] @ y + cost[-1]))
         return ScenarioResult(self.scenario_name(s), float(self.probabilities[s]), total, values)
 
+    def scenario_costs(self, x: Floats) -> Floats:
+        """The whole objective in each scenario, in the user's sense."""
+        core, (columns, prices) = self.core, self._prices
+        shared = np.append(core.cost, core.offset)
+        shared[columns] = 0.0
+        costs = shared[-1] + prices[:, columns == NONE].sum(axis=1)
+        for t, stage in enumerate(self.stages):
+            points, own = self.by_node(x, t), np.isin(columns, stage.columns)
+            priced = points[:, np.searchsorted(stage.columns, columns[own])][stage.node]
+            costs += (points @ shared[stage.columns])[stage.node] + np.einsum("ij,ij->i", priced, prices[:, own])
+        return -costs if self.maximize else costs
+
+    def unfolded(self) -> Unfolded:
+        """The arguments of `from_table` that give this model. The core has the first scenario's numbers."""
+        (columns, prices), nodes = self._prices, np.array([stage.node for stage in self.stages])
+        entries, values = [Entry("offset" if j == NONE else "cost", column=j) for j in columns.tolist()], [prices]
+        usual, row_stage = list[tuple[Entry, float]](), np.zeros(self.core.num_rows, dtype=int)
+        for t, stage in enumerate(self.stages):
+            family, row_stage[stage.rows], numbers = stage.family, t, stage.entries()
+            usual += zip(numbers, family.member(stage.node[0]).tolist())
+            others = family.slots >= family.cost.stop
+            entries += [numbers[slot] for slot in family.slots[others].tolist()]
+            values.append(family.values[:, others][stage.node])
+        core = with_numbers(self.core, dict(usual) | dict(zip(entries, prices[0].tolist())))
+        scales = [stage.family.weights.sum() / self.probabilities.sum() for stage in self.stages]
+        table = Table(entries, np.hstack(values), nodes, self.probabilities, self._names, scales)
+        return Unfolded(core, row_stage, self._column_stage, table)
+
+    def with_risk(self, weight: float, level: float = 0.95) -> StochasticProblem:
+        """The model with `1 - weight` times the mean plus `weight` times the CVaR as its objective.
+
+        The CVaR is the mean over the worst `1 - level` of the probability.
+        """
+        model = StochasticProblem.from_table(*averse(self.unfolded(), weight, level))
+        model.samples = self.samples
+        return model
+
     @cached_property
     def _scenario_numbers(self) -> dict[str, int]:
         return {self.scenario_name(s): s for s in range(self.num_scenarios)}
 
     def extensive_form(self) -> Problem:
         """The whole model as one matrix, with the columns in the order of a solution."""
-        fields: dict[str, list[Any]] = {key: [] for key in ("cost", "lower", "upper", "row_lower", "row_upper")}
+        fields: dict[str, list[Floats]] = {key: [] for key in ("cost", "lower", "upper", "row_lower", "row_upper")}
         blocks = []
         for stage in self.stages:
             family, own = stage.family, len(stage.columns)
             fields["cost"].append(family.weights[:, None] * family.table(family.cost))
-            for side in "lower", "upper":
-                table = family.table(getattr(family, side))
+            for side, part in ("lower", family.lower), ("upper", family.upper):
+                table = family.table(part)
                 fields[side].append(table[:, :own])
                 fields[f"row_{side}"].append(table[:, own:])
             columns = self.positions(np.concatenate([stage.columns, family.links]), stage.scenario)[:, family.indices]
@@ -213,8 +251,8 @@ class StochasticProblem:
             integer=self.integer,
             offset=self.offset,
             maximize=self.maximize,
-            column_names=_Copies(self, "column"),
-            row_names=_Copies(self, "row"),
+            column_names=_Copies(self, of_rows=False),
+            row_names=_Copies(self, of_rows=True),
             name=self.name,
             **{key: np.concatenate([part.ravel() for part in parts]) for key, parts in fields.items()},
         )
@@ -230,30 +268,36 @@ class StochasticProblem:
 class _Copies(Sequence[str]):
     """The names of the extensive form's rows or columns. There can be millions, and few solves need them."""
 
-    def __init__(self, model: StochasticProblem, kind: str) -> None:
-        self._model, self._kind = model, kind
+    def __init__(self, model: StochasticProblem, of_rows: bool) -> None:
+        self._model, self._of_rows = model, of_rows
 
     @cached_property
     def _all(self) -> list[str]:
-        model, names = self._model, []
+        model, core, names = self._model, self._model.core, []
         for t, stage in enumerate(model.stages):
-            own = [*map(getattr(model.core, f"{self._kind}_name"), getattr(stage, f"{self._kind}s"))]
+            own = [*map(core.row_name, stage.rows)] if self._of_rows else [*map(core.column_name, stage.columns)]
             for node in range(len(stage.family)):
                 suffix = model._suffix(t, node)
                 names += [name + suffix for name in own]
         return names
 
     def __len__(self) -> int:
-        return getattr(self._model, f"num_{self._kind}s")
+        return self._model.num_rows if self._of_rows else self._model.num_columns
 
-    def __getitem__(self, index: Any) -> Any:
+    @overload
+    def __getitem__(self, index: int) -> str: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> list[str]: ...
+
+    def __getitem__(self, index: int | slice) -> str | list[str]:
         return self._all[index]
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[str]:
         return iter(self._all)
 
 
-def _column_stages(names: Names, stages: Any) -> Ints:
+def column_stages(names: Names, stages: Iterable[Iterable[Key]]) -> Ints:
     column_stage = np.full(names.core.num_columns, NONE)
     try:
         lists = [[names.column(key) for key in ([keys] if isinstance(keys, str) else keys)] for keys in stages]
@@ -270,7 +314,7 @@ def _column_stages(names: Names, stages: Any) -> Ints:
     return np.where(column_stage == NONE, len(lists), column_stage)
 
 
-def _row_stages(core: Problem, column_stage: Ints, table: Table) -> Ints:
+def row_stages(core: Problem, column_stage: Ints, table: Table) -> Ints:
     """A row belongs to the earliest stage at which all its variables are decided and all its numbers known."""
     row_stage = np.zeros(core.num_rows, dtype=int)
     entries = sp.coo_array(core.matrix)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class Entry(NamedTuple):
         if self.part == "matrix":
             run = slice(*core.matrix.indptr[self.row : self.row + 2])
             return float(core.matrix.data[run][core.matrix.indices[run] == self.column].sum())
-        return float(getattr(core, self.part)[max(self.row, self.column)])
+        return float(vars(core)[self.part][max(self.row, self.column)])
 
     def stage(self, row_stage: Ints, column_stage: Ints) -> int:
         return int(row_stage[self.row] if self.row != NONE else column_stage[self.column] if self.column != NONE else 0)
@@ -58,7 +58,7 @@ class Scenario:
 
     probability: float
     _: KW_ONLY
-    rhs: Mapping[Key, Any] = field(default_factory=dict)
+    rhs: Mapping[Key, float | tuple[float, float]] = field(default_factory=dict)
     costs: Mapping[Key, float] = field(default_factory=dict)
     coefficients: Mapping[tuple[Key, Key], float] = field(default_factory=dict)
     lower: Mapping[Key, float] = field(default_factory=dict)
@@ -145,20 +145,20 @@ class Names:
         core = self.core
         for key, value in scenario.costs.items():
             yield Entry("cost", column=self.column(key)), core.user_value(float(value))
-        for part in "lower", "upper":
-            for key, value in getattr(scenario, part).items():
+        for part, bounds in ("lower", scenario.lower), ("upper", scenario.upper):
+            for key, value in bounds.items():
                 yield Entry(part, column=self.column(key)), float(value)
         for pair, value in scenario.coefficients.items():
             if not isinstance(pair, tuple) or len(pair) != 2:
                 raise InputError(f"a coefficient is keyed by (row, variable), not {pair!r}")
             yield Entry("matrix", self.row(pair[0]), self.column(pair[1])), float(value)
-        for key, value in scenario.rhs.items():
+        for key, given in scenario.rhs.items():
             row = self.row(key)
             lower, upper = core.row_lower[row], core.row_upper[row]
-            if np.ndim(value):
-                lower, upper = value
+            if np.ndim(given):
+                lower, upper = np.asarray(given).tolist()
             elif lower == upper or math.isfinite(lower) != math.isfinite(upper):
-                lower, upper = (value if math.isfinite(side) else side for side in (lower, upper))
+                lower, upper = (given if math.isfinite(side) else side for side in (lower, upper))
             else:
                 raise InputError(f"row {core.row_name(row)} has no single right-hand side: give (lower, upper)")
             yield Entry("row_lower", row), float(lower)

@@ -20,6 +20,15 @@ class Stage:
     node: Ints  # of each scenario
     scenario: Ints  # the first through each node
 
+    def entries(self) -> list[Entry]:
+        """What each of a member's numbers is in the core."""
+        family, rows, columns = self.family, self.rows.tolist(), self.columns.tolist()
+        entries = [Entry("cost", column=j) for j in columns]
+        for side in "lower", "upper":
+            entries += [Entry(side, column=j) for j in columns] + [Entry(f"row_{side}", i) for i in rows]
+        cells = self.rows[family.entry_rows], np.concatenate([self.columns, family.links])[family.indices]
+        return entries + [Entry("matrix", i, j) for i, j in zip(*(part.tolist() for part in cells))]
+
 
 def build_stages(core: Problem, row_stage: Ints, column_stage: Ints, table: Table) -> list[Stage]:
     values = _checked(core, table)

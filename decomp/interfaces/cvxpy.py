@@ -5,8 +5,10 @@ from typing import Any, NoReturn
 import numpy as np
 import scipy.sparse as sp
 from cvxpy import settings
-from cvxpy.constraints import SOC, NonNeg, Zero
 from cvxpy.constraints.constraint import Constraint
+from cvxpy.constraints.nonpos import NonNeg
+from cvxpy.constraints.second_order import SOC
+from cvxpy.constraints.zero import Zero
 from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
@@ -24,7 +26,7 @@ __all__ = ["DECOMP"]
 _PROVEN = {"optimal": settings.OPTIMAL, "infeasible": settings.INFEASIBLE, "unbounded": settings.UNBOUNDED}
 
 
-class DECOMP(ConicSolver):  # type: ignore[misc]
+class DECOMP(ConicSolver):
     """Takes the keywords of `decomp.solve`. So does CVXPY's `solve`, except `method`, which is a word of its own.
 
     After a solve, decomp's own `Result` is `problem.solver_stats.extra_stats`. With `warm_start`, the next solve
@@ -61,7 +63,7 @@ class DECOMP(ConicSolver):  # type: ignore[misc]
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         if cones := {type(constraint) for constraint in problem.constraints} - {Zero, NonNeg}:
             _refuse(cones)
-        data, inverse = super().apply(problem)
+        data, inverse = super().apply(problem)  # type: ignore[no-untyped-call]
         # Older versions leave these out of the data.
         data.setdefault(settings.LOWER_BOUNDS, problem.lower_bounds)
         data.setdefault(settings.UPPER_BOUNDS, problem.upper_bounds)

@@ -73,7 +73,7 @@ class DECOMP(pulp.LpSolver):  # type: ignore[misc]
             integer = bool(self.mip) and variable.cat != pulp.LpContinuous
             return Column(variable.name, variable.lowBound, variable.upBound, integer)
 
-        builder = Builder(describe, (lambda variable: variable.id) if _VERSION >= (4, 0) else id)
+        builder = Builder[Any](describe, (lambda variable: variable.id) if _VERSION >= (4, 0) else id)
         for variable in lp.variables():
             builder.column(variable)
         for i, constraint in enumerate(constraints):

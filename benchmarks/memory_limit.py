@@ -32,7 +32,7 @@ def main():
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
     lost = [key for key in ("objective", "bound", "nodes") if saved[key] != answer[key]]
     print(
-        f"{answer['status']} after {answer['nodes']:,} nodes; peak {peak:.0f} MB of {limit:.0f}; lost: {lost or 'nothing'}"
+        f"{answer['status']} after {answer['nodes']:,} nodes, with a peak of {peak:.0f} MB; lost: {lost or 'nothing'}"
     )
     raise SystemExit(bool(lost) or peak > 1.2 * limit)
 

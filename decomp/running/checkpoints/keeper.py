@@ -9,6 +9,7 @@ from pathlib import Path
 from core_solvers.errors import InputError
 from core_solvers.model import ProblemView
 from core_solvers.problem import Problem
+from decomp.hints import Hints
 from decomp.methods.catalogue import NAMES
 from decomp.options import Options
 from decomp.running.checkpoints.checkpoint import Checkpoint, Settings, model_fingerprint, this_code
@@ -140,7 +141,7 @@ class Keeper:
         if saved.x is not None and len(saved.x) == run.model.num_columns:
             run.incumbent.offer(run.scaling.scaled_point(saved.x), saved.source)
         elif saved.x is not None:
-            self.options = self.options.replace(start=saved.x[: run.original.num_columns])
+            self.options = self.options.replace(start=Hints(x=saved.x[: run.original.num_columns]))
 
     def _go_on(self, saved: Checkpoint) -> bool:
         run = self.run

@@ -282,12 +282,13 @@ def test_no_tree_is_believed_without_its_solution_or_its_model(changes, tmp_path
 
 def test_a_model_that_gains_variables_when_it_is_prepared_resumes_too(tmp_path):
     linear = decomp.Problem.from_arrays([1, 2], bounds=(3, 9), constraints=([[1, 1]], 2, np.inf))
-    model = ExtendedProblem(linear, semi=np.array([True, True]))
+    model = ExtendedProblem(linear, semi=[0, 1])
     for _ in range(2):
         assert decomp.solve(model, checkpoint=tmp_path, resume=tmp_path).objective == pytest.approx(3)
     saved = Checkpoint.read(tmp_path / keeper.FILE)
     rewrite(tmp_path, code="older", columns=saved.columns + 1, x=np.append(saved.x, 0))
-    assert decomp.solve(model, resume=tmp_path).history[0].value == pytest.approx(3)
+    result = decomp.solve(model, resume=tmp_path)
+    assert (result.objective, "start" in result.details) == (pytest.approx(3), True)
 
 
 def test_a_solution_is_on_disk_before_it_is_shown(tmp_path, monkeypatch):

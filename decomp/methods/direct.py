@@ -15,7 +15,7 @@ from decomp.methods.basis import recall_basis, retain_basis
 from decomp.methods.lp import solve_lp
 from decomp.models.kinds import Linear, as_problem
 from decomp.options import Options
-from decomp.prepare.risks import spreads
+from decomp.prepare.risks import is_doubtful
 from ip.run import Run
 
 _WATCHED = 20_000  # nonzeros; a smaller LP is solved before anyone could want to stop it
@@ -55,7 +55,7 @@ def _ticked(run: Run) -> bool:
 def _solve_mip(problem: Problem, options: Options, run: Run) -> None:
     """HiGHS shows no proof for a MIP. Its bound is believed on a well scaled model, and "infeasible" never at once."""
     began = time.monotonic()
-    _ask_highs(problem, options, run, {} if options.presolve else {"presolve": "off"}, trusted=not spreads(problem))
+    _ask_highs(problem, options, run, {} if options.presolve else {"presolve": "off"}, trusted=not is_doubtful(problem))
     if not run.over:
         run.say("direct: the verdict of HiGHS is in doubt, so branch-and-cut checks it")
         _check(problem, options, run, max(_OWN_SECONDS, time.monotonic() - began))

@@ -44,6 +44,16 @@ class Spread(NamedTuple):
         return f"{place} has {large} beside {small}"
 
 
+def is_doubtful(problem: Problem) -> bool:
+    """Whether a MIP solver's tolerances could change the answer to this scaled problem.
+
+    A big-M does that readily. A tiny entry beside a continuous variable's, such as a night's sunshine, seldom does.
+    """
+    if not (wide := spreads(problem, most=problem.num_rows)):
+        return False
+    return any(each.row is None or problem.integer[each.largest] or each.ratio >= 1e3 * DOUBTFUL for each in wide)
+
+
 def spreads(problem: Problem, least: float = DOUBTFUL, most: int = 5) -> list[Spread]:
     """The few widest rows of a scaled problem, worst first. Costs may differ a thousand times more than entries."""
     matrix, found = problem.matrix, []

@@ -1,7 +1,7 @@
 """The one block interface."""
 
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from core_solvers.arrays import Floats
 from core_solvers.deadline import NEVER, Deadline
@@ -26,3 +26,9 @@ class BlockSolver(Protocol):
 
         The bounds lie within the block's own, and are whole numbers on integer variables.
         """
+
+
+@runtime_checkable
+class Guesser(BlockSolver, Protocol):
+    def guess(self, cost: Floats, lower: Floats, upper: Floats, deadline: Deadline = NEVER) -> BlockAnswer:
+        """As `solve`, but quickly: the points need not be the best, and the bound may be far below them."""

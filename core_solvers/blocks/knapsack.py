@@ -1,5 +1,7 @@
 """Knapsack blocks, one at a time or many in one compiled call."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 
@@ -7,8 +9,9 @@ import numpy as np
 
 from core_solvers.arrays import Floats, Ints
 from core_solvers.blocks.base import BlockAnswer
-from core_solvers.blocks.knapsack_form import KnapsackForm
+from core_solvers.blocks.knapsack_form import KnapsackForm, knapsack_form
 from core_solvers.deadline import NEVER, Deadline
+from core_solvers.problem import Problem
 
 
 class Knapsacks:
@@ -47,6 +50,11 @@ class KnapsackBlock:
     def __init__(self, form: KnapsackForm) -> None:
         self.form = form
         self._batch = Knapsacks([form], [np.arange(len(form.weight))])
+
+    @classmethod
+    def of(cls, block: Problem) -> KnapsackBlock | None:
+        form = knapsack_form(block) if block.integer.any() else None
+        return None if form is None else cls(form)
 
     def solve(self, cost: Floats, lower: Floats, upper: Floats, deadline: Deadline = NEVER) -> BlockAnswer:
         values, x = self._batch.solve(cost, lower, upper)

@@ -1,14 +1,14 @@
 """Dynamic programs for knapsacks."""
 
 import math
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
 from core_solvers.jit import bare_kernel, subroutine
 
-ZERO: Any = np.int64(0)  # passed as a literal, it would have the callee compiled a second time
+ZERO = cast(int, np.int64(0))  # passed as a literal, it would have the callee compiled a second time
 _OPEN = 2  # an item that the dynamic program decides
 _FEW = 16
 _SMALL_TABLE = 3000  # cells; below this, reducing the problem costs more than it saves
@@ -21,6 +21,21 @@ def add_item(table: Floats, source: int, target: int, shift: int, count: int, co
     for t in range(np.uint64(max(count, 0))):
         keep, take = table[without + t], table[within + t] + cost
         table[out + t] = take if take < keep else keep
+
+
+@subroutine
+def critical_price(count: int, weight: Ints, cost: Floats, most: int, ratio: Floats) -> float:
+    """The gain for each unit of weight of the item that the LP splits, if not all fit. `ratio` gets every item's."""
+    for i in range(count):
+        ratio[i] = -cost[i] / weight[i]
+    too_low, price = 0.0, math.inf
+    for i in range(count):
+        if too_low < ratio[i] < price:
+            load = 0
+            for j in range(count):
+                load += weight[j] if ratio[j] > ratio[i] else 0
+            too_low, price = (ratio[i], price) if load > most else (too_low, ratio[i])
+    return price
 
 
 @subroutine
@@ -38,15 +53,7 @@ def pack(count: int, weight: Ints, cost: Floats, least: int, most: int, table: F
     if not exact and total <= most:
         return bound
     if not exact and count > _FEW and count * min(most, total - most) > _SMALL_TABLE:
-        for i in range(count):
-            table[i] = -cost[i] / weight[i]
-        too_low, price, bound, margin = 0.0, math.inf, 0.0, 0.0
-        for i in range(count):
-            if too_low < table[i] < price:
-                load = 0
-                for j in range(count):
-                    load += weight[j] if table[j] > table[i] else 0
-                too_low, price = (table[i], price) if load > most else (too_low, table[i])
+        price, bound, margin = critical_price(count, weight, cost, most, table), 0.0, 0.0
         for i in range(count):
             reduced = cost[i] + price * weight[i]
             bound += reduced if reduced < 0 else 0.0

@@ -12,9 +12,11 @@ import scipy.sparse as sp
 from core_solvers.arrays import Floats, Ints
 from core_solvers.blocks.base import BlockAnswer
 from core_solvers.blocks.highs import HighsBlock
+from core_solvers.components import joined
 from core_solvers.deadline import NEVER, Deadline
 from core_solvers.problem import Problem
 
+_FEWEST_ARCS = 40  # a smaller network does not repay loading compiled code
 _MOST_PATHS = 50  # beyond this many, a warm simplex is faster
 
 
@@ -60,13 +62,11 @@ def network_form(block: Problem) -> Network | None:
 
 def _row_signs(incidence: sp.csc_array) -> Floats | None:
     """Signs that make the two entries of every column differ: a two-colouring, found on two copies of the rows."""
-    from scipy.sparse.csgraph import connected_components
-
     count, first = incidence.shape[0], incidence.indptr[:-1][np.diff(incidence.indptr) == 2]
     one, other = incidence.indices[first], incidence.indices[first + 1]
     crossing = count * (incidence.data[first] == incidence.data[first + 1])
     ends = np.r_[one, one + count], np.r_[other + crossing, other + count - crossing]
-    label = connected_components(sp.csr_array((np.ones(2 * len(first)), ends), (2 * count, 2 * count)), False)[1]
+    label = joined(np.arange(2 * count), *ends)
     return None if (label[:count] == label[count:]).any() else np.sign(label[:count] - label[count:]).astype(float)
 
 
@@ -80,6 +80,11 @@ class NetworkBlock:
         self._graph = ends, np.searchsorted(np.sort(ends), np.arange(nodes + 1)), np.argsort(ends, kind="stable")
         self._scratch = np.empty((3, nodes)), np.empty((3, nodes), dtype=np.int64)
         self._surrenders = 0
+
+    @classmethod
+    def of(cls, block: Problem) -> NetworkBlock | None:
+        network = network_form(block) if block.num_columns >= _FEWEST_ARCS else None
+        return None if network is None else cls(block, network)
 
     @cached_property
     def _general(self) -> HighsBlock:

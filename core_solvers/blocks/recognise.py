@@ -1,26 +1,31 @@
 """The fastest solver for a block, chosen from its matrix."""
 
+from collections.abc import Callable
+
 from core_solvers.blocks.base import BlockSolver
 from core_solvers.blocks.highs import HighsBlock
 from core_solvers.blocks.knapsack import KnapsackBlock
-from core_solvers.blocks.knapsack_form import Rows, knapsack_form
-from core_solvers.blocks.network import NetworkBlock, network_form
+from core_solvers.blocks.network import NetworkBlock
 from core_solvers.blocks.one_row import OneRowBlock
+from core_solvers.blocks.packing import PackingBlock
+from core_solvers.blocks.routes import RoutingBlock
+from core_solvers.blocks.small import SmallBlock
 from core_solvers.problem import Problem
 
-_FEWEST_ARCS = 40  # a smaller network does not repay loading compiled code
-_WIDEST_RANGE = 1e6  # beyond this, a small load is lost in rounding beside the box's corner
+# Each gives a solver, or None if the block has another structure. The first that fits is used.
+RECOGNISERS: list[Callable[[Problem], BlockSolver | None]] = [
+    KnapsackBlock.of,
+    OneRowBlock.of,
+    NetworkBlock.of,
+    PackingBlock.of,
+    RoutingBlock.of,
+]
+
+
+def special_solver(block: Problem) -> BlockSolver | None:
+    """This loads no compiled code."""
+    return next((solver for recognise in RECOGNISERS if (solver := recognise(block))), None)
 
 
 def solver_for(block: Problem) -> BlockSolver:
-    """A special solver if the block has a structure that one knows, and HiGHS otherwise."""
-    if block.integer.any():
-        if form := knapsack_form(block):
-            return KnapsackBlock(form)
-    elif block.num_rows == 1:
-        box = Rows(block).tightened(block.lower, block.upper)
-        if box is not None and (box[1] - box[0] <= _WIDEST_RANGE).all():
-            return OneRowBlock(block, *box)
-    if block.num_columns >= _FEWEST_ARCS and (network := network_form(block)):
-        return NetworkBlock(block, network)
-    return HighsBlock(block)
+    return special_solver(block) or SmallBlock.of(block) or HighsBlock(block)

@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from core_solvers.arrays import Bools, Ints
+from core_solvers.components import joined
 from core_solvers.problem import Problem
 from decomp.models.decomposition import LINKING, MASTER, Decomposition
 from decomp.structure.classes import Features
 from decomp.structure.detect import candidates
-from decomp.structure.graph import joined, marked
+from decomp.structure.graph import marked
 from decomp.structure.score import rate_for_prices
 
 

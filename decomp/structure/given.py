@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from decomp.models.decomposition import LINKING, MASTER, Decomposition
 _FORMS = "a block file, each row's block number, a list of lists of rows, or a mapping from rows to blocks or back"
 
 
-def given_blocks(model: Any, blocks: Any) -> Decomposition:
+def given_blocks(model: object, blocks: object) -> Decomposition:
     """Blocks from any of the following, where a row is its name or its index. Rows left out go to the master.
 
     - a `Decomposition`
@@ -34,7 +34,7 @@ def given_blocks(model: Any, blocks: Any) -> Decomposition:
     elif not _is_collection(blocks):
         raise InputError(f"blocks must be {_FORMS}, not {type(blocks).__name__}")
     elif (items := list(blocks)) and all(map(_is_collection, items)):
-        pairs = [(row, k) for k, rows in enumerate(items) for row in rows]
+        pairs = [(row, k) for k, rows in enumerate(items) if _is_collection(rows) for row in rows]
     elif all(isinstance(item, Real) and abs(float(item)) < 2**53 and float(item).is_integer() for item in items):
         return _with_a_block(Decomposition.from_rows(model, np.array(items, dtype=np.int64)))
     else:
@@ -42,23 +42,25 @@ def given_blocks(model: Any, blocks: Any) -> Decomposition:
     return _with_a_block(Decomposition.from_rows(model, _row_blocks(model, pairs)))
 
 
-def _is_collection(value: Any) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes) and getattr(value, "ndim", 1) > 0
+def _is_collection(value: object) -> TypeGuard[Iterable[object]]:
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
 
 
-def _pairs(mapping: Mapping[Any, Any]) -> list[tuple[Any, Any]]:
+def _pairs(mapping: Mapping[object, object]) -> list[tuple[object, object]]:
     values = mapping.values()
     if all(_is_collection(value) for value in values):
-        return [(row, label) for label, rows in mapping.items() for row in rows]
+        return [(row, label) for label, rows in mapping.items() if _is_collection(rows) for row in rows]
     if any(_is_collection(value) for value in values):
         raise InputError("blocks must map every row to a label, or every label to a list of rows, not some of each")
     return list(mapping.items())
 
 
-def _row_blocks(problem: Problem, pairs: list[tuple[Any, Any]]) -> Ints:
+def _row_blocks(problem: Problem, pairs: list[tuple[object, object]]) -> Ints:
     index = {problem.row_name(i): i for i in range(problem.num_rows)}
-    numbers: dict[Any, int] = {None: MASTER, MASTER: MASTER, "master": MASTER}
-    placed: dict[int, Any] = {}
+    numbers: dict[object, int] = {None: MASTER, MASTER: MASTER, "master": MASTER}
+    placed: dict[int, object] = {}
     row_block = np.full(problem.num_rows, MASTER)
     for row, label in pairs:
         if isinstance(row, str):

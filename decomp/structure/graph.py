@@ -1,4 +1,4 @@
-"""Hashing and connected components in plain NumPy: SciPy's graph module takes longer to import than these to run."""
+"""Hashing and counting over the entries of a matrix."""
 
 from __future__ import annotations
 
@@ -56,20 +56,3 @@ def along(operation: np.ufunc, values: Ints | Floats, matrix: Sparse) -> Ints | 
     result = np.zeros(len(filled), dtype=values.dtype)
     result[filled] = operation.reduceat(values, matrix.indptr[:-1][filled])
     return result
-
-
-def joined(labels: Ints, tails: Ints, heads: Ints) -> Ints:
-    """The components after adding edges, each node labelled with the lowest node of its component.
-
-    Hooking and pointer jumping, after Shiloach and Vishkin, "An O(log n) parallel connectivity algorithm".
-    """
-    labels = labels.copy()
-    while True:
-        tails, heads = labels[tails], labels[heads]
-        apart = np.flatnonzero(tails != heads)
-        if not len(apart):
-            return labels
-        tails, heads = tails[apart], heads[apart]
-        np.minimum.at(labels, np.maximum(tails, heads), np.minimum(tails, heads))
-        while not np.array_equal(above := labels[labels], labels):
-            labels = above

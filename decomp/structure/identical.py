@@ -11,9 +11,10 @@ from typing import TypeAlias
 import numpy as np
 
 from core_solvers.arrays import Ints
+from core_solvers.components import joined
 from core_solvers.problem import Problem
 from decomp.models.decomposition import Decomposition
-from decomp.structure.graph import bag, joined, marked, mix, numbered, owners, rank_among_equals
+from decomp.structure.graph import bag, marked, mix, numbered, owners, rank_among_equals
 
 Group: TypeAlias = list[tuple[int, Ints]]
 

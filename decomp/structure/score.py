@@ -58,6 +58,9 @@ def rate_for_prices(features: Features, blocks: Decomposition) -> Rating:
     disjoint = marked(met, problem.num_columns).sum() / max(len(met), 1)
     ordering = (~inside & features.precedence).sum()  # these mostly break symmetry, or tie copies together
     light = (sums.sum() * disjoint**2 + 0.5 * ordering) * by_kind[KINDS.index("switched") :].sum()
+    if inside.sum() > 2 * blocks.num_blocks:  # likewise flow rows over on/off arcs that limit each commodity
+        flows = ~inside & features.unit & (problem.row_lower == problem.row_upper) & ~features.precedence
+        light += (flows & (features.positive * features.negative > 0)).sum() * by_kind[KINDS.index("switched")] ** 2
     master, own = int((~inside & (features.row_length > 0)).sum()), int(inside.sum())
     # Rows with arbitrary coefficients may look alike by chance, so only the others count in full as strays.
     family, unit = features.row_family, features.unit

@@ -12,8 +12,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.arrays import Bools, Floats, Ints
+from core_solvers.components import joined
 from decomp.models.decomposition import Decomposition
-from decomp.structure.graph import joined, marked, numbered
+from decomp.structure.graph import marked, numbered
 from decomp.structure.score import Rating
 
 _CLASSES = 8  # how many of the largest classes of one classing are tried on their own

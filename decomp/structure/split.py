@@ -5,14 +5,24 @@ from __future__ import annotations
 import copy
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.arrays import Floats, Ints, Sparse
 from core_solvers.blocks.base import BlockSolver
+from core_solvers.blocks.recognise import solver_for
 from core_solvers.problem import Problem
 from decomp.models.decomposition import LINKING, MASTER, Decomposition
+from decomp.structure.identical import identical_blocks
+
+
+class Order(NamedTuple):
+    """Identical blocks, with a row of columns for each, along which `key @ x` must not rise."""
+
+    columns: Ints
+    key: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +40,7 @@ class SplitProblem:
     origin: Ints  # the original column of each column
     given: dict[int, BlockSolver] = field(default_factory=dict)  # blocks that their rows do not describe in full
     known_groups: list[list[tuple[int, Ints]]] | None = None  # see `groups`
+    orders: list[Order] = field(default_factory=list)  # that `original` asks for, and `problem` does not
 
     @classmethod
     def of(cls, original: Problem, blocks: Decomposition) -> SplitProblem:
@@ -68,22 +79,21 @@ class SplitProblem:
 
     def solver(self, k: int) -> BlockSolver:
         """A solver for block `k`, to be used by one thread."""
-        from core_solvers.blocks.recognise import solver_for
-
         return copy.copy(self.given[k]) if k in self.given else solver_for(self.block(k))
 
     @cached_property
     def groups(self) -> list[list[tuple[int, Ints]]]:
         """Sets of identical blocks: each block with its columns, in an order that matches across the set."""
-        from decomp.structure.identical import identical_blocks
-
         return identical_blocks(self.problem, self.blocks) if self.known_groups is None else self.known_groups
 
     def details(self) -> dict[str, Ints]:
         """The block of each original row and column, for the result."""
-        original, column_block = self.original, self.blocks.column_block.copy()
+        (rows, columns), column_block = self.original.matrix.shape, self.blocks.column_block.copy()
         column_block[self.origin[self.origin != np.arange(len(self.origin))]] = LINKING
-        return {"row_block": self.blocks.row_block[: original.num_rows], "column_block": self.restore(column_block)}
+        return {"row_block": self.blocks.row_block[:rows], "column_block": column_block[:columns]}
 
     def restore(self, x: Floats) -> Floats:
+        for columns, key in self.orders:
+            x = x.copy()
+            x[columns] = x[columns[np.argsort(-x[columns] @ key, kind="stable")]]
         return x[: self.original.num_columns]

@@ -1,11 +1,14 @@
 """Each kind of model in block-angular form."""
 
+import dataclasses
+
 import numpy as np
 
 from core_solvers.arrays import Ints
 from core_solvers.blocks.base import BlockSolver
 from core_solvers.errors import InputError, Unsupported
 from core_solvers.model import Model
+from core_solvers.problem import Problem
 from decomp.models.blocks import BlockModel
 from decomp.models.convex import ConvexProblem
 from decomp.models.decomposition import MASTER, Decomposition
@@ -13,6 +16,7 @@ from decomp.models.kinds import as_problem
 from decomp.options import Options
 from decomp.structure.convex import split_convex
 from decomp.structure.detect import find_blocks
+from decomp.structure.slacks import with_plain_slacks
 from decomp.structure.split import SplitProblem
 
 
@@ -26,6 +30,22 @@ def split_model(model: Model, options: Options, method: str) -> SplitProblem:
     if (blocks := options.blocks or find_blocks(problem)) is None:
         raise Unsupported(f"the method {method} needs blocks, and none were found; name them with --blocks")
     return SplitProblem.of(problem, blocks)
+
+
+def priced_model(model: Model, options: Options, method: str) -> SplitProblem:
+    """As `split_model`, for the methods that price the master rows and branch."""
+    return _plain(split_model(model, options, method))
+
+
+def split_for_prices(problem: Problem, blocks: Decomposition) -> SplitProblem:
+    return _plain(SplitProblem.of(problem, blocks))
+
+
+def _plain(split: SplitProblem) -> SplitProblem:
+    """An LP is left as it is, since new bounds would change its duals."""
+    if split.given or not split.problem.integer.any():
+        return split
+    return dataclasses.replace(split, problem=with_plain_slacks(split.problem))
 
 
 def split_users(model: BlockModel, blocks: Decomposition | None) -> SplitProblem:

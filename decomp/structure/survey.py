@@ -3,15 +3,20 @@
 from core_solvers.problem import Problem
 from decomp.models.decomposition import Decomposition
 from decomp.structure.detect import GOOD, Candidate, candidates, rated
+from decomp.structure.ordering import unordered
 from decomp.structure.score import Method
+from decomp.structure.split import SplitProblem
 
 
-def useful_blocks(problem: Problem, given: Decomposition | None, method: Method) -> Candidate | None:
+def useful_blocks(
+    problem: Problem, given: Decomposition | None, method: Method, least: float = GOOD
+) -> Candidate | None:
     """The user's blocks if they suit this kind of method, or else the best that are found, if they are good."""
     if given is not None:
         return found if (found := rated(problem, given)).method == method else None
-    return next((found for found in candidates(problem, method)[:1] if found.score >= GOOD), None)
+    return next((found for found in candidates(problem, method)[:1] if found.score >= least), None)
 
 
-def is_assignment(found: Candidate) -> bool:
-    return found.kind == "knapsack" and found.assignment_master
+def merges(problem: Problem, blocks: Decomposition) -> bool:
+    """Whether so many blocks are identical that a method which tells them apart would drown in their symmetry."""
+    return len(unordered(SplitProblem.of(problem, blocks)).groups) <= 0.8 * blocks.num_blocks

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
-from decomp.methods.dantzig_wolfe.classes import fractional_class, members
+from decomp.methods.dantzig_wolfe.classes import PointClass, fractional_class, members
 from decomp.methods.dantzig_wolfe.recovery import Mixture
 from decomp.methods.dantzig_wolfe.reformulation import Reformulation
 from decomp.methods.dantzig_wolfe.region import Region
+from ip.branching.pseudocosts import PseudoCosts
 from ip.search.node import Decision, Kind
 
 
@@ -28,31 +29,44 @@ class Branching:
 
     def __init__(self, model: Reformulation) -> None:
         self.model = model
-        self.gains = np.zeros((2, 2, model.size))  # pseudo-costs: (sum, count) by (down, up) by place
-        self.fresh = np.zeros_like(self.gains)  # not yet shared
-        self._influence = _influence(model)
-
-    def observe(self, place: int, up: bool, distance: float, gain: float) -> None:
-        for table in self.gains, self.fresh:
-            table[:, int(up), place] += max(gain, 0.0) / distance, 1
+        self.pseudocosts = PseudoCosts(model.size, "price pseudo-costs", prior=1.0, influence=_influence(model))
 
     def choose(self, mixture: Mixture, region: Region) -> Choice | None:
         if len(places := self._original(mixture.fractional)):
-            place = int(places[self._scores(places, mixture.totals[places]).argmax()])
+            place = self.pseudocosts.best(places, mixture.totals[places])
             return self._on_variable(place, float(mixture.totals[place]))
         return self._on_class(mixture, region)
+
+    def insist(self, mixture: Mixture, region: Region) -> Choice | None:
+        """For a mixture that looks whole, yet has not closed its node: narrow a total, where it is least whole."""
+        model, totals = self.model, mixture.totals
+        lower, upper = region.lower * model.multiplicity, region.upper * model.multiplicity
+        for row, (at_least, at_most) in region.rows.items():
+            if not isinstance(row, PointClass) and len(row[0]) == 1:
+                lower[row[0][0]], upper[row[0][0]] = max(lower[row[0][0]], at_least), min(upper[row[0][0]], at_most)
+        if not len(places := self._original(np.flatnonzero(model.integer & (lower < upper)))):
+            return None
+        distance = np.abs(totals - np.rint(totals))
+        place = int(places[(distance + 1e-15 * (totals > lower) + 1e-16 * np.isfinite(upper - lower))[places].argmax()])
+        value = np.clip(np.floor(totals[place]), lower[place], upper[place] - 1)
+        return self._on_variable(place, float(value) + 0.5)._replace(place=-1)
+
+    def understands(self, decision: Decision) -> bool:
+        """Whether a stored decision treats alike the copies that are merged here."""
+        model, (kind, column, _, _, extra) = self.model, decision
+        if kind == Kind.VARIABLE:
+            return bool(model.multiplicity[model.place[column]] == 1)
+        if kind == Kind.ROW:
+            row = np.bincount(np.array(extra[::2], dtype=int), extra[1::2], len(model.place))
+            return bool((row == row[model.source][model.place]).all())
+        if kind == Kind.COUNT:  # the box names the first copy's columns, so it shows that the copies are matched alike
+            columns = np.array(extra[::3], dtype=int)
+            return 0 <= column < len(model.groups) and bool(np.isin(columns, model.groups[column].columns[0]).all())
+        return True
 
     def _original(self, places: Ints) -> Ints:
         """A block's copy of a linking variable is fractional only if the variable is."""
         return places[self.model.source[places] < self.model.split.original.num_columns]
-
-    def _scores(self, places: Ints, values: Floats) -> Floats:
-        """The product rule. An untried variable is expected to gain in proportion to its influence."""
-        sums, counts = self.gains
-        usual = (sums.sum(axis=1) + 1e-9) / (counts @ self._influence + 1e-9)
-        unit = (sums[:, places] + usual[:, None] * self._influence[places]) / (counts[:, places] + 1)
-        down = values - np.floor(values)
-        return np.maximum(unit[0] * down, 1e-9) * np.maximum(unit[1] * (1 - down), 1e-9)
 
     def _on_variable(self, place: int, value: float) -> Choice:
         model = self.model

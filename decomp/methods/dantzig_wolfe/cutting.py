@@ -1,7 +1,7 @@
 """Cuts for the master, from the separators of branch-and-cut."""
 
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,13 +10,16 @@ from decomp.methods.dantzig_wolfe.recovery import Mixture
 from decomp.methods.dantzig_wolfe.reformulation import Reformulation
 from decomp.methods.dantzig_wolfe.region import Terms
 
+if TYPE_CHECKING:
+    from ip.cuts.separator import Separator
+
 
 class Cutting:
     """Separates over the totals, where a cut holds for merged blocks too."""
 
     def __init__(self, model: Reformulation, seed: int) -> None:
         self._model, self._seed = model, seed
-        self._separator: Any = None
+        self._separator: Separator | None = None
         coupling = model.coupling
         # The master solution satisfies every cut of a single block, and disjoint assignment rows give none.
         self._hopeless = (coupling.data == 1).all() and np.bincount(coupling.indices).max(initial=0) <= 1

@@ -3,6 +3,7 @@
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
+from core_solvers.blocks.base import Guesser
 from decomp.methods.dantzig_wolfe.generation import ColumnGeneration
 from decomp.methods.dantzig_wolfe.recovery import Mixture
 from decomp.methods.dantzig_wolfe.region import Region
@@ -30,15 +31,16 @@ class Filling:
         found: list[int] = []
         for group in np.flatnonzero(region.copies).tolist():
             span, solver = model.groups[group].span, self.generation.pricing.local.solver(group)
+            solve = solver.guess if isinstance(solver, Guesser) else solver.solve
             copies, cost, coupling = region.copies[group], prices[span], self._by_place[:, span]
             # Where the best point is to do nothing, do the least bad thing that covers more.
             eager = cost - 100 * (model.cost[span] - cost)
-            while copies:
+            while copies and not context.deadline.expired:
                 room = self.room.left(activity)[span]
                 box = region.lower[span], np.minimum(region.upper[span], room)
-                points = solver.solve(cost, *box).points
+                points = solve(cost, *box).points
                 if points and not points[0].any() and (activity < model.row_lower).any():
-                    points = solver.solve(eager, *box).points
+                    points = solve(eager, *box).points
                 if not points:
                     return np.array(found, dtype=int)
                 used = points[0] > 0

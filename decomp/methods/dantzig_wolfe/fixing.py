@@ -21,7 +21,7 @@ class Fixing:
     @classmethod
     def of(cls, model: Reformulation) -> Fixing | None:
         packing = Packing.of(model.split) if (model.copies == 1).all() and model.integer.any() else None
-        return None if packing is None else cls(model, packing)
+        return None if packing is None or packing.is_shared else cls(model, packing)
 
     def warm_start(self, pool: ColumnPool, deadline: Deadline) -> tuple[Floats, Ints]:
         """Nearly optimal duals, and the columns that are best near them."""

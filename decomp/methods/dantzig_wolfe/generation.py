@@ -19,6 +19,7 @@ from decomp.methods.dantzig_wolfe.pricing import Pricing
 from decomp.methods.dantzig_wolfe.reformulation import Reformulation
 from decomp.methods.dantzig_wolfe.region import Region
 from decomp.methods.dantzig_wolfe.smoothing import Smoothing
+from decomp.methods.stall import Stall
 from ip.search.relaxation import Context
 
 _FEASIBLE = 1e-8  # sum of the artificial variables
@@ -81,34 +82,37 @@ class ColumnGeneration:
             priced = self.price(region, pieces, centre, context)
             smoothing.record(centre, priced.bound)
             master.add(priced.columns)
-        feasible = None
+        feasible, stall = None, Stall(len(master.lower))
         while (bound := max(bound, smoothing.bound)) < context.cutoff and not context.deadline.expired:
             solution = master.solve(context.deadline)
             if isinstance(solution, LpStatus):
                 unbounded = solution is LpStatus.UNBOUNDED and master.penalty is None
                 return Generated(bound, feasible if solution is LpStatus.LIMIT else None, smoothing.centre, unbounded)
             feasible = solution if solution.violation <= _FEASIBLE else None
-            if feasible and enough(feasible, bound):
+            if (feasible and enough(feasible, bound)) or stall(solution.value, bound):
                 break
             master.trim()
             if not self._from_pool(spare, solution) and not self._generate(
                 region, pieces, solution, smoothing, context
             ):
                 break
-            if not region.taken:
-                context.progress(bound)
+            context.progress(bound)
         return Generated(max(bound, smoothing.bound), feasible, smoothing.centre)
 
     def _phase_one(self, region: Region, context: Context) -> bool | None:
         """Whether the region's master is feasible; None if that could not be settled."""
         master, pieces, smoothing = self.master, region.pieces(), Smoothing()
         master.set_phase(phase_one=True, penalty=1.0)
+        stall = Stall(len(master.lower))
         while smoothing.bound <= _INFEASIBLE:
+            context.progress(-math.inf)
             solution = master.solve(context.deadline)
             if isinstance(solution, LpStatus):
                 return False if solution is LpStatus.INFEASIBLE else None  # only bounds can contradict here
             if solution.violation <= _FEASIBLE:
                 return True
+            if stall(solution.value, smoothing.bound):
+                return None
             if not self._generate(region, pieces, solution, smoothing, context) and smoothing.bound <= _INFEASIBLE:
                 return None
         return False
@@ -159,7 +163,7 @@ class ColumnGeneration:
         if (minima == np.inf).any():
             return Priced(math.inf, np.zeros(0, dtype=int), duals, minima)
         own = model.master_only
-        noise = 1e-8 * max(1.0, float(np.abs(duals).max(initial=0.0)))
+        noise = master.noise(duals)
         bound = region.copies @ minima + box_minimum(duals, master.lower, master.upper)
         bound += box_minimum(prices[own], region.lower[own], region.upper[own], noise)
         best[own] = np.nan_to_num(np.where(prices[own] > 0, region.lower[own], region.upper[own]), posinf=0, neginf=0)

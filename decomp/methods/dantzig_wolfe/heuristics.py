@@ -3,6 +3,8 @@
 Sadykov, Vanderbeck, Pessoa, Tahiri and Uchoa, "Primal heuristics for branch and price".
 """
 
+import dataclasses
+
 import numpy as np
 
 from core_solvers.arrays import Floats
@@ -45,6 +47,9 @@ class Diving:
         def enough(solution: MasterSolution, bound: float) -> bool:
             return solution.value <= max(incumbent.round_up(bound) + 1e-7, bound + 1e-3 * abs(bound))
 
+        # What a dive proves holds only in the region that it has narrowed.
+        tell = context.progress
+        context = dataclasses.replace(context, progress=lambda _: tell(start.bound))
         path, retries = [(region, start)], self._retries
         tried: set[int] = set()
         while start.bound < context.cutoff and not context.deadline.expired:
@@ -68,8 +73,11 @@ class Diving:
         points = ~pool.is_ray[solution.columns]
         columns, weights = solution.columns[points], solution.weights[points]
         if not len(columns):
-            own = np.intersect1d(mixture.fractional, model.master_only)[:1]
-            region.lower[own] = region.upper[own] = np.rint(mixture.totals[own])
+            own = np.intersect1d(mixture.fractional, model.master_only)
+            own = own[region.lower[own] < region.upper[own]][:1]
+            region.lower[own] = region.upper[own] = np.rint(mixture.totals[own]).clip(
+                region.lower[own], region.upper[own]
+            )
             return region if len(own) else None
         counts = np.floor(weights + WHOLE)
         # An empty point stands for the copies that stay unused; how many those are is settled last.
@@ -79,10 +87,13 @@ class Diving:
         if not (counts * useful).any():
             counts[best := (weights * (useful * (fresh + 1e-3) + 1e-9)).argmax()] += 1
             tried.add(int(columns[best]))
+        left = region.copies.sum()
         for number, count in zip(columns.tolist(), counts.tolist()):
             if count := min(count, region.copies[pool.group[number]]):
                 region.taken[number] = region.taken.get(number, 0.0) + count
                 region.copies[pool.group[number]] -= count
+        if region.copies.sum() == left:
+            return None
         activity = model.coupling @ (np.array(list(region.taken.values())) @ pool.points[list(region.taken)])
         region.upper = np.maximum(region.lower, np.minimum(region.upper, self._room.left(activity)))
         return region
@@ -123,7 +134,7 @@ def _polish(generation: ColumnGeneration, x: Floats, context: Context) -> None:
     split = generation.model.split
     problem = split.original
     if not split.given and not problem.integer.all():
-        box = (np.where(problem.integer, np.rint(x), side) for side in (problem.lower, problem.upper))
-        lp = HighsLp(problem.replace(**dict(zip(("lower", "upper"), box))), presolve="on")
-        if lp.solve(context.deadline) is LpStatus.OPTIMAL:
+        lower, upper = (np.where(problem.integer, np.rint(x), side) for side in (problem.lower, problem.upper))
+        lp = HighsLp(problem.replace(lower=lower, upper=upper), presolve="on")
+        if lp.glance(context.deadline) is LpStatus.OPTIMAL:
             context.incumbent.offer(lp.x(), "polishing")

@@ -13,6 +13,7 @@ from core_solvers.lp.duality import signed_for_rows
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
 from core_solvers.problem import Problem
+from core_solvers.tolerances import CANCELLATION, OPTIMALITY
 from decomp.methods.dantzig_wolfe.classes import PointClass
 from decomp.methods.dantzig_wolfe.pool import ColumnPool
 from decomp.methods.dantzig_wolfe.reformulation import Reformulation
@@ -116,6 +117,11 @@ class Master:
     def prices(self, duals: Floats) -> Floats:
         """The cost of each variable, less what it earns in the rows."""
         return self._weighed(self.model.cost) - self._transposed @ duals
+
+    def noise(self, duals: Floats) -> Floats:
+        """How far from zero the price of each of the master's own variables may be by rounding alone."""
+        own = self.model.master_only
+        return OPTIMALITY + CANCELLATION * (abs(self._transposed[own]) @ np.abs(duals)) if len(own) else np.zeros(0)
 
     def entries(self, numbers: Ints) -> tuple[Floats, Sparse]:
         """The costs of some of the pool's columns, and their entries in all the LP's rows, a column to a row."""

@@ -2,6 +2,10 @@
 
 from functools import partial
 
+import numpy as np
+
+from core_solvers.blocks.knapsack import KnapsackBlock
+from core_solvers.blocks.recognise import special_solver
 from core_solvers.model import Model
 from core_solvers.problem import Problem
 from decomp.methods.dantzig_wolfe.recovery import row_duals
@@ -11,10 +15,15 @@ from decomp.methods.proposal import SURE, Proposal
 from decomp.models.convex import ConvexProblem
 from decomp.models.stochastic.problem import StochasticProblem
 from decomp.options import Options
-from decomp.structure.splitting import split_model
-from decomp.structure.survey import is_assignment, useful_blocks
+from decomp.structure.ordering import unordered
+from decomp.structure.split import SplitProblem
+from decomp.structure.splitting import priced_model, split_for_prices, split_model
+from decomp.structure.survey import useful_blocks
 from ip.run import Run
 from ip.search.driver import search
+from ip.search.node import Kind
+
+_ASKED = 3  # blocks that are shown to the block solvers, for a proposal
 
 
 def propose(model: Model, options: Options) -> Proposal | None:
@@ -27,19 +36,24 @@ def propose(model: Model, options: Options) -> Proposal | None:
         return Proposal(SURE, "the blocks have their own solvers", options.blocks)
     if (found := useful_blocks(model, options.blocks, "dantzig-wolfe")) is None:
         return None
-    blocks, count = found.blocks, found.blocks.num_blocks
-    if not is_assignment(found):
-        return Proposal(0.9 * found.score, f"{len(blocks.master_rows)} rows couple {count} blocks", blocks)
-    if len(found.identical) <= 0.8 * count:
-        return Proposal(SURE, f"{count} knapsack blocks merge into {len(found.identical)}", blocks)
-    return Proposal(0.99, f"assignment rows couple {count} different knapsacks", blocks)
+    split, count = unordered(split_for_prices(model, found.blocks)), found.blocks.num_blocks
+    kinds, reason = len(split.groups), f"{len(split.master_rows)} rows couple {count} blocks"
+    merged = kinds <= 0.8 * count
+    asked = [special_solver(split.block(members[0][0])) for members in split.groups[:: 1 + kinds // _ASKED]]
+    if not (all(asked) and found.kind in ("knapsack", "integer") and (found.assignment_master or split.orders)):
+        return Proposal(0.9 * found.score, reason, found.blocks)
+    if merged and all(isinstance(solver, KnapsackBlock) for solver in asked):
+        return Proposal(SURE, f"{count} knapsack blocks merge into {kinds}", found.blocks)
+    if merged:
+        return Proposal(0.99, f"{count} blocks with a solver of their own merge into {kinds}", found.blocks)
+    return Proposal(0.95, f"assignment rows couple {count} blocks with a solver of their own", found.blocks)
 
 
 def solve(given: Model, options: Options, run: Run) -> None:
-    split = split_model(given, options, "dantzig-wolfe")
+    split = priced_model(given, options, "dantzig-wolfe")
     run.begin("dantzig-wolfe", split.blocks.num_blocks)
     run.details.update(split.details())
-    model = Reformulation(split)
+    model = Reformulation(split if _tells_copies_apart(run, split) else unordered(split))
     run.say(
         f"dantzig-wolfe: {split.blocks.num_blocks} blocks ({len(model.groups)} distinct), "
         f"{len(split.master_rows)} master rows"
@@ -50,5 +64,15 @@ def solve(given: Model, options: Options, run: Run) -> None:
         return
     relaxation = make()
     search(run, lambda: relaxation, farm_nodes=False)
-    if run.proven and relaxation.root_duals is not None and not split.given:
-        run.details["duals"] = row_duals(model, relaxation.root_duals)
+    prices = relaxation.root_duals if run.proven and run.incumbent.x is not None and not split.given else None
+    if prices is not None and (duals := row_duals(model, prices)) is not None:
+        run.details["duals"] = duals
+
+
+def _tells_copies_apart(run: Run, split: SplitProblem) -> bool:
+    """Whether a stored tree has branched on single blocks of those that are in order, so that they cannot merge."""
+    if len(run.tree) == 1:
+        return False
+    rows = run.tree.rows
+    branched = rows["column"][rows["kind"] == Kind.VARIABLE]
+    return any(np.isin(order.columns, branched).any() for order in unordered(split).orders)

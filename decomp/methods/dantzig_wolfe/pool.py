@@ -1,7 +1,5 @@
 """Every column generated so far."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -15,10 +13,10 @@ class _Growing:
     """An array with room at its end."""
 
     def __init__(self, dtype: type, start: tuple[int, ...] = ()) -> None:
-        self._room: Any = np.array(start, dtype=dtype)
+        self._room: Floats = np.array(start, dtype=dtype)
         self.values = self._room[:]
 
-    def extend(self, values: Any) -> None:
+    def extend(self, values: Floats | tuple[float, ...]) -> None:
         size, end = len(self.values), len(self.values) + len(values)
         if end > len(self._room):
             self._room = np.resize(self._room, 2 * end)

@@ -8,8 +8,11 @@ import numpy as np
 
 from cluster.pool import Crew, Pool
 from core_solvers.arrays import Floats
-from core_solvers.blocks.base import BlockAnswer, BlockSolver
+from core_solvers.blocks.base import BlockAnswer, BlockSolver, Guesser
+from core_solvers.blocks.highs import HighsBlock
 from core_solvers.blocks.knapsack import KnapsackBlock, Knapsacks
+from core_solvers.blocks.one_row import OneRowBlock
+from core_solvers.blocks.packing import PackingBlock
 from core_solvers.deadline import Deadline
 from decomp.methods.dantzig_wolfe.classes import PointClass
 from decomp.methods.dantzig_wolfe.reformulation import Reformulation
@@ -43,7 +46,7 @@ class Pricer:
             elif deadline.expired:
                 answers.append(BlockAnswer(-math.inf))
             else:
-                solve = getattr(solver, "guess", solver.solve) if quick else solver.solve
+                solve = solver.guess if quick and isinstance(solver, Guesser) else solver.solve
                 answers.append(solve(prices[span].copy(), least, most, deadline))
         return answers
 
@@ -53,7 +56,7 @@ class Pricing:
 
     def __init__(self, model: Reformulation) -> None:
         self._model, self.local = model, Pricer(model)
-        self._crew: Crew | None = None
+        self._crew: Crew[Pricer] | None = None
         self._batches = 1
         self._hired = ExitStack()
         solvers = {g: self.local.solver(g) for g, group in enumerate(model.groups) if model.integer[group.span].any()}
@@ -61,12 +64,14 @@ class Pricing:
         self._slot = {group: slot for slot, group in enumerate(forms)}
         places = [np.arange(model.size)[model.groups[group].span] for group in forms]
         self._knapsacks = Knapsacks(list(forms.values()), places) if forms else None
-        self.is_cheap = len(forms) == len(model.groups)
-        self.can_guess = any(hasattr(solver, "guess") for solver in model.split.given.values())
+        kinds = {type(solver) for solver in solvers.values()}
+        self.is_cheap = len(solvers) == len(model.groups) and kinds <= {KnapsackBlock, PackingBlock, OneRowBlock}
+        self.gil_free = len(solvers) < len(model.groups) or HighsBlock in kinds or bool(model.split.given)
+        self.can_guess = any(isinstance(each, Guesser) for each in (*solvers.values(), *model.split.given.values()))
 
     def use(self, pool: Pool | None) -> None:
         if pool is not None and self._crew is None and not self.is_cheap and (pool.size > 1 or pool.backend == "ray"):
-            self._crew = self._hired.enter_context(pool.hire(Pricer, self._model))
+            self._crew = self._hired.enter_context(pool.hire(Pricer, self._model, gil_free=self.gil_free))
             self._batches = _BATCHES_PER_WORKER.get(pool.backend, 1)
 
     def close(self) -> None:
@@ -88,7 +93,7 @@ class Pricing:
         else:
             count = min(len(rest), self._batches * len(self._crew.workers))
             batches = [rest[i::count] for i in range(count)]
-            replies = self._crew.map("price", [(batch, *question) for batch in batches], lambda: deadline.expired)
+            replies = self._crew.map(Pricer.price, [(batch, *question) for batch in batches], lambda: deadline.expired)
             for batch, reply in zip(batches, replies):
                 answers.update(zip(batch, reply))
         return [answers[piece] for piece in pieces]

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from core_solvers.arrays import Floats
+from core_solvers.arrays import Floats, Ints
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
 from decomp.methods.dantzig_wolfe import heuristics
-from decomp.methods.dantzig_wolfe.branching import Branching
+from decomp.methods.dantzig_wolfe.branching import Branching, Choice
 from decomp.methods.dantzig_wolfe.cutting import Cutting
 from decomp.methods.dantzig_wolfe.filling import Filling
 from decomp.methods.dantzig_wolfe.fixing import Fixing
@@ -25,7 +25,7 @@ from decomp.methods.dantzig_wolfe.region import Region, Terms
 from decomp.methods.dantzig_wolfe.repacking import Repacking
 from decomp.methods.dantzig_wolfe.room import Room
 from decomp.options import Options
-from ip.search.node import Node
+from ip.search.node import Decision, Node
 from ip.search.relaxation import Child, Context, Note, Outcome, Relaxation
 
 _CUT_ROUNDS = 10
@@ -36,7 +36,7 @@ _FIRST_SPELLS, _ROOT_SPELLS = 12, 48  # of repacking: before the root's bound is
 
 class _Hint(NamedTuple):
     duals: Floats | None
-    fixed: Any  # for `Fixing.recall`
+    fixed: Ints | None  # for `Fixing.recall`
     place: int  # the variable branched on, or -1
     value: float  # which it had in the parent
     objective: float  # of the parent's master
@@ -53,6 +53,7 @@ class BranchAndPrice(Relaxation):
         self.dive = heuristics.Diving(self.generation, self.room, options.seed)
         self.cutting = Cutting(model, options.seed)
         self.fixing = Fixing.of(model) if options.presolve and self.generation.pricing.is_cheap else None
+        self.gil_free = self.generation.pricing.gil_free
         self._new_cuts: list[tuple[Terms, tuple[float, float]]] = []
         self.root_duals: Floats | None = None
         self._heuristic_rounds = self._nodes = 0
@@ -62,8 +63,9 @@ class BranchAndPrice(Relaxation):
     def evaluate(self, node: Node, context: Context) -> Outcome:
         self.generation.pricing.use(context.pool)
         self._nodes += 1
-        region, hint, fixing = Region.at(self.model, node), node.hint, self.fixing
-        if fixing and hint:
+        region, fixing = Region.at(self.model, node), self.fixing
+        hint = node.hint if isinstance(node.hint, _Hint) else None
+        if fixing and hint and hint.fixed is not None:
             fixing.recall(region, hint.fixed)
         if (region.lower > region.upper).any():
             return Outcome(math.inf, exhaustive=True)
@@ -80,7 +82,7 @@ class BranchAndPrice(Relaxation):
         if result.solution is None or result.bound >= context.cutoff:
             return outcome
         self._unshared.update(result.solution.columns.tolist())
-        if (choice := self.branching.choose(mixture_of(self.generation, result.solution, region), region)) is None:
+        if (choice := self._choose(result, region, context)) is None:
             return outcome
         context.progress(result.bound)
         if self.options.heuristics:
@@ -91,9 +93,22 @@ class BranchAndPrice(Relaxation):
                 return Outcome(context.cutoff, cuts=cuts)
         # Other workers number cuts and branching rows differently, so only the duals of the model's rows are passed on.
         duals = None if result.duals is None else result.duals[: len(self.model.row_lower)]
-        hint = _Hint(duals, fixing and fixing.remember(region), choice.place, choice.value, result.solution.value)
+        hint = _Hint(
+            duals, fixing.remember(region) if fixing else None, choice.place, choice.value, result.solution.value
+        )
         outcome.children = [Child(decision, hint=hint) for decision in choice.decisions]
         return outcome
+
+    def _choose(self, result: Generated, region: Region, context: Context) -> Choice | None:
+        assert result.solution is not None
+        mixture = mixture_of(self.generation, result.solution, region)
+        if (choice := self.branching.choose(mixture, region)) or context.deadline.expired:
+            return choice
+        # Blocks that prove nothing would lead through every point.
+        return self.branching.insist(mixture, region) if result.bound > -math.inf else None
+
+    def understands(self, decision: Decision) -> bool:
+        return self.branching.understands(decision)
 
     def _warm_start(self, context: Context) -> Floats | None:
         """Duals to smooth towards: the compiled Lagrangian's, or else those of the compact LP."""
@@ -164,7 +179,7 @@ class BranchAndPrice(Relaxation):
         if math.isfinite(reached):
             up = node.decisions[-1].upper == math.inf
             distance = math.ceil(hint.value) - hint.value if up else hint.value % 1
-            self.branching.observe(hint.place, up, distance, reached - hint.objective)
+            self.branching.pseudocosts.record(hint.place, int(up), distance, reached - hint.objective)
 
     def _look_for_solutions(self, region: Region, node: Node, result: Generated, context: Context) -> None:
         generation, before = self.generation, self.generation.rounds
@@ -200,10 +215,7 @@ class BranchAndPrice(Relaxation):
         self._new_cuts = []
         self._shared |= self._unshared
         self._unshared.clear()
-        if self.branching.fresh.any():
-            notes.append(Note("price gains", self.branching.fresh.ravel().copy(), additive=True))
-            self.branching.fresh[:] = 0
-        return notes
+        return notes + self.branching.pseudocosts.export()
 
     def absorb(self, notes: list[Note]) -> None:
         pool, numbers = self.generation.pool, []
@@ -213,12 +225,9 @@ class BranchAndPrice(Relaxation):
                 numbers.append(pool.add_sparse(int(data[0]), places.astype(np.intp), values, bool(data[1])))
             elif kind == "master cut":
                 places, values = np.split(data[2:], 2)
-                self.generation.master.cuts[tuple(places.astype(int).tolist()), tuple(values.tolist())] = (
-                    data[0],
-                    data[1],
-                )
-            elif kind == "price gains":
-                self.branching.gains = data.reshape(self.branching.gains.shape) + self.branching.fresh
+                terms = tuple(places.astype(int).tolist()), tuple(values.tolist())
+                self.generation.master.cuts[terms] = data[0], data[1]
+        self.branching.pseudocosts.absorb(notes)
         self._shared.update(numbers)
         if numbers and (not self._nodes or self.generation.pricing.is_cheap):
             self.generation.master.add(np.array(numbers[-2000:]))

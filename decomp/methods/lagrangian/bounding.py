@@ -10,6 +10,7 @@ from core_solvers.arrays import Floats
 from core_solvers.lp.engine import LpStatus
 from decomp.methods.lagrangian.dual import Box, DualFunction, Evaluation
 from decomp.methods.lagrangian.master import Master, Memory, Point, points_of
+from decomp.methods.stall import Stall
 from ip.search.relaxation import Context
 
 _MOST_WIDENINGS = 8
@@ -52,7 +53,9 @@ class Bounding:
         master = Master(split, self.box)
         master.add(self.memory.inside(self.box) + self._latest)
         radius, widenings = 0.1 * (float(np.abs(self.multipliers).mean()) if self.multipliers.any() else 10.0), 0
+        stall = Stall(len(self.multipliers))
         while not context.deadline.expired:
+            context.progress(self.bound)
             master.hold_duals(self.multipliers, radius if widenings < _MOST_WIDENINGS else math.inf)
             status = master.lp.solve(context.deadline)
             if status is LpStatus.OPTIMAL:
@@ -64,7 +67,7 @@ class Bounding:
                 level, found = self._level, self.dual.at(master.multipliers(), self.box, context)
                 self._take(found)
                 added = master.add(master.improving(found))
-                if mixture is None and self.bound >= context.cutoff:
+                if (mixture is None and self.bound >= context.cutoff) or stall(value, self.bound):
                     break
                 if mixture is not None and (enough(self) or not added):
                     break
@@ -80,7 +83,7 @@ class Bounding:
     def _reach_feasibility(self, master: Master) -> bool:
         """Add points until some mixture meets the master rows, or multipliers prove that none does."""
         master.hold_duals(0 * self.multipliers, 1.0, costless=True)
-        grown = False
+        grown, stall = False, Stall(len(self.multipliers))
         while master.lp.solve(self.context.deadline) is LpStatus.OPTIMAL:
             if master.mixture() is not None:
                 return grown
@@ -88,7 +91,8 @@ class Bounding:
             if found.bound > 1e-7:
                 self.bound = math.inf
                 break
-            if not (grown := master.add(master.improving(found)) > 0):
+            self.context.progress(self.bound)
+            if stall(master.lp.objective(), found.bound) or not (grown := master.add(master.improving(found)) > 0):
                 break
         return False
 

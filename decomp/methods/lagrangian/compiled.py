@@ -13,7 +13,7 @@ from decomp.methods.lagrangian.start import first_multipliers
 from decomp.methods.lagrangian.targets import target_children
 from decomp.options import Options
 from ip.run import Run
-from ip.search.node import Kind, Node
+from ip.search.node import Decision, Kind, Node
 from ip.search.relaxation import Child, Context, Note, Outcome, Relaxation
 
 _ROOT = "root multipliers"  # a note of the bound, and then the multipliers of the scaled rows
@@ -25,11 +25,13 @@ def box_below(packing: Packing, run: Run, cutoff: float) -> tuple[Floats, Floats
         roots = [note.data[1:] for note in run.ledger.notes() if note.kind == _ROOT]
     split = packing.split
     box = split.problem.lower, split.problem.upper
-    fixed = Guide(packing).fix(roots[-1] * packing.row_scale, *box, cutoff) if roots else box
+    fixed = Guide(packing).fix(packing.unscaled(roots[-1]), *box, cutoff) if roots else box
     return None if fixed is None else (split.restore(fixed[0]), split.restore(fixed[1]))
 
 
 class PackingRelaxation(Relaxation):
+    gil_free = True
+
     def __init__(self, packing: Packing, options: Options) -> None:
         self.packing, self.options = packing, options
         self.nodes = Nodes(packing)
@@ -43,15 +45,17 @@ class PackingRelaxation(Relaxation):
             return outcome
         assert self._root is not None
         packing, nodes, incumbent = self.packing, self.nodes, context.incumbent
-        only_targets = all(decision.kind == Kind.OBJECTIVE for decision in node.decisions)
+        # Targets pay by the items that they fix, and a divisible item is never fixed.
+        only_targets = all(decision.kind == Kind.OBJECTIVE for decision in node.decisions) and not packing.is_shared
         if only_targets and context.ceiling == math.inf and (outcome := self._aim(node, context)):
             return outcome
 
-        start = node.hint or Start(packing.all_free(), self._root, nodes.root_bound)
+        hint = node.hint if isinstance(node.hint, Start) else None
+        start = hint or Start(packing.all_free(), self._root, nodes.root_bound)
         state, u, ceiling = start.state.copy(), start.multipliers.copy(), min(context.ceiling, packing.worst)
-        alive = all(packing.impose(decision, state) for decision in node.decisions[-1 if node.hint else 0 :])
-        if alive and not node.hint:  # the root's multipliers fix most items before the first step
-            alive = nodes.core.load(state) and nodes.core.fix(u, min(ceiling, incumbent.cutoff))
+        alive = all(packing.impose(decision, state) for decision in node.decisions[-1 if hint else 0 :])
+        if alive and not hint:  # the root's multipliers fix most items before the first step
+            alive = nodes.core.load(state) and nodes.core.fix(u, min(ceiling, incumbent.cutoff), start.bound)
         ascent = nodes.bound(state, u, start, ceiling, incumbent) if alive else None
         if ascent is None:
             return Outcome(context.cutoff)
@@ -59,6 +63,9 @@ class PackingRelaxation(Relaxation):
         if self.options.heuristics:
             self.repair.attempt(state, u, ascent, context)
         return Outcome(ascent.bound, [Child(packing.decision(start.item, value), hint=start) for value in values])
+
+    def understands(self, decision: Decision) -> bool:
+        return self.packing.understands(decision)
 
     def _aim(self, node: Node, context: Context) -> Outcome | None:
         packing, root = self.packing, self.nodes.root_bound
@@ -73,7 +80,7 @@ class PackingRelaxation(Relaxation):
         state = packing.all_free()
         if not core.load(state) or (first := first_multipliers(packing.split, self.options, context)) is None:
             return Outcome(math.inf, exhaustive=True)
-        u, cutoff = first / packing.row_scale, min(incumbent.cutoff, packing.worst)
+        u, cutoff = packing.scaled(first), min(incumbent.cutoff, packing.worst)
         for ascent in core.converge(u, cutoff):
             context.progress(ascent.bound if ascent.bound < packing.worst else math.inf)
         if ascent.solved:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
+from core_solvers.blocks.packing_kernels import Bench
 from core_solvers.deadline import NEVER, Deadline
 from decomp.methods.lagrangian.items import FREE
 from decomp.methods.lagrangian.kernels.ascent import ascend
@@ -40,15 +41,22 @@ class Core:
         def ints(size: int) -> Ints:
             return np.zeros(size, dtype=np.int64)
 
-        sides = np.zeros(rows), np.zeros(rows)
-        self._free = Free(ints(count), ints(blocks + 1), ints(blocks), ints(blocks), ints(blocks), *sides)
+        items, most = packing.items, max(count, blocks)
+        sides, room = (np.zeros(rows), np.zeros(rows)), items.room.copy()
+        self._free = Free(ints(count), ints(blocks + 1), ints(blocks), ints(blocks), ints(blocks), room, *sides)
         by_row = np.zeros(rows), np.zeros(rows), np.zeros(rows)
-        by_block = np.zeros(blocks), ints(blocks), ints(blocks)
-        by_position = np.zeros(count), np.zeros(count + 1), ints(count)
-        one_block = ints(count), ints(count), np.zeros(count), ints(count), np.empty(packing.cells)
-        self._work = Scratch(*by_row, *by_block, *by_position, *one_block)
+        by_block = np.zeros(blocks), ints(blocks), np.ones(blocks), ints(blocks)
+        by_position = np.zeros(count), np.zeros(count + 1), ints(count + 1)
+        one_block = ints(most), ints(most), np.zeros(most), ints(most), np.empty(packing.cells)
+        self._work, self._bench = Scratch(*by_row, *by_block, *by_position, *one_block), None
+        if resources := items.load.shape[1]:
+            no_clash, room, found = np.zeros((0, 0), dtype=bool), np.zeros(resources), ints(count + 1)[None]
+            self._bench = Bench(
+                ints(count), np.zeros(count), items.load, no_clash, room, self._work.table, ints(count), found
+            )
         self._reach, self._rise = np.zeros((2, rows)), np.zeros((2, count))
         self.state, self._live, self._count = packing.all_free(), np.arange(count), 0
+        self.divides = bool(items.divisible.any())
         self.constant = 0.0  # the cost of the fixed items
         self.deadline: Deadline = NEVER  # compiled steps cannot be stopped, so no more are begun than will fit
         self._pace = 0.0  # the seconds that a step took last
@@ -81,7 +89,7 @@ class Core:
             steps = 1 + int(left / self._pace)
         started = time.monotonic()
         limits = cutoff - self.constant, target - self.constant, steps, patience
-        best, made = ascend(self._items, self._free, self._work, u, *limits)
+        best, made = ascend(self._items, self._free, self._work, self._bench, u, *limits)
         self._pace = (time.monotonic() - started) / abs(made) if self._compiled else 0.0
         self._compiled = True
         if made < -1:
@@ -103,13 +111,19 @@ class Core:
             lead *= 3.0 if gain > 0.5 else 1.0 if gain > 0.05 else 0.6 if gain > 0 else 0.4
             yield ascent
 
-    def fix(self, u: Floats, cutoff: float) -> bool:
-        """Fix the items whose other value takes the bound at `u` to a finite cutoff. False if no point is left."""
-        value = self.constant + force(self._items, self._free, self._work, u, cutoff - self.constant, self._rise)
+    def fix(self, u: Floats, cutoff: float, bound: float = -math.inf) -> bool:
+        """Fix the items whose other value takes the bound at `u` to a finite cutoff. False if no point is left.
+
+        Knowing that `bound` saves work.
+        """
+        limits = cutoff - self.constant, cutoff - bound
+        value = self.constant + force(self._items, self._free, self._work, self._bench, u, *limits, self._rise)
         if value >= cutoff:
             return False
         items = self.free_items
         needed, barred = self._rise[:, : len(items)] >= cutoff - value
+        if self.divides:
+            needed, barred = needed & (whole := ~self._items.divisible[items]), barred & whole
         if (needed & barred).any():
             return False
         self.state[items] = np.where(needed | barred, needed, FREE)

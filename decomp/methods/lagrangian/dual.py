@@ -1,8 +1,8 @@
 """The Lagrangian dual function of any blocks, and its maximisation by a nonsmooth solver."""
 
-import importlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +10,19 @@ import numpy as np
 from core_solvers.arrays import Floats
 from core_solvers.blocks.base import BlockAnswer
 from core_solvers.lp.duality import box_minimum
+from core_solvers.nonsmooth.bundle import Bundle
+from core_solvers.nonsmooth.dilation import RAlgorithm
 from core_solvers.nonsmooth.stepper import Stepper
+from core_solvers.nonsmooth.subgradient import Subgradient, Volume
 from decomp.methods.lagrangian.oracle import Oracle
 from decomp.structure.split import SplitProblem
 from ip.search.relaxation import Context
 
-_SOLVERS = {
-    "subgradient": ("subgradient", "Subgradient", {"deflection": 1.0}),
-    "volume": ("subgradient", "Volume", {}),
-    "bundle": ("bundle", "Bundle", {}),
-    "r-algorithm": ("dilation", "RAlgorithm", {}),
+_SOLVERS: dict[str, Callable[[Floats, Floats, Floats], Stepper]] = {
+    "subgradient": partial(Subgradient, deflection=1.0),
+    "volume": Volume,
+    "bundle": Bundle,
+    "r-algorithm": RAlgorithm,
 }
 _ROUNDING = 1e-9  # a reduced cost this small beside its own terms is zero
 _WILDEST = 1e5  # prices this far above the costs mean an infeasible node or divergence, and drown bounds in rounding
@@ -93,7 +96,7 @@ class DualFunction:
         if not len(start) or (least > most).any():
             yield self.at(start, box, context)
             return
-        solver = _solver(method, np.clip(start, least, most), (least, most))
+        solver = _SOLVERS[method](np.clip(start, least, most), least, most)
         wildest = _WILDEST * (1 + np.abs(self.split.problem.cost).max())
         for _ in range(steps):
             u = solver.ask()
@@ -106,8 +109,3 @@ class DualFunction:
             solver.tell(-value, -slope)
             if solver.status is not None:
                 return
-
-
-def _solver(method: str, start: Floats, box: Box) -> Stepper:
-    module, name, settings = _SOLVERS[method]
-    return getattr(importlib.import_module(f"core_solvers.nonsmooth.{module}"), name)(start, *box, **settings)

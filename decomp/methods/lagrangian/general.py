@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core_solvers.arrays import Floats
+from core_solvers.arrays import Floats, Ints
 from core_solvers.lp.highs_mip import HighsMip
-from core_solvers.problem import INTEGRALITY
+from core_solvers.tolerances import INTEGRALITY
 from decomp.methods.lagrangian.bounding import Bounding
 from decomp.methods.lagrangian.dual import DualFunction
 from decomp.methods.lagrangian.master import Memory
 from decomp.methods.lagrangian.start import ROOT_STEPS, lp_multipliers
 from decomp.options import Options
 from decomp.structure.split import SplitProblem
+from ip.branching.pseudocosts import PseudoCosts
 from ip.search.node import Node, split
 from ip.search.relaxation import Child, Context, Note, Outcome, Relaxation
 
@@ -38,31 +39,28 @@ class GeneralRelaxation(Relaxation):
         self._notes: list[Note] = []
         self._nodes = 0
         self._proven_at = math.inf  # the count of evaluations when an LP's gap first closed
-        self.pseudocosts = None
-        if problem.problem.integer.any():
-            from ip.branching.pseudocosts import PseudoCosts
-
-            self.pseudocosts = PseudoCosts(problem.problem.num_columns, "Lagrangian gains")
+        self.pseudocosts = PseudoCosts(problem.problem.num_columns, "Lagrangian gains")
 
     def evaluate(self, node: Node, context: Context) -> Outcome:
         box = node.box(self.split.problem.lower, self.split.problem.upper)
         if (box[0] > box[1]).any():
             return Outcome(math.inf, exhaustive=True)
-        start = node.hint.multipliers if node.hint else self._root
+        hint = node.hint if isinstance(node.hint, _Hint) else None
+        start = hint.multipliers if hint else self._root
         if start is None and (start := lp_multipliers(self.split, context.deadline)) is None:
             return Outcome(math.inf, exhaustive=True)
         self._nodes += 1
         result = Bounding(self.dual, self.memory, box, context, start)
         result.ascend(*self._ascent(node))
         if result.bound < context.cutoff:
-            result.finish(self._enough if self.pseudocosts else self._lp_solved)
+            result.finish(self._enough if self.split.problem.integer.any() else self._lp_solved)
         if node.depth == 0:
             self._root = result.multipliers
             self._notes = [Note("multipliers", result.multipliers)]
-        if node.hint and self.pseudocosts:
+        if hint:
             up = node.decisions[-1].upper == math.inf
-            gain = min(result.value, context.cutoff) - node.hint.value
-            self.pseudocosts.record(node.decisions[-1].column, int(up), abs(up - node.hint.share), gain)
+            gain = min(result.value, context.cutoff) - hint.value
+            self.pseudocosts.record(node.decisions[-1].column, int(up), abs(up - hint.share), gain)
         if result.unbounded or result.bound >= context.cutoff or context.deadline.expired:
             return Outcome(result.bound, unbounded=result.unbounded, exhaustive=True)
         if self.options.heuristics and self._nodes & (self._nodes - 1) == 0:  # at ever longer intervals
@@ -97,20 +95,25 @@ class GeneralRelaxation(Relaxation):
             self._proven_at = min(self._proven_at, self.dual.evaluations)
         return self.dual.evaluations > 1.1 * self._proven_at + 5
 
-    def _fractional(self, x: Floats) -> Floats:
+    def _fractional(self, x: Floats) -> Ints:
         return np.flatnonzero(self.split.problem.integer & (np.abs(x - np.rint(x)) > INTEGRALITY))
 
     def _children(self, result: Bounding) -> list[Child]:
         integer, (lower, upper), x = self.split.problem.integer, result.box, result.x
         if result.bound == -math.inf and result.value >= result.context.cutoff:
             return []  # blocks that only guess would lead through every point, and still prove nothing
-        if x is not None and self.pseudocosts and len(candidates := self._fractional(x)):
-            column = int(candidates[self.pseudocosts.rate(candidates, x)[0].argmax()])
+        if x is not None and len(candidates := self._fractional(x)):
+            column = self.pseudocosts.best(candidates, x[candidates])
             hint = _Hint(result.multipliers, result.value, x[column] % 1)
             return [Child(side, hint=hint) for side in split(column, x[column])[:: -1 if hint.share > 0.4 else 1]]
         # Nothing is fractional, yet nothing is proven. Halve a range, if possible one where the mixed points differ.
-        if x is None or not (free := integer & (lower < upper)).any():
+        if not (free := integer & (lower < upper)).any():
             return []
+        if x is None:  # the LP has failed; that is worth a branch only if the tree is sure to end
+            free &= np.isfinite(upper - lower)
+            x = (np.where(free, lower, 0.0) + np.where(free, upper, 0.0)) / 2
+            if self.split.given or result.bound == -math.inf or not free.any():
+                return []
         differs = np.zeros(len(x))
         for block, point, is_ray in result.mixed:
             columns = self.split.blocks.block_columns[block]
@@ -135,11 +138,10 @@ class GeneralRelaxation(Relaxation):
 
     def export(self) -> list[Note]:
         notes, self._notes = self._notes, []
-        return notes + (self.pseudocosts.export() if self.pseudocosts else [])
+        return notes + self.pseudocosts.export()
 
     def absorb(self, notes: list[Note]) -> None:
-        if self.pseudocosts:
-            self.pseudocosts.absorb(notes)
+        self.pseudocosts.absorb(notes)
         for kind, data, _ in notes:
             if kind == "multipliers":
                 self._root = np.array(data)

@@ -30,18 +30,18 @@ class Guide:
         packing, core = self._packing, self._core
         if not core.load(packing.all_free()) or (first := lp_multipliers(packing.split, deadline)) is None:
             return WarmStart(math.inf, 0 * packing.row_scale, [])
-        u, core.deadline = first / packing.row_scale, deadline
+        u, core.deadline = packing.scaled(first), deadline
         bound = max(ascent.bound for ascent in core.converge(u, packing.worst))
         if bound >= packing.worst:
-            return WarmStart(math.inf, u * packing.row_scale, [])
+            return WarmStart(math.inf, packing.unscaled(u), [])
         shakes = 1e-3 * np.random.default_rng(0).normal(size=(count, len(u)))
         points = [core.point(core.ascend(u * (1 + shake), math.inf, bound, 1)) for shake in shakes]
-        return WarmStart(bound, u * packing.row_scale, points)
+        return WarmStart(bound, packing.unscaled(u), points)
 
     def fix(self, multipliers: Floats, lower: Floats, upper: Floats, cutoff: float) -> tuple[Floats, Floats] | None:
         """A smaller box that holds all solutions in the given one below `cutoff`; None if there are none."""
         packing, core = self._packing, self._core
-        u = signed_for_rows(multipliers / packing.row_scale, packing.items.row_lower, packing.items.row_upper)
+        u = signed_for_rows(packing.scaled(multipliers), packing.items.row_lower, packing.items.row_upper)
         if not core.load(packing.state(lower, upper)) or not core.fix(u, min(cutoff, packing.worst)):
             return None
         least, most = packing.box(core.state)

@@ -1,4 +1,4 @@
-"""Writing knapsack blocks and their master rows over 0-1 items."""
+"""Writing blocks and their master rows over items, which are taken or left, or if divisible taken in part."""
 
 from typing import NamedTuple
 
@@ -6,13 +6,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.arrays import Bools, Floats, Ints, Sparse
-from core_solvers.blocks.knapsack_form import MOST_CELLS, KnapsackForm, knapsack_form
-from core_solvers.problem import INTEGRALITY
+from core_solvers.tolerances import INTEGRALITY
+from decomp.methods.lagrangian.cover import cover_of
+from decomp.methods.lagrangian.forms import Block
 from decomp.structure.split import SplitProblem
 
 FREE = -1  # the state of an item that is not fixed at 0 or 1
-_MOST_COPIES = 64  # a variable becomes one item for each unit of its range
-_MOST_ITEMS = 5_000_000
 
 
 class Items(NamedTuple):
@@ -20,6 +19,8 @@ class Items(NamedTuple):
 
     cost: Floats
     weight: Ints
+    load: Floats  # on the resources of a block that is searched
+    divisible: Bools
     block: Ints
     entry_start: Ints  # the master rows, by item, each scaled to a largest entry of one
     entry_row: Ints
@@ -27,30 +28,14 @@ class Items(NamedTuple):
     row_lower: Floats
     row_upper: Floats
     choice: Bools  # rows that allow at most one of their items, which all lie in different blocks
-    switch: Ints  # of each block, or -1
+    style: Ints  # of each block
+    switch: Ints  # or -1
     least: Ints
     most: Ints
-    counted: Bools  # blocks whose switch is in the counting row
-    counting_row: int  # a row that only limits how many blocks are on, or -1
-
-
-class Block(NamedTuple):
-    """A block's variables as `origin`, plus `opening` if it is on, plus `step` for each of their `copies` taken."""
-
-    columns: Ints
-    origin: Floats
-    opening: Floats
-    step: Ints
-    copies: Ints
-    weight: Ints
-    switch: int
-    least: int
-    most: int
-
-    @property
-    def cells(self) -> int:
-        """Of the table that the forcing costs need."""
-        return (int(self.copies.sum()) + 3) * (self.most + 1)
+    room: Floats
+    size: Ints  # the entry of its switch in the counting row
+    counting_row: int  # a row over switches alone, which holds exactly and is not priced; or -1
+    covering: bool  # that row is a `Cover`; if not, it limits how many blocks are on
 
 
 class Layout(NamedTuple):
@@ -60,14 +45,16 @@ class Layout(NamedTuple):
     expansion: Sparse
     column: Ints  # the variable that each item moves
     before: Floats  # its value just before the item is taken
-    step: Floats  # 1 or -1
-    weight: Ints
+    step: Floats  # 1 or -1, unless the item is divisible
+    divisible: Bools
+    weight: Floats
+    load: Floats
     block: Ints
     switch: Ints  # of each block, or -1
 
 
 class Rows(NamedTuple):
-    """The master rows over the items, each scaled to a largest entry of one."""
+    """The master rows over the items, each scaled to a largest entry of one. A cover may follow them."""
 
     matrix: Sparse
     lower: Floats
@@ -77,55 +64,15 @@ class Rows(NamedTuple):
     counting: int
 
 
-def blocks_of(split: SplitProblem) -> list[Block] | None:
-    """The knapsacks, and last the variables outside them as weightless items; None if the problem has another shape."""
-    problem, loose, blocks = split.problem, split.blocks.master_columns, []
-    spans = problem.upper - problem.lower
-    if (
-        split.given
-        or not (problem.integer | (spans == 0)).all()
-        or (spans < 0).any()
-        or (spans[loose] > _MOST_COPIES).any()
-    ):
-        return None
-    for k, columns in enumerate(split.blocks.block_columns):
-        if (form := knapsack_form(split.block(k))) is None or (block := _oriented(form, columns)) is None:
-            return None
-        blocks.append(block)
-    zeros = np.zeros(len(loose), dtype=np.int64)
-    blocks.append(Block(loose, problem.lower[loose], zeros, zeros + 1, spans[loose].astype(np.int64), zeros, -1, 0, 0))
-    too_large = max(block.cells for block in blocks) > MOST_CELLS or sum(b.copies.sum() for b in blocks) > _MOST_ITEMS
-    return None if too_large else blocks
-
-
-def _oriented(form: KnapsackForm, columns: Ints) -> Block | None:
-    """Count each variable from where it rests when the block is off, or else from its lighter end."""
-    copies = (form.upper - form.lower).astype(np.int64)
-    falling = (form.weight < 0) if form.rest is None else (form.rest == form.upper)
-    start, step = np.where(falling, form.upper, form.lower), np.where(falling, -1, 1)
-    origin = start if form.rest is None else form.rest
-    weight, load = form.weight * step * (copies > 0), int(form.weight @ start)
-    least, most = form.least - load, form.most - load
-    if (weight < 0).any():
-        weight, least, most = -weight, -most, -least
-    if (weight < 0).any() or ((start != origin) & (copies > 0)).any() or copies.max(initial=0) > _MOST_COPIES:
-        return None
-    return Block(columns, origin, start - origin, step, copies, weight, form.switch, least, most)
-
-
 def layout_of(blocks: list[Block], columns: int) -> Layout:
-    origin, opening, step = np.zeros((3, columns))
-    weight, home = np.zeros((2, columns), dtype=np.int64)
-    moved = []
+    origin, opening, step, weight = np.zeros((4, columns))
+    home, divisible, moved = np.zeros(columns, dtype=np.int64), np.zeros(columns, dtype=bool), []
+    load = np.zeros((columns, max(len(block.room) for block in blocks)))
     for k, block in enumerate(blocks):
         at, head = block.columns, block.columns[[block.switch] if block.switch >= 0 else []]
-        origin[at], opening[at], step[at], weight[at], home[at] = (
-            block.origin,
-            block.opening,
-            block.step,
-            block.weight,
-            k,
-        )
+        origin[at], opening[at], step[at], home[at] = block.origin, block.opening, block.step, k
+        weight[at], divisible[at] = block.weight, block.divisible
+        load[at, load.shape[1] - len(block.room) :] = block.load
         step[head] = opening[head]
         moved.append(np.concatenate([head, np.repeat(at, block.copies)]))
     column = np.concatenate(moved)
@@ -136,7 +83,8 @@ def layout_of(blocks: list[Block], columns: int) -> Layout:
     places = np.r_[column[plain], opened], np.r_[plain, switch[home[opened]]]
     expansion = sp.csr_array((np.r_[step[column[plain]], opening[opened]], places), (columns, len(column)))
     before = origin[column] + copy * step[column]
-    return Layout(origin, expansion, column, before, step[column], weight[column], home[column], switch)
+    by_item = step[column], divisible[column], weight[column], load[column], home[column]
+    return Layout(origin, expansion, column, before, *by_item, switch)
 
 
 def rows_of(split: SplitProblem, layout: Layout) -> Rows:
@@ -153,7 +101,7 @@ def rows_of(split: SplitProblem, layout: Layout) -> Rows:
     def for_all(entries: Bools) -> Bools:
         return (np.bincount(row[~entries], minlength=count) == 0) & (lengths > 0)
 
-    unit = for_all(np.abs(matrix.data - 1) < 1e-12)
+    unit = for_all((np.abs(matrix.data - 1) < 1e-12) & ~layout.divisible[matrix.indices])
     lower, upper = (
         np.where(unit, np.ceil(lower - INTEGRALITY), lower),
         np.where(unit, np.floor(upper + INTEGRALITY), upper),
@@ -167,25 +115,45 @@ def rows_of(split: SplitProblem, layout: Layout) -> Rows:
     return Rows(matrix, lower, upper, scale, unit & (upper == 1) & for_all(repeats[pair] == 1), counting)
 
 
+def with_cover(rows: Rows, blocks: list[Block], layout: Layout) -> Rows:
+    most = np.array([block.most for block in blocks], dtype=float)
+    if rows.counting >= 0:
+        return rows
+    if (cover := cover_of(rows.matrix, rows.lower, layout.weight, layout.block, most, layout.switch)) is None:
+        return rows
+    sized = np.flatnonzero(cover.size)
+    row = sp.csr_array((cover.size[sized], layout.switch[sized], [0, len(sized)]), (1, len(layout.column)))
+    sides = np.append(rows.lower, cover.need), np.append(rows.upper, np.inf)
+    matrix = sp.vstack([rows.matrix, row], format="csr")
+    return Rows(matrix, *sides, rows.scale, np.append(rows.choice, False), len(rows.lower))
+
+
 def items_of(cost: Floats, blocks: list[Block], layout: Layout, rows: Rows, optional: Ints) -> Items:
     """The `optional` rows become equations, each with one more item that stands for taking none of the others."""
     count, zeros, lower = len(optional), np.zeros(len(optional), dtype=np.int64), rows.lower.copy()
     lower[optional] = 1.0
     nones = sp.csc_array((np.ones(count), optional, np.arange(count + 1)), (len(lower), count))
     entries = sp.hstack([rows.matrix.tocsc(), nones], format="csc")
+    resources = layout.load.shape[1]
+    counted = rows.matrix[[rows.counting]].toarray()[0] if rows.counting >= 0 else np.zeros(len(layout.column))
     return Items(
-        np.r_[cost @ layout.expansion, zeros],
-        np.r_[layout.weight, zeros],
-        np.r_[layout.block, zeros + len(blocks) - 1],
-        entries.indptr.astype(np.int64),
-        entries.indices.astype(np.int64),
-        entries.data,
-        lower,
-        rows.upper,
-        rows.choice,
-        layout.switch,
-        np.array([block.least for block in blocks], dtype=np.int64),
-        np.array([block.most for block in blocks], dtype=np.int64),
-        np.isin(layout.switch, rows.matrix[[rows.counting]].indices if rows.counting >= 0 else []),
-        rows.counting,
+        cost=np.r_[cost @ layout.expansion, zeros],
+        weight=np.r_[layout.weight.astype(np.int64), zeros],
+        load=np.vstack([layout.load, np.zeros((count, resources))]),
+        divisible=np.r_[layout.divisible, zeros > 0],
+        block=np.r_[layout.block, zeros + len(blocks) - 1],
+        entry_start=entries.indptr.astype(np.int64),
+        entry_row=entries.indices.astype(np.int64),
+        entry_value=entries.data,
+        row_lower=lower,
+        row_upper=rows.upper,
+        choice=rows.choice,
+        style=np.array([block.style for block in blocks], dtype=np.int64),
+        switch=layout.switch,
+        least=np.array([block.least for block in blocks], dtype=np.int64),
+        most=np.array([block.most for block in blocks], dtype=np.int64),
+        room=np.array([np.r_[np.zeros(resources - len(block.room)), block.room] for block in blocks]),
+        size=np.rint(np.append(counted, 0.0)[layout.switch]).astype(np.int64),
+        counting_row=rows.counting,
+        covering=len(lower) > len(rows.scale),
     )

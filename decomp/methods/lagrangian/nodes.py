@@ -13,7 +13,7 @@ from decomp.methods.lagrangian.ridge import ItemLp, blocks_are_alike, ridge_lp
 from ip.branching.pseudocosts import PseudoCosts
 from ip.incumbent import Incumbent
 
-_STEPS = 24
+_STEPS, _SHARED_STEPS = 24, 60  # more where no item is fixed in between
 _ROUNDS = 3  # of ascent and fixing
 _WORTH_ANOTHER = 0.3  # the share of the free items that a round must fix
 
@@ -44,9 +44,7 @@ class Nodes:
         self._record = rows + items.block
         plain = in_a_row & ~is_switch
         self._record[plain] = items.entry_row[items.entry_start[:-1][plain]]
-        self._records = np.arange(rows + len(items.switch))
-        self._halves = np.full(len(self._records), 0.5)
-        self.pseudocosts = PseudoCosts(len(self._records), "item gains")
+        self.pseudocosts = PseudoCosts(rows + len(items.switch), "item gains")
 
     def begin(self, root_bound: float) -> None:
         self.root_bound = root_bound
@@ -71,16 +69,28 @@ class Nodes:
                 incumbent.offer(self.packing.split.restore(core.point(ascent)), "Lagrangian")
                 cutoff = min(cutoff, incumbent.cutoff)
             bound, rounds = ascent.bound, rounds + 1
-            if bound >= cutoff or not len(ascent.items) or not core.fix(u, cutoff):
+            if bound >= cutoff or not len(ascent.items) or not core.fix(u, cutoff, bound):
                 return None
+            if core.divides and self.packing.items.divisible[core.free_items].all() and len(core.free_items):
+                return self._divide(u, bound, cutoff, incumbent)
             left = len(core.free_items)
             if left and (rounds >= _ROUNDS or left > (1 - _WORTH_ANOTHER) * len(ascent.items)):
                 return ascent
 
+    def _divide(self, u: Floats, bound: float, cutoff: float, incumbent: Incumbent) -> Ascent | None:
+        """Only divisible items are left, so an LP settles the node. If it does not, nothing is left to branch on."""
+        packing, state = self.packing, self.core.state
+        value, z = ItemLp(packing, np.flatnonzero(state)).solve(state, u, self.core.deadline)
+        if z is not None:
+            incumbent.offer(packing.split.restore(packing.point(z)), "Lagrangian")
+        if value >= min(cutoff, incumbent.cutoff):
+            return None
+        return Ascent(max(bound, value), np.zeros(0, dtype=int), np.zeros(0), False)
+
     def _ascend(self, u: Floats, bound: float, cutoff: float) -> Ascent:
         core, root = self.core, self.root_bound
         if self.lp is not None and len(items := core.free_items.copy()):
-            value, z = self.lp.solve(core.state, u)
+            value, z = self.lp.solve(core.state, u, core.deadline)
             if value == math.inf:
                 return Ascent(value, items, np.zeros(len(items)), False)
             if z is not None:
@@ -89,19 +99,24 @@ class Nodes:
                 return Ascent(value, items, z, whole)
         target = cutoff + 0.1 * abs(cutoff - root) + 0.15 * abs(cutoff - bound)
         # Long steps towards a far cutoff would find nothing.
-        return core.ascend(u, cutoff, min(target, bound + 4 * abs(bound - root) + self.packing.cost_scale), _STEPS)
+        target = min(target, bound + 4 * abs(bound - root) + self.packing.cost_scale)
+        return core.ascend(u, cutoff, target, _SHARED_STEPS if self.packing.is_shared else _STEPS)
 
-    def split(self, state: Ints, u: Floats, ascent: Ascent) -> tuple[Start, tuple[int, int]]:
+    def split(self, state: Ints, u: Floats, ascent: Ascent) -> tuple[Start, tuple[int, ...]]:
         """The item to branch on, and its two values with the more promising first.
 
         Whether a block is on, or an optional row is served, comes before where its item goes. Heavy items come before
         light ones, which rarely keep anything out.
         """
         still = state[ascent.items] == FREE
+        if self.core.divides:
+            still &= ~self.packing.items.divisible[ascent.items]
         items, share = ascent.items[still], ascent.average[still]
+        if not len(items):
+            return Start(state, u, ascent.bound), ()
         doubt = share * (1 - share)
         if (first := self._weighty[items] & (doubt > (1e-6 if self.lp else 0.04))).any():
             items, share, doubt = items[first], share[first], doubt[first]
-        gains = self.pseudocosts.rate(self._records, self._halves)[0]
-        at = ((doubt + 1e-9) * gains[self._record[items]] * (self.packing.items.weight[items] + 1)).argmax()
+        gains = self.pseudocosts.rates(self._record[items]).prod(axis=0)
+        at = ((doubt + 1e-9) * gains * (self.packing.items.weight[items] + 1)).argmax()
         return Start(state, u, ascent.bound, int(items[at]), float(share[at])), (1, 0) if share[at] > 0.3 else (0, 1)

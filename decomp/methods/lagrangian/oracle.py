@@ -36,7 +36,7 @@ class Oracle:
 
     def __init__(self, split: SplitProblem) -> None:
         self._split, self._here = split, Solvers(split)
-        self._crew: Crew | None = None
+        self._crew: Crew[Solvers] | None = None
         self._batches = 1
         self._slow_calls = 0
 
@@ -48,14 +48,14 @@ class Oracle:
         if self._crew is not None:
             count = min(len(questions), self._batches * len(self._crew.workers))
             tasks = [(questions[i::count], deadline) for i in range(count)]
-            replies = self._crew.map("solve", tasks, lambda: deadline.expired)
+            replies = self._crew.map(Solvers.solve, tasks, lambda: deadline.expired)
             return [replies[k % count][k // count] for k in range(len(questions))]
         started = time.monotonic()
         answers = self._here.solve(questions, deadline)
         if pool is not None and pool.size > 1 and len(questions) > 1:
             self._slow_calls += time.monotonic() - started > _WORTH_SENDING.get(pool.backend, 0.0)
             if self._slow_calls > 1:  # the first call also builds the solvers
-                self._crew = pool.hire(Solvers, self._split)
+                self._crew = pool.hire(Solvers, self._split, gil_free=True)
                 self._batches = _BATCHES_PER_WORKER.get(pool.backend, 1)
         return answers
 

@@ -1,4 +1,4 @@
-"""A pure integer problem whose blocks are all knapsacks, as the compiled search sees it, and the way back."""
+"""A problem whose blocks are all knapsacks, as the compiled search sees it, and the way back."""
 
 from __future__ import annotations
 
@@ -10,9 +10,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.arrays import Floats, Ints, Sparse
-from decomp.methods.lagrangian.items import FREE, Items, Layout, blocks_of, items_of, layout_of, rows_of
+from core_solvers.problem import Problem
+from decomp.methods.lagrangian.forms import SHARED, blocks_of
+from decomp.methods.lagrangian.items import FREE, Items, Layout, items_of, layout_of, rows_of, with_cover
 from decomp.structure.split import SplitProblem
 from ip.search.node import Decision, Kind
+
+_ROOM = 128.0  # of each block, in the LP
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +36,37 @@ class Packing:
         if (blocks := blocks_of(split)) is None:
             return None
         layout = layout_of(blocks, split.problem.num_columns)
-        rows = rows_of(split, layout)
+        rows = with_cover(rows_of(split, layout), blocks, layout)
         optional = np.setdiff1d(np.flatnonzero(rows.choice & (rows.lower <= 0)), rows.counting)
         items = items_of(split.problem.cost, blocks, layout, rows, optional)
-        return cls(split, items, layout, optional, rows.scale, max(block.cells for block in blocks))
+        cover_cells = (len(blocks) + 3) * (int(items.size.sum()) + 1) * items.covering
+        return cls(split, items, layout, optional, rows.scale, max(cover_cells, *(block.cells for block in blocks)))
+
+    def scaled(self, multipliers: Floats) -> Floats:
+        """Those of the model's master rows as those of the rows over the items."""
+        return np.r_[multipliers / self.row_scale, np.zeros(int(self.items.covering))]
+
+    def unscaled(self, u: Floats) -> Floats:
+        return u[: len(self.row_scale)] * self.row_scale
+
+    @cached_property
+    def is_shared(self) -> bool:
+        """Whether blocks hold divisible items. The search then decides which blocks are on, and little else."""
+        return bool((self.items.style == SHARED).any())
+
+    @cached_property
+    def relaxation(self) -> Problem:
+        """The master rows and the capacities, over fractional items."""
+        items, count = self.items, len(self.items.cost)
+        weights, rooms = np.c_[items.weight, items.load[:, :-1]], np.c_[items.most, items.room[:, :-1]]
+        switched, parts = np.flatnonzero(items.switch >= 0), [self.matrix]
+        places = np.r_[items.block, switched], np.r_[np.arange(count), items.switch[switched]]
+        for weight, room in zip(weights.T, rooms.T):
+            shares = np.r_[_ROOM * weight / np.where(room > 0, room, 0.5)[items.block], np.full(len(switched), -_ROOM)]
+            parts.append(sp.csr_array((shares, places), (len(room), count)))
+        caps, zeros = np.tile(_ROOM * (items.switch < 0), len(parts) - 1), np.zeros(count)
+        sides = np.r_[items.row_lower, np.full(len(caps), -np.inf)], np.r_[items.row_upper, caps]
+        return Problem(items.cost, sp.vstack(parts), *sides, zeros, zeros + 1, zeros, self.offset)
 
     @cached_property
     def offset(self) -> float:
@@ -81,7 +112,7 @@ class Packing:
             layout.step > 0,
         )
         taken, left = np.where(rising, low >= after, high <= after), np.where(rising, high < after, low > after)
-        state[: len(after)] = np.where(taken, 1, np.where(left, 0, FREE))
+        state[: len(after)] = np.where(layout.divisible, FREE, np.where(taken, 1, np.where(left, 0, FREE)))
         return state
 
     def box(self, state: Ints) -> tuple[Floats, Floats]:
@@ -89,8 +120,9 @@ class Packing:
         layout, state = self.layout, state[: len(self.layout.column)]
         lower, upper = self.split.problem.lower.copy(), self.split.problem.upper.copy()
         value, from_below = layout.before + layout.step * state, (state == 1) == (layout.step > 0)
+        fixed = (state != FREE) & ~layout.divisible
         for bounds, tighter, side in (lower, np.maximum, from_below), (upper, np.minimum, ~from_below):
-            tighter.at(bounds, layout.column[side & (state != FREE)], value[side & (state != FREE)])
+            tighter.at(bounds, layout.column[side & fixed], value[side & fixed])
         return lower, upper
 
     def decision(self, item: int, taken: int) -> Decision:
@@ -103,6 +135,12 @@ class Packing:
         sides = (value, math.inf) if (taken == 1) == (layout.step[item] > 0) else (-math.inf, value)
         return Decision(Kind.VARIABLE, int(layout.column[item]), *sides)
 
+    def understands(self, decision: Decision) -> bool:
+        if decision.kind != Kind.ROW:
+            return decision.kind != Kind.COUNT
+        terms = self._terms(decision.column)[0] if decision.column in self.optional else ()
+        return 0 < len(terms) == len(decision.extra) and np.allclose(terms, decision.extra, rtol=1e-12, atol=0)
+
     def impose(self, decision: Decision, state: Ints) -> bool:
         """Fix the items that a decision settles; False if they are fixed the other way."""
         layout, settled = self.layout, []
@@ -113,7 +151,7 @@ class Packing:
             starts = self._items_of.indptr
             for item in self._items_of.indices[starts[decision.column] : starts[decision.column + 1]].tolist():
                 low, high = sorted((layout.before[item], layout.before[item] + layout.step[item]))
-                if decision.lower >= high or decision.upper <= low:
+                if (decision.lower >= high or decision.upper <= low) and not layout.divisible[item]:
                     settled.append((item, (decision.lower >= high) == (layout.step[item] > 0)))
         for item, taken in settled:
             if state[item] == 1 - int(taken):

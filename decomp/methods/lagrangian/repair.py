@@ -29,6 +29,9 @@ class Repair:
     def begin(self, state: Ints, u: Floats, ascent: Ascent, context: Context) -> None:
         """Find a first solution from the root's answers."""
         share = _shares(state, ascent)
+        if self._nodes.packing.is_shared:
+            self._round(share, u, ascent.bound, context)
+            return
         if self._nodes.alike:
             self._fill(share, u, ascent.bound, context)
         for _ in range(_FIRST_ATTEMPTS):
@@ -45,8 +48,21 @@ class Repair:
             self._fill(_shares(state, ascent), u, ascent.bound, context)
             self._filled += nodes.count - before
         if self._searched < _SHARE * (before := nodes.count) and ascent.bound < context.incumbent.cutoff:
-            self._improve(_shares(state, ascent), u, ascent.bound, context)
+            improve = self._round if nodes.packing.is_shared else self._improve
+            improve(_shares(state, ascent), u, ascent.bound, context)
             self._searched += nodes.count - before
+
+    def _round(self, share: Floats, u: Floats, bound: float, context: Context) -> None:
+        """Switch blocks on or off where the relaxation is nearly sure, or leans towards the best solution."""
+        packing, x = self._nodes.packing, context.incumbent.x
+        if x is not None:
+            share = (share + (packing.state(x := x[packing.split.origin], x) == 1)) / 2
+        start, doubt = Start(packing.all_free(), u, bound), self._rng.uniform(0.02, 0.3)
+        whole = ~packing.items.divisible
+        start.state[whole & (share > 1 - doubt)] = 1
+        if x is not None:  # before, closing blocks could leave no solution
+            start.state[whole & (share < doubt)] = 0
+        self._search(start, packing.worst, context, _MOST_NODES + (2 * int(whole.sum()) if x is None else 0), x is None)
 
     def _within_reach(self, bound: float, context: Context) -> bool:
         return context.incumbent.x is not None and context.incumbent.cutoff <= bound + self._reach
@@ -61,7 +77,7 @@ class Repair:
         if near and incumbent.x is not None:
             taken = np.flatnonzero(packing.state(x := incumbent.x[packing.split.origin], x) == 1)
         else:
-            taken = _rounded(share, packing.items)
+            taken = _rounded(share * ~packing.items.divisible, packing.items)
         # Items can only move if there is room somewhere, so some blocks are loosened as a whole.
         loosened = self._rng.random(len(packing.items.switch))[packing.items.block[taken]]
         trust = share[taken] + 0.5 * loosened + 0.5 * self._rng.random(len(taken))
@@ -108,11 +124,13 @@ class Repair:
             chosen = block == used[items.most[used].argmin()]
             start.state[answer.items[chosen]] = answer.average[chosen]
 
-    def _search(self, start: Start, ceiling: float, context: Context, most: int = _MOST_NODES) -> bool:
-        """Depth first; whether it ended before its budget."""
+    def _search(
+        self, start: Start, ceiling: float, context: Context, most: int = _MOST_NODES, first: bool = False
+    ) -> bool:
+        """Depth first, perhaps only to the `first` solution; whether it ended before its budget."""
         nodes, stack = self._nodes, [(start, FREE)]
         for _ in range(most):
-            if not stack or context.deadline.expired:
+            if not stack or context.deadline.expired or (first and context.incumbent.x is not None):
                 break
             start, value = stack.pop()
             state, u = start.state.copy(), start.multipliers.copy()

@@ -7,46 +7,42 @@ function is a narrow ridge. The Lagrangian bound is then hardly above the LP's, 
 import math
 
 import numpy as np
-import scipy.sparse as sp
 
 from core_solvers.arrays import Floats, Ints
+from core_solvers.deadline import NEVER, Deadline
 from core_solvers.lp.duality import signed_for_rows
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
-from core_solvers.problem import FEASIBILITY, Problem
 from decomp.methods.lagrangian.packing import Packing
 
 _LITTLE = 0.05  # of a typical cost
 
 
 class ItemLp:
-    """The master rows and the capacities, over fractional items."""
+    """`packing.relaxation` over some items; the others are left out."""
 
-    def __init__(self, packing: Packing) -> None:
-        items = packing.items
-        self._sides = items.row_lower, items.row_upper
-        count, blocks, switched = len(items.cost), len(items.switch), np.flatnonzero(items.switch >= 0)
-        places = np.r_[items.block, switched], np.r_[np.arange(count), items.switch[switched]]
-        loads = sp.csr_array((np.r_[items.weight, -items.most[switched]], places), (blocks, count))
-        sides = (
-            np.r_[items.row_lower, np.full(blocks, -np.inf)],
-            np.r_[items.row_upper, items.most * (items.switch < 0)],
+    def __init__(self, packing: Packing, items: Ints) -> None:
+        whole, self._items = packing.relaxation, items
+        relaxed = whole.replace(
+            cost=whole.cost[items],
+            matrix=whole.by_column[:, items],
+            lower=whole.lower[items],
+            upper=whole.upper[items],
+            integer=whole.integer[items],
         )
-        zeros = np.zeros(count)
-        matrix = sp.vstack([packing.matrix, loads])
-        relaxed = Problem(items.cost, matrix, *sides, zeros, zeros + 1, zeros, packing.offset)
-        self._lp = HighsLp(relaxed, primal_feasibility_tolerance=FEASIBILITY)
-        self._state = packing.all_free()
+        self._sides = packing.items.row_lower, packing.items.row_upper
+        self._lp, self._state = HighsLp(relaxed, dual_feasibility_tolerance=1e-9), packing.all_free()[items]
 
-    def solve(self, state: Ints, u: Floats) -> tuple[float, Floats | None]:
-        """The LP's value and its solution. Its duals are put in `u`."""
+    def solve(self, state: Ints, u: Floats, deadline: Deadline = NEVER) -> tuple[float, Floats | None]:
+        """A proven bound, and the LP's solution over all items. Its duals are put in `u`."""
+        z, state = np.zeros(len(state)), state[self._items]
         changed = np.flatnonzero(state != self._state)
         self._state[:] = state
         self._lp.set_bounds(changed, (state[changed] == 1).astype(float), (state[changed] != 0).astype(float))
-        if (status := self._lp.solve()) is not LpStatus.OPTIMAL:
+        if (status := self._lp.solve(deadline)) is not LpStatus.OPTIMAL:
             return math.inf if status is LpStatus.INFEASIBLE else -math.inf, None
-        u[:] = signed_for_rows(self._lp.duals()[: len(u)], *self._sides)
-        return self._lp.objective(), self._lp.x()
+        u[:], z[self._items] = signed_for_rows(self._lp.duals()[: len(u)], *self._sides), self._lp.x()
+        return self._lp.bound(), z
 
 
 def blocks_are_alike(packing: Packing) -> bool:
@@ -62,6 +58,6 @@ def blocks_are_alike(packing: Packing) -> bool:
 
 def ridge_lp(packing: Packing, root_bound: float) -> ItemLp | None:
     """The LP, if the root's ascent has gained next to nothing over it."""
-    lp = ItemLp(packing)
-    value, _ = lp.solve(packing.all_free(), np.zeros(len(packing.row_scale)))
+    lp = ItemLp(packing, np.arange(len(packing.items.cost)))
+    value, _ = lp.solve(packing.all_free(), np.zeros(len(packing.items.row_lower)))
     return lp if root_bound - value <= _LITTLE * packing.cost_scale else None

@@ -10,7 +10,7 @@ from core_solvers.deadline import Deadline
 from core_solvers.lp.duality import signed_for_rows
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
-from core_solvers.problem import FEASIBILITY
+from core_solvers.tolerances import FEASIBILITY
 from decomp.methods.lagrangian.dual import DualFunction
 from decomp.options import Options
 from decomp.structure.split import SplitProblem

@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from core_solvers.blocks.highs import HighsBlock
 from core_solvers.blocks.network import NetworkBlock
 from core_solvers.blocks.one_row import OneRowBlock
 from core_solvers.blocks.recognise import solver_for
@@ -66,7 +65,7 @@ def test_flows_with_any_sides_costs_and_capacities(seed):
 
 def test_an_odd_cycle_is_no_network():
     block = disguised(rng := np.random.default_rng(0), abs(incidence(rng)), np.ones(12), np.ones(12), 1, 1)
-    assert isinstance(solver_for(block), HighsBlock)
+    assert NetworkBlock.of(block) is None
 
 
 @given(st.integers(0, 10**6), st.booleans())

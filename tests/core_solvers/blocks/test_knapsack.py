@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from core_solvers.blocks.highs import HighsBlock
 from core_solvers.blocks.knapsack import KnapsackBlock, Knapsacks
 from core_solvers.blocks.knapsack_form import knapsack_form
 from core_solvers.blocks.recognise import solver_for
@@ -115,10 +114,8 @@ def test_the_capacity_bounds_variables_that_have_no_bound_of_their_own():
         ([[1, 2, 3, 4], [4, 3, 1, 1]], 0, 5),
     ],
 )
-def test_other_blocks_go_to_highs(rows):
-    assert isinstance(
-        solver_for(Problem.from_arrays(np.zeros(4), integrality=1, bounds=(0, 1), constraints=rows)), HighsBlock
-    )
+def test_other_blocks_have_no_table(rows):
+    assert knapsack_form(Problem.from_arrays(np.zeros(4), integrality=1, bounds=(0, 1), constraints=rows)) is None
 
 
 @given(st.integers(0, 10**6), st.sampled_from([0, 0.01, 1, 30]))

@@ -5,10 +5,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
 
+from core_solvers.components import joined
 from core_solvers.problem import Problem
 from decomp.models.decomposition import Decomposition
 from decomp.structure.detect import GOOD, candidates, find_benders_blocks, find_blocks, rated
-from decomp.structure.graph import joined
 from tests import structured
 from tests.models import random_block_model, shuffled
 

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from core_solvers.arrays import Floats
-from core_solvers.blocks.knapsack_kernels import ZERO, pack
+from core_solvers.blocks.packing_kernels import Bench
 from core_solvers.jit import bare_kernel, subroutine
 from decomp.methods.lagrangian.items import Items
+from decomp.methods.lagrangian.kernels.blocks import solve_blocks
 from decomp.methods.lagrangian.kernels.space import NOISE, Free, Scratch
 
 _DEFLECTION = 0.85  # the share of the last direction in the next
@@ -17,8 +18,9 @@ _RECENCY = 1.08
 
 @bare_kernel
 def ascend(
-    items: Items, free: Free, work: Scratch, u: Floats, cutoff: float, target: float, steps: int, patience: int
-) -> tuple[float, int]:
+    items: Items, free: Free, work: Scratch, bench: Bench | None, u: Floats, cutoff: float, target: float, steps: int,
+    patience: int,
+) -> tuple[float, int]:  # fmt: skip
     """Deflected subgradient steps towards the value `target`, from `u`, which ends as the best multipliers met.
 
     Returns their value, and the steps made: negative if the blocks' answer at `u` solves the node. `work.average`
@@ -31,16 +33,17 @@ def ascend(
     best, size, stalled, mass, total_mass = -math.inf, 1.0, 0, 1.0, 0.0
     for step in range(1, steps + 1):
         price_items(items, free, trial, work.reduced)
-        parting = _solve_blocks(items, free, work)
+        parting = solve_blocks(items, free, work, bench)
         value, mass = 0.0, mass * _RECENCY
         total_mass += mass
         for k in range(blocks):
             value += work.value[k]
             for t in range(free.start[k], work.end[k]):
-                work.average[work.chosen[t]] += mass
+                part = work.part[k] if t == work.end[k] - 1 else 1.0
+                work.average[work.chosen[t]] += mass * part
                 i = free.item[work.chosen[t]]
                 for e in range(items.entry_start[i], items.entry_start[i + 1]):
-                    activity[items.entry_row[e]] += items.entry_value[e]
+                    activity[items.entry_row[e]] += items.entry_value[e] * part
         norm = length = 0.0
         for r in range(rows):
             low, high = free.row_lower[r], free.row_upper[r]
@@ -66,44 +69,6 @@ def ascend(
             trial[r] = moved if abs(free.row_lower[r] if moved > 0 else free.row_upper[r]) < math.inf else 0.0
     work.average[-1] = total_mass
     return best, steps
-
-
-@subroutine
-def _solve_blocks(items: Items, free: Free, work: Scratch) -> float:
-    """Put the blocks' best answers to the reduced costs in `work`, and return the counting row's multiplier."""
-    counting = items.counting_row
-    ranked = 0
-    for k in range(len(items.switch)):
-        first, n, exact = free.start[k], ZERO, free.least[k] > 0
-        for at in range(np.uint64(first + free.switched[k]), np.uint64(free.start[k + 1])):
-            work.position[np.uint64(n)] = at
-            n += (work.reduced[at] < 0) | exact
-        for t in range(n):
-            work.weight[t], work.cost[t] = items.weight[free.item[work.position[t]]], work.reduced[work.position[t]]
-        value, end = pack(n, work.weight, work.cost, free.least[k], free.most[k], work.table, work.taken), first
-        if free.switched[k]:
-            work.chosen[end], value, end = first, value + work.reduced[first], end + 1
-        for t in range(n):
-            work.chosen[end] = work.position[t]
-            end += work.taken[t] == 1
-        work.value[k], work.end[k] = value, end
-        if free.switched[k] and items.counted[k]:
-            t, ranked = ranked, ranked + 1
-            while t > 0 and work.value[work.ranking[t - 1]] > value:
-                work.ranking[t], t = work.ranking[t - 1], t - 1
-            work.ranking[t] = k
-        elif free.switched[k] and value >= 0:
-            work.value[k], work.end[k] = 0.0, first
-
-    # The counting row holds exactly: the best blocks are on, and its multiplier parts them from the others.
-    parting = 0.0
-    for t in range(ranked):
-        k = work.ranking[t]
-        if t < (free.row_upper[counting] if work.value[k] < 0 else free.row_lower[counting]) - 0.5:
-            parting = max(parting, work.value[k])
-        else:
-            parting, work.value[k], work.end[k] = min(parting, work.value[k]), 0.0, free.start[k]
-    return parting
 
 
 @subroutine

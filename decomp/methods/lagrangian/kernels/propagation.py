@@ -14,6 +14,7 @@ def propagate(items: Items, free: Free, state: Ints, live: Ints, count: int, rea
     the cost of the items taken.
     """
     blocks, rows = len(items.switch), len(items.row_lower)
+    resources = items.load.shape[1]
     constant, changed = 0.0, True
     while changed:
         for r in range(rows):
@@ -21,6 +22,8 @@ def propagate(items: Items, free: Free, state: Ints, live: Ints, count: int, rea
             reach[0, r] = reach[1, r] = 0.0
         for k in range(blocks):
             free.least[k], free.most[k], free.start[k + 1] = items.least[k], items.most[k], 0
+            for r in range(resources):
+                free.room[k, r] = items.room[k, r]
         constant, kept, size, changed = 0.0, 0, 0, False
         for at in range(count):
             i = live[at]
@@ -40,6 +43,10 @@ def propagate(items: Items, free: Free, state: Ints, live: Ints, count: int, rea
                 constant += items.cost[i]
                 free.least[k] -= items.weight[i]
                 free.most[k] -= items.weight[i]
+                for r in range(resources):
+                    free.room[k, r] -= items.load[i, r]
+                    if free.room[k, r] < 0:
+                        return -1, 0.0
             else:
                 free.item[size] = i
                 free.start[k + 1] += 1
@@ -66,7 +73,11 @@ def propagate(items: Items, free: Free, state: Ints, live: Ints, count: int, rea
                 return -1, 0.0
             for at in range(free.start[k], free.start[k + 1]):
                 i = free.item[at]
+                if items.divisible[i]:
+                    continue
                 never, always = items.weight[i] > free.most[k], False
+                for r in range(resources):
+                    never |= items.load[i, r] > free.room[k, r]
                 for e in range(items.entry_start[i], items.entry_start[i + 1]):
                     r, value = items.entry_row[e], items.entry_value[e]
                     never |= abs(value) > reach[0 if value > 0 else 1, r] + NOISE

@@ -15,6 +15,7 @@ class Free(NamedTuple):
     switched: Ints  # 1 for a block that starts with its free on/off item
     least: Ints
     most: Ints
+    room: Floats
     row_lower: Floats
     row_upper: Floats
 
@@ -25,6 +26,7 @@ class Scratch(NamedTuple):
     direction: Floats
     value: Floats  # by block
     end: Ints  # of its part of `chosen`
+    part: Floats  # that is taken of the last item there
     ranking: Ints
     reduced: Floats  # by position
     average: Floats  # sums of weights; the last entry is their total

@@ -8,9 +8,11 @@ from core_solvers.blocks.knapsack import KnapsackBlock
 from core_solvers.blocks.recognise import special_solver
 from core_solvers.model import Model
 from core_solvers.problem import Problem
+from decomp.hints import Hints
 from decomp.methods.dantzig_wolfe.recovery import row_duals
 from decomp.methods.dantzig_wolfe.reformulation import Reformulation
 from decomp.methods.dantzig_wolfe.relaxation import BranchAndPrice
+from decomp.methods.dantzig_wolfe.reuse import recall_columns, retain_columns
 from decomp.methods.proposal import SURE, Proposal
 from decomp.models.convex import ConvexProblem
 from decomp.models.stochastic.problem import StochasticProblem
@@ -58,12 +60,18 @@ def solve(given: Model, options: Options, run: Run) -> None:
         f"dantzig-wolfe: {split.blocks.num_blocks} blocks ({len(model.groups)} distinct), "
         f"{len(split.master_rows)} master rows"
     )
-    make = partial(BranchAndPrice, model, options.replace(blocks=None, start=None, hooks=None))
+    recall_columns(model, earlier := Hints.of(options.start), run)
+    options = options.replace(blocks=None, start=Hints(multipliers=earlier.multipliers), hooks=None)
     if model.integer.any():
-        search(run, make)
-        return
-    relaxation = make()
+        search(run, partial(BranchAndPrice, model, options))
+    else:
+        _solve_lp(BranchAndPrice(model, options), run)
+    retain_columns(model, run)
+
+
+def _solve_lp(relaxation: BranchAndPrice, run: Run) -> None:
     search(run, lambda: relaxation, farm_nodes=False)
+    model, split = relaxation.model, relaxation.model.split
     prices = relaxation.root_duals if run.proven and run.incumbent.x is not None and not split.given else None
     if prices is not None and (duals := row_duals(model, prices)) is not None:
         run.details["duals"] = duals

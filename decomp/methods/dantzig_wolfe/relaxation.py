@@ -11,6 +11,7 @@ import numpy as np
 from core_solvers.arrays import Floats, Ints
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
+from decomp.hints import Hints
 from decomp.methods.dantzig_wolfe import heuristics
 from decomp.methods.dantzig_wolfe.branching import Branching, Choice
 from decomp.methods.dantzig_wolfe.cutting import Cutting
@@ -79,9 +80,10 @@ class BranchAndPrice(Relaxation):
             self.root_duals = result.duals
             result, cuts = self._cut(region, node, result, context)
         outcome = Outcome(result.bound, (), cuts, result.unbounded, exhaustive=True)
+        if result.solution is not None and (not node.depth or result.bound < context.cutoff):
+            self._unshared.update(result.solution.columns.tolist())
         if result.solution is None or result.bound >= context.cutoff:
             return outcome
-        self._unshared.update(result.solution.columns.tolist())
         if (choice := self._choose(result, region, context)) is None:
             return outcome
         context.progress(result.bound)
@@ -111,7 +113,10 @@ class BranchAndPrice(Relaxation):
         return self.branching.understands(decision)
 
     def _warm_start(self, context: Context) -> Floats | None:
-        """Duals to smooth towards: the compiled Lagrangian's, or else those of the compact LP."""
+        """Duals to smooth towards: an earlier solve's, the compiled Lagrangian's, or those of the compact LP."""
+        split = self.model.split
+        if (earlier := Hints.of(self.options.start).multipliers_on(split.problem, split.master_rows)) is not None:
+            return earlier
         if self.fixing:
             duals, columns = self.fixing.warm_start(self.generation.pool, context.deadline)
             self.generation.master.add(columns)

@@ -9,20 +9,18 @@ from decomp.methods.lagrangian.guide import Guide
 from decomp.methods.lagrangian.nodes import Nodes, Start
 from decomp.methods.lagrangian.packing import Packing
 from decomp.methods.lagrangian.repair import Repair
-from decomp.methods.lagrangian.start import first_multipliers
+from decomp.methods.lagrangian.start import ROOT_NOTE, first_multipliers
 from decomp.methods.lagrangian.targets import target_children
 from decomp.options import Options
 from ip.run import Run
 from ip.search.node import Decision, Kind, Node
 from ip.search.relaxation import Child, Context, Note, Outcome, Relaxation
 
-_ROOT = "root multipliers"  # a note of the bound, and then the multipliers of the scaled rows
-
 
 def box_below(packing: Packing, run: Run, cutoff: float) -> tuple[Floats, Floats] | None:
     """What the root's multipliers leave of the model's variables. Any thread may ask."""
     with run.lock:
-        roots = [note.data[1:] for note in run.ledger.notes() if note.kind == _ROOT]
+        roots = [note.data[1:] for note in run.ledger.notes() if note.kind == ROOT_NOTE]
     split = packing.split
     box = split.problem.lower, split.problem.upper
     fixed = Guide(packing).fix(packing.unscaled(roots[-1]), *box, cutoff) if roots else box
@@ -87,7 +85,7 @@ class PackingRelaxation(Relaxation):
             incumbent.offer(packing.split.restore(core.point(ascent)), "Lagrangian")
         if ascent.bound >= min(incumbent.cutoff, cutoff) or context.deadline.expired:
             return Outcome(ascent.bound if ascent.bound < packing.worst else math.inf, exhaustive=True)
-        self._notes = [Note(_ROOT, np.r_[ascent.bound, u])]
+        self._notes = [Note(ROOT_NOTE, np.r_[ascent.bound, u])]
         self.absorb(self._notes)
         if self.options.heuristics:
             self.repair.begin(state, u, ascent, context)
@@ -100,6 +98,6 @@ class PackingRelaxation(Relaxation):
     def absorb(self, notes: list[Note]) -> None:
         self.nodes.pseudocosts.absorb(notes)
         for kind, data, _ in notes:
-            if kind == _ROOT:
+            if kind == ROOT_NOTE:
                 self._root = np.array(data[1:])
                 self.nodes.begin(float(data[0]))

@@ -8,10 +8,11 @@ import numpy as np
 from core_solvers.arrays import Floats, Ints
 from core_solvers.lp.highs_mip import HighsMip
 from core_solvers.tolerances import INTEGRALITY
+from decomp.hints import Hints
 from decomp.methods.lagrangian.bounding import Bounding
 from decomp.methods.lagrangian.dual import DualFunction
 from decomp.methods.lagrangian.master import Memory
-from decomp.methods.lagrangian.start import ROOT_STEPS, lp_multipliers
+from decomp.methods.lagrangian.start import ROOT_NOTE, ROOT_STEPS, lp_multipliers
 from decomp.options import Options
 from decomp.structure.split import SplitProblem
 from ip.branching.pseudocosts import PseudoCosts
@@ -35,7 +36,7 @@ class GeneralRelaxation(Relaxation):
     def __init__(self, problem: SplitProblem, options: Options) -> None:
         self.split, self.options = problem, options
         self.dual, self.memory = DualFunction(problem), Memory(problem)
-        self._root: Floats | None = None  # multipliers
+        self._root = Hints.of(options.start).multipliers_on(problem.problem, problem.master_rows)
         self._notes: list[Note] = []
         self._nodes = 0
         self._proven_at = math.inf  # the count of evaluations when an LP's gap first closed
@@ -56,7 +57,7 @@ class GeneralRelaxation(Relaxation):
             result.finish(self._enough if self.split.problem.integer.any() else self._lp_solved)
         if node.depth == 0:
             self._root = result.multipliers
-            self._notes = [Note("multipliers", result.multipliers)]
+            self._notes = [Note(ROOT_NOTE, np.r_[result.bound, result.multipliers])]
         if hint:
             up = node.decisions[-1].upper == math.inf
             gain = min(result.value, context.cutoff) - hint.value
@@ -143,8 +144,8 @@ class GeneralRelaxation(Relaxation):
     def absorb(self, notes: list[Note]) -> None:
         self.pseudocosts.absorb(notes)
         for kind, data, _ in notes:
-            if kind == "multipliers":
-                self._root = np.array(data)
+            if kind == ROOT_NOTE:
+                self._root = np.array(data[1:])
 
     def close(self) -> None:
         self.dual.oracle.close()

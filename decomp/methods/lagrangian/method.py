@@ -6,9 +6,11 @@ from weakref import WeakKeyDictionary
 
 from core_solvers.model import Model
 from core_solvers.problem import Problem
+from decomp.hints import Hints, leave_multipliers
 from decomp.methods.lagrangian.choice import Choice, compilable
 from decomp.methods.lagrangian.general import GeneralRelaxation
 from decomp.methods.lagrangian.packing import Packing
+from decomp.methods.lagrangian.start import ROOT_NOTE
 from decomp.methods.proposal import SURE, Proposal
 from decomp.models.decomposition import Decomposition
 from decomp.options import Options
@@ -63,7 +65,7 @@ def solve(model: Model, options: Options, run: Run) -> None:
     run.details.update(split.details())
     kind = "blocks" if packing is None else "knapsack blocks"
     run.say(f"lagrangian: {split.blocks.num_blocks} {kind}, {len(split.master_rows)} master rows")
-    options = options.replace(blocks=None, start=None, hooks=None)
+    options = options.replace(blocks=None, start=Hints(multipliers=Hints.of(options.start).multipliers), hooks=None)
     if packing is None:
         search(run, partial(GeneralRelaxation, split, options))
     else:
@@ -71,6 +73,9 @@ def solve(model: Model, options: Options, run: Run) -> None:
 
         run.box_below = partial(box_below, packing, run)
         search(run, partial(PackingRelaxation, packing, options))
+    for name, data, _ in run.ledger.notes():
+        if name == ROOT_NOTE:
+            leave_multipliers(run, split.master_rows, data[1:] if packing is None else packing.unscaled(data[1:]))
 
 
 def _structure(model: Model, options: Options) -> tuple[SplitProblem, Packing | None]:

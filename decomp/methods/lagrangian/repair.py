@@ -34,7 +34,7 @@ class Repair:
             return
         if self._nodes.alike:
             self._fill(share, u, ascent.bound, context)
-        for _ in range(_FIRST_ATTEMPTS):
+        for _ in range(1 if context.incumbent.source == "start" else _FIRST_ATTEMPTS):
             if not self._within_reach(ascent.bound, context):
                 self._improve(share, u, ascent.bound, context)
         if context.incumbent.x is None:  # a poor solution is better than none

@@ -11,12 +11,14 @@ from core_solvers.lp.duality import signed_for_rows
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
 from core_solvers.tolerances import FEASIBILITY
+from decomp.hints import Hints
 from decomp.methods.lagrangian.dual import DualFunction
 from decomp.options import Options
 from decomp.structure.split import SplitProblem
 from ip.search.relaxation import Context
 
 _MOST_PIVOTS = 20_000
+ROOT_NOTE = "root multipliers"  # the bound, and then the multipliers
 ROOT_STEPS = {"subgradient": 400, "volume": 400, "r-algorithm": 400, "bundle": 100}
 
 
@@ -36,8 +38,9 @@ def lp_multipliers(split: SplitProblem, deadline: Deadline) -> Floats | None:
 
 
 def first_multipliers(split: SplitProblem, options: Options, context: Context) -> Floats | None:
-    """The LP's, improved by the solver that the user named, if any."""
-    u, bound, method = lp_multipliers(split, context.deadline), -math.inf, options.dual_method
+    """An earlier solve's or else the LP's, improved by the solver that the user named, if any."""
+    u = Hints.of(options.start).multipliers_on(split.problem, split.master_rows)
+    u, bound, method = lp_multipliers(split, context.deadline) if u is None else u, -math.inf, options.dual_method
     if u is None or method == "auto":
         return u
     dual = DualFunction(split)

@@ -51,7 +51,7 @@ def test_shared_variables_become_linking():
         ({"a": 0, 1: ["b"]}, "not some of each"),
         (Decomposition(np.array([-1, 0, 1, 1]), np.array([1, 0, 1, 1])), "x0 is placed in one block"),
         (Decomposition(np.array([-1, 0, 1, 1]), np.array([0])), "each of the 4 variables"),
-        ("missing.dec", "no such file"),
+        (7, "not int"),
     ],
 )
 def test_bad_blocks_are_refused(blocks, message):

@@ -9,6 +9,7 @@ from core_solvers.lp.duality import dual_bound
 from decomp.methods.dantzig_wolfe.classes import PointClass, Side, fractional_class, members, pieces
 from ip.search.node import Kind
 from tests.checks import assert_agrees_with_highs, assert_well_formed_tree
+from tests.cluster.faults import FaultyPool, solve_on
 from tests.models import oracle, random_block_model, shuffled
 
 seeds = st.integers(0, 10**6)
@@ -122,9 +123,9 @@ def test_cuts_on_original_variables_strengthen_the_master():
     )
 
 
-def test_both_back_ends_share_out_the_tree(backend):
+def test_workers_share_out_the_tree():
     problem = assignment(5, agents=5, jobs=25)
-    result = solved(problem, **{**backend, "workers": 2, "heuristics": False})
+    result = solve_on(FaultyPool(2), problem, method="dantzig-wolfe", heuristics=False)
     assert_agrees_with_highs(problem, result)
     assert {0, 1, 2} <= {worker for _, worker in result.tree.nodes(data="worker")}
 

@@ -83,3 +83,10 @@ class ProblemView:
 
     def column_name(self, column: int) -> str:
         return self.linear.column_name(column)
+
+    def violation(self, x: Floats) -> str | None:
+        return self.linear.violation(x)
+
+    def without_objective(self) -> Model:
+        """Enough for a view whose conditions cannot make an unbounded relaxation infeasible."""
+        return self.linear.without_objective()

@@ -11,6 +11,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from core_solvers.arrays import Bools, Floats, Ints, Sparse
 from core_solvers.errors import InputError, Unsupported
@@ -52,7 +53,7 @@ class Problem:
     name: str = ""
 
     def __post_init__(self) -> None:
-        def settle(field: str, value: Any) -> None:
+        def settle(field: str, value: object) -> None:
             object.__setattr__(self, field, value)
 
         settle("matrix", _canonical(self.matrix))
@@ -60,7 +61,7 @@ class Problem:
         rows, columns = self.matrix.shape
         for field in "cost", "integer", "lower", "upper", "row_lower", "row_upper":
             size = rows if field.startswith("row") else columns
-            values = np.array(getattr(self, field), dtype=bool if field == "integer" else float)
+            values = np.array(vars(self)[field], dtype=bool if field == "integer" else float)
             if values.shape != (size,):
                 raise InputError(f"{field} has shape {values.shape}, but the matrix is {rows} by {columns}")
             if field.endswith(("lower", "upper")):
@@ -68,7 +69,7 @@ class Problem:
             values.flags.writeable = False
             settle(field, values)
         for field, size in ("column_names", columns), ("row_names", rows):
-            if (names := getattr(self, field)) is not None and len(names) != size:
+            if (names := vars(self)[field]) is not None and len(names) != size:
                 raise InputError(f"{field} has {len(names)} entries instead of {size}")
         self._refuse_bad_numbers()
 
@@ -93,9 +94,9 @@ class Problem:
     @classmethod
     def from_arrays(
         cls,
-        c: Any,
+        c: ArrayLike,
         *,
-        integrality: Any = None,
+        integrality: ArrayLike | None = None,
         bounds: Any = None,
         constraints: Any = None,
         maximize: bool = False,
@@ -239,7 +240,7 @@ def term_sizes(x: Floats, integer: Bools) -> Floats:
     return np.abs(x) * np.where(integer, ROUNDING / FEASIBILITY, RELATIVE_FEASIBILITY / FEASIBILITY)
 
 
-def _canonical(matrix: Any) -> Sparse:
+def _canonical(matrix: Sparse) -> Sparse:
     """Compressed rows with sorted 32-bit indices and no repeated or zero entry; copied only if it needs a change."""
     if (
         isinstance(matrix, sp.csr_array)
@@ -256,7 +257,7 @@ def _canonical(matrix: Any) -> Sparse:
     return matrix
 
 
-def _spread(values: Any, size: int, what: str) -> Floats:
+def _spread(values: ArrayLike, size: int, what: str) -> Floats:
     array = np.asarray(values, dtype=float)
     if array.ndim > 1 or array.size not in (1, size):
         raise InputError(f"expected 1 or {size} entries in {what}, found shape {array.shape}")

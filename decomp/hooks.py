@@ -36,7 +36,7 @@ class Cut:
         upper: float = math.inf,
     ) -> None:
         if isinstance(variables, Mapping):
-            variables, coefficients = list(variables), list(variables.values())
+            coefficients, variables = list(variables.values()), list(variables)
         try:
             self.variables = variables if isinstance(variables, np.ndarray) else _listed(variables)
             self.coefficients = np.broadcast_to(np.array(coefficients, dtype=float), len(self.variables))

@@ -14,15 +14,18 @@ from decomp.formats.tsplib import Cities
 from decomp.methods import catalogue
 from decomp.methods.plugins import honouring
 from decomp.models.decomposition import Decomposition
+from decomp.models.extended import ExtendedProblem
 from decomp.models.stochastic.problem import StochasticProblem
-from decomp.models.tour import tour_model
+from decomp.models.tour import TourModel, tour_model
 from decomp.options import Options
 from decomp.starts import resolved_start
 from decomp.structure.given import given_blocks
 from decomp.structure.time_axis import pieces_of_periods
 
 
-def read(path: str | os.PathLike[str], *, samples: int | None = None, seed: int = 0) -> Model:
+def read(
+    path: str | os.PathLike[str], *, samples: int | None = None, seed: int = 0
+) -> Problem | ExtendedProblem | StochasticProblem | TourModel:
     """The model in an MPS, LP, NL or TSPLIB file, or the stochastic model that an SMPS file is a part of.
 
     `samples` draws that many scenarios of a stochastic model, at random from `seed`. Bad input raises `InputError`.
@@ -50,7 +53,7 @@ def resolved(model: Model, options: Options) -> Options:
         if options.blocks is not None or not isinstance(model, Problem):
             raise InputError("periods go with a plain linear model, and not with blocks")
         pieces, name = (
-            pieces_of_periods(model, options.periods),
+            pieces_of_periods(model, np.asarray(options.periods)),
             "temporal" if options.method == "auto" else options.method,
         )
         options = options.replace(blocks=pieces, periods=None, method=name)

@@ -131,7 +131,7 @@ class HighsLp:
         return problem.offset + dual_bound(problem, self.duals(), tolerance=OPTIMALITY)
 
     def objective(self) -> float:
-        return self.highs.getObjectiveValue() if self.highs.getNumCol() else self.highs.getObjectiveOffset()[1]
+        return float(self.highs.getObjectiveValue() if self.highs.getNumCol() else self.highs.getObjectiveOffset()[1])
 
     def iterations(self) -> int:
         return max(0, self.highs.getInfoValue("simplex_iteration_count")[1])

@@ -5,18 +5,18 @@ import dataclasses
 import json
 import signal
 import sys
+import textwrap
 import threading
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from core_solvers.errors import InputError, Unsupported
 from decomp.cli.main import INTERRUPTED
 from decomp.cli.solve import add_output_flags, add_solver_flags, check_outputs, keywords, show
+from decomp.formats.models import output_format, write
 from decomp.options import Options
+from decomp.problems.answer import Answer
 from decomp.problems.examples import CATALOGUE, Example, example
-
-if TYPE_CHECKING:
-    from decomp.problems.answer import Answer
 
 _DEFAULT = "assignment"
 _FILES = ("solution", "tree", "report", "save")
@@ -55,8 +55,6 @@ def _example(arguments: argparse.Namespace) -> int:
     answer = instance.solve(**keywords(arguments))
     status = _show(answer, time.monotonic() - started, arguments)
     if arguments.name is None and not arguments.quiet:
-        import textwrap
-
         others = ", ".join(other for other in CATALOGUE if other != name)
         advice = (
             f"To compare with HiGHS alone, add `--method direct`. For `decomp example NAME` there are also {others}."
@@ -66,9 +64,7 @@ def _example(arguments: argparse.Namespace) -> int:
 
 
 def _write(instance: Example, name: str, arguments: argparse.Namespace) -> None:
-    from decomp.formats.models import output_format, write
-
-    if asked := [flag for flag in (*_FILES, "json") if getattr(arguments, flag)]:
+    if asked := [flag for flag in (*_FILES, "json") if vars(arguments)[flag]]:
         raise InputError(f"--write solves nothing, so it cannot go with --{asked[0]}")
     if arguments.write.lower().endswith((".smps", ".cor", ".tim", ".sto")):
         if instance.write_smps is None:
@@ -81,7 +77,7 @@ def _write(instance: Example, name: str, arguments: argparse.Namespace) -> None:
         write(arguments.write, instance.model())
 
 
-def _show(answer: "Answer", seconds: float, arguments: argparse.Namespace) -> int:
+def _show(answer: Answer, seconds: float, arguments: argparse.Namespace) -> int:
     facts: dict[str, Any] = {"status": answer.status, "objective": answer.objective, "bound": answer.bound}
     if answer.result is not None:
         show(dataclasses.replace(answer.result, **facts, seconds=seconds), arguments)
@@ -91,6 +87,6 @@ def _show(answer: "Answer", seconds: float, arguments: argparse.Namespace) -> in
         print(json.dumps(facts) if arguments.json else words)
     if not arguments.json and answer.objective is not None and (solution := answer.describe()):
         print(f"{'solution':12}{solution}", flush=True)
-    if answer.result is None and (asked := [flag for flag in _FILES if getattr(arguments, flag)]):
+    if answer.result is None and (asked := [flag for flag in _FILES if vars(arguments)[flag]]):
         raise Unsupported(f"this example is solved without a model, so there is nothing for --{asked[0]} to write")
     return INTERRUPTED if answer.status == "interrupted" else 0

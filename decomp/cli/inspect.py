@@ -83,4 +83,4 @@ def _write(path: str, model: Model, blocks: Decomposition | None) -> None:
         model, blocks = extensive_blocks(model)
     if blocks is None:
         raise InputError("the model has no blocks to write", path)
-    write_dec(path, model, blocks)
+    write_dec(path, typical(model), blocks)

@@ -127,7 +127,7 @@ class _Adapter:
             columns = variables.astype(np.int64)
         else:
             columns = np.array([self._column(variable) for variable in variables], dtype=np.int64)
-        for at in np.flatnonzero((columns < 0) | (columns >= self._size)):
+        for at in np.flatnonzero((columns < 0) | (columns >= self._size)).tolist():
             raise InputError(f"the {hook} hook named the variable {variables[at]!r}, which the model does not have")
         return columns
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from core_solvers.arrays import Floats
 from core_solvers.epigraph import Epigraph, Term
@@ -26,8 +26,8 @@ class Convex:
     """
 
     columns: Sequence[int]
-    function: Callable[[Floats], float]
-    gradient: Callable[[Floats], Any]
+    function: Callable[[Floats], ArrayLike]
+    gradient: Callable[[Floats], ArrayLike]
     row: int | None = None
 
 
@@ -78,7 +78,7 @@ class ConvexProblem(ProblemView):
     def with_heights(self, x: Floats) -> Floats:
         """A point of `lifted`."""
         inside = x.clip(self.linear.lower, self.linear.upper)
-        return np.r_[x, [term.value(inside) for term in self.terms]]
+        return np.concatenate([x, [term.value(inside) for term in self.terms]])
 
     @property
     def objective_step(self) -> float:

@@ -24,7 +24,7 @@ def tightened(problem: Problem) -> Problem:
     most = np.maximum(entry * lower[column], entry * upper[column])
     with np.errstate(invalid="ignore"):
         excess = np.bincount(row, most, len(side)) - side  # by how much the row can be broken at all
-        excess += CANCELLATION * np.bincount(row, np.abs(most), len(side))
+        excess = excess + CANCELLATION * np.bincount(row, np.abs(most), len(side))
         new = np.exp2(np.ceil(np.log2(np.where(excess > 0, excess, np.inf))))[row]  # exact in sums
     big &= (lower < upper)[column] & (8 * new < np.abs(entry))
     if not big.any():
@@ -53,7 +53,7 @@ def implied_box(problem: Problem) -> tuple[Floats, Floats]:
             endless = np.isinf(least)
             least[endless] = 0.0
             room = side - np.bincount(row, least, count)
-            room += CANCELLATION * (np.abs(side) + np.bincount(row, np.abs(least), count))
+            room = room + CANCELLATION * (np.abs(side) + np.bincount(row, np.abs(least), count))
             limit, alone = (room[row] + least) / entry, np.bincount(row, endless, count)[row] == endless
             whole = problem.integer[column]
             down, up = alone & (entry > 0), alone & (entry < 0)

@@ -76,7 +76,7 @@ def _row_shifts(problem: Problem, columns: Floats) -> Floats:
     sides = np.abs(np.where(np.isfinite(both := np.array([problem.row_lower, problem.row_upper])), both, 0.0)).max(
         axis=0
     )
-    return np.minimum(shifts, np.maximum(0.0, 60.0 - np.frexp(sides)[1]))
+    return np.asarray(np.minimum(shifts, np.maximum(0.0, 60.0 - np.frexp(sides)[1])))
 
 
 def _objective_shift(cost: Floats) -> int:
@@ -89,7 +89,7 @@ def _objective_shift(cost: Floats) -> int:
 
 
 def _logs(numbers: Floats) -> Floats:
-    return np.log2(np.abs(numbers[(numbers != 0) & np.isfinite(numbers)]))
+    return np.asarray(np.log2(np.abs(numbers[(numbers != 0) & np.isfinite(numbers)])))
 
 
 class _Fit:
@@ -130,7 +130,7 @@ class _Fit:
             return np.bincount(self._row, values, self._size) + sign * np.bincount(self._column, values, self._size)
 
         def times(step: Floats) -> Floats:
-            return spread(tie * (step[self._row] - step[self._column])) + held * step
+            return np.asarray(spread(tie * (step[self._row] - step[self._column])) + held * step)
 
         held = np.bincount(self._node, anchor, self._size) + 1e-6  # what nothing anchors stays where it is
         wanted = spread(tie * self._log) + np.bincount(self._node, anchor * self._target, self._size) + 1e-6 * sizes

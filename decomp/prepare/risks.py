@@ -38,7 +38,9 @@ class Spread(NamedTuple):
 
     def in_words(self, problem: Problem) -> str:
         """With the numbers of `problem`, which may be in other units."""
-        entries = problem.user_value(problem.cost) if self.row is None else problem.matrix[[self.row]].toarray()[0]
+        entries = (
+            problem.user_value(1.0) * problem.cost if self.row is None else problem.matrix[[self.row]].toarray()[0]
+        )
         place = "the objective" if self.row is None else f"row {problem.row_name(self.row)}"
         large, small = (f"{entries[j]:g} for {problem.column_name(j)}" for j in (self.largest, self.smallest))
         return f"{place} has {large} beside {small}"

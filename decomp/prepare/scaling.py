@@ -135,7 +135,7 @@ class _Times:
     factor: float
 
     def __call__(self, x: Floats) -> Floats:
-        return self.factor * np.asarray(self.function(x), dtype=float)
+        return np.asarray(self.factor * np.asarray(self.function(x), dtype=float))
 
 
 def tree_in(scaling: Scaling, tree: Tree) -> Tree:

@@ -1,6 +1,7 @@
 """Telling the event hooks, in the user's units."""
 
 import math
+from typing import Any
 
 from core_solvers.arrays import Ints
 from decomp.findings import relative_gap
@@ -23,7 +24,8 @@ class EventListener(Listener):
     def on_nodes(self, run: Run, nodes: Ints) -> None:
         for node in nodes.tolist() if self._on_node is not None else ():
             parent = int(run.tree.rows["parent"][node]) if node else None
-            if self._on_node and self._on_node(NodeEvent(node, parent, **node_fields(run.tree, run.model, node))):
+            fields: dict[str, Any] = node_fields(run.tree, run.model, node)
+            if self._on_node and self._on_node(NodeEvent(node, parent, **fields)):
                 run.interrupt()
                 break
 

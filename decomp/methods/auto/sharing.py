@@ -22,6 +22,8 @@ class Shares(NamedTuple):
 
 def leader(method: Lane, highs: Lane, sure: bool, is_lp: bool) -> Lead:
     """Each side is judged by the gap that it is heading for."""
+    if is_lp and sure and t.TRIAL / 2 < method.used < t.LP_TRIAL:
+        return Lead.METHOD
     value, bound = method.run.incumbent.value, max(method.run.bound, highs.run.reported_bound)
     if not (solved := value < math.inf):  # then only the bounds tell, and the race must stay open for a solution
         value = bound + t.NEAR * abs(bound) if bound > -math.inf else 0.0

@@ -40,10 +40,11 @@ class LevelMethod:
     def __init__(self, form: Form, pieces: Pieces, weights: Floats, deadline: Deadline) -> None:
         self.form, self.master = form, Master(form, weights)
         self._pieces, self._weights, self._deadline = pieces, weights, deadline
-        dearest = max(np.abs(problem.cost).max() for problem in form.problems) or np.abs(form.master.cost).max(
-            initial=0
+        costs = (
+            _FIRST_PRICE * max(np.abs(each.cost).max() for each in form.problems),
+            np.abs(form.master.cost).max(initial=0),
         )
-        self.prices = np.full(len(weights), _FIRST_PRICE * dearest or 1.0)
+        self.prices = np.full(len(weights), min(filter(None, costs), default=1.0))
         self.rises = 0
         self._held = np.zeros(form.master.num_columns, dtype=bool)  # by the box, at the master's last optimum
         self.best: Trial | None = None
@@ -116,3 +117,9 @@ class LevelMethod:
             self.master.remove(stale)
             self.master.add([Cut(c.piece, c.links, a.constant, a.slope, a.duals) for c, a in zip(stale, answers)])
         return bool(stale)
+
+    def duals(self) -> Floats:
+        """Of all the model's rows, after `lowest`. Those of an optimum that the box holds would prove nothing."""
+        if self._held.any():
+            self.master.lowest(Box(self.form.master.lower, self.form.master.upper), self._deadline)
+        return self.master.duals()

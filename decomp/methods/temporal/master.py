@@ -128,7 +128,11 @@ class Master:
             problem = problem.with_rows(sp.csr_array(problem.cost[None]), np.array([-np.inf]), most)
         lp = HighsLp(problem.without_objective(), solver="ipx", run_crossover="off", ipm_iteration_limit=100)
         lp.set_bounds(np.arange(self._count), *box)
-        return lp.x()[: self._count].clip(*box) if lp.glance(deadline) is LpStatus.OPTIMAL else None
+        # Steep cuts are seldom met to the solver's liking, but any links will do that meet the master's own rows.
+        if lp.glance(deadline) not in (LpStatus.OPTIMAL, LpStatus.FAILED) or not len(x := lp.x()):
+            return None
+        links, own = x[: self._count].clip(*box), self._bare.relaxed()
+        return links if own.violation(np.append(links, own.lower[self._count :].clip(0))) is None else None
 
     def pressed(self) -> list[tuple[Cut, float]]:
         """The cuts that hold up the last `lowest`, with their multipliers."""

@@ -17,7 +17,7 @@ from decomp.methods.temporal.form import Form
 from decomp.methods.temporal.level import LevelMethod, Trial
 from decomp.methods.temporal.master import Box
 from decomp.methods.temporal.mending import mended
-from decomp.methods.temporal.pieces import Pieces, Worker
+from decomp.methods.temporal.pieces import Pieces, Shelf, Worker
 from decomp.methods.temporal.start import first_links, place_box
 from decomp.options import Options
 from decomp.structure.time_axis import find_time_axis
@@ -26,6 +26,7 @@ from ip.run import Run
 _LEAST_COLUMNS = 5_000  # HiGHS solves a smaller LP before the pieces are built
 _LONG = 1000  # periods
 _PATIENCE = 30  # rounds in which the gap must shrink by a tenth, or a price rise
+_RELAXED = 1000  # times the tolerance; a trial that stretches a piece by more is not worth a check
 _DOUBT = 6  # rises of the prices without a solution, after which the model may well have none
 _MOST_RISES = 60
 
@@ -64,7 +65,7 @@ def solve(problem: Problem, options: Options, run: Run) -> None:
     if status is LpStatus.INFEASIBLE:
         run.raise_bound(math.inf)
     elif status is LpStatus.OPTIMAL:
-        with run.pool.hire(Worker, gil_free=True) as crew:
+        with run.pool.hire(Worker, Shelf(), gil_free=True) as crew:
             _Search(form, Pieces(form.pieces, crew, run), run).solve(links.x())
 
 
@@ -95,7 +96,7 @@ class _Search:
             lowest = method.lowest()
             while method.renew_proofs():
                 lowest = method.lowest()
-            self._prove(method.master.duals())
+            self._prove(method.duals())
             if integer and method.value - lowest.value <= 10 * run.incumbent.tolerance(method.value):
                 return
             if self._settled(lowest.value):
@@ -120,7 +121,7 @@ class _Search:
         self.rounds += 1
         trial = self.method.evaluate(links)
         notes.record(self.method, trial, self.run)
-        if trial.cost < self.run.incumbent.value:
+        if trial.cost < self.run.incumbent.value and trial.stretch.max() <= _RELAXED * FEASIBILITY:
             self._offer(self.form.point(links, trial.parts))
 
     def _offer(self, x: Floats) -> bool:
@@ -174,7 +175,7 @@ class _Search:
 def _seek_any_solution(form: Form, links: Floats, run: Run) -> bool:
     """Minimise the stretch alone. Duals that keep it above zero prove that the model has no solution."""
     form = Form(form.problem.without_objective(), form.blocks)
-    with run.pool.hire(Worker, gil_free=True) as crew:
+    with run.pool.hire(Worker, Shelf(), gil_free=True) as crew:
         method = LevelMethod(form, Pieces(form.pieces, crew, run), np.ones(len(form.pieces)), run.deadline)
         place_box(method, links, 1.0)
         for _ in range(2 * _PATIENCE):

@@ -54,21 +54,36 @@ class Question(NamedTuple):
     piece: Piece | None = None  # sent only to a worker that lacks it
 
 
-class Worker:
-    """Holds the pieces that its last task called its own, and no others."""
+class Shelf:
+    """The warm LPs by number. Threads share one, so any may take any piece; another process gets an empty one."""
 
-    def __init__(self) -> None:
-        self._lps: dict[int, ElasticLp] = {}
+    def __init__(self, shared: bool = True) -> None:
+        self.shared = shared
+        self.lps: dict[int, ElasticLp] = {}
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Shelf, (False,)
+
+
+class Worker:
+    """In a process of its own, it holds the pieces that its last task called its own, and no others."""
+
+    def __init__(self, shelf: Shelf) -> None:
+        self._shelf = shelf
 
     def answer(self, questions: list[Question], mine: range, deadline: Deadline) -> list[Answer | None]:
         """None for a piece that it lacks, or has no time for."""
-        self._lps = {number: lp for number, lp in self._lps.items() if number in mine}
-        answers = []
-        for number, links, price, piece in questions:
-            if piece is not None and number not in self._lps:
-                self._lps[number] = ElasticLp(piece)
-            answers.append(self._lps[number].solve(links, price, deadline) if number in self._lps else None)
-        return answers
+        if not self._shelf.shared:
+            self._shelf.lps = {number: lp for number, lp in self._shelf.lps.items() if number in mine}
+        return [None if deadline.expired else self._answer(question, deadline) for question in questions]
+
+    def _answer(self, question: Question, deadline: Deadline) -> Answer | None:
+        number, links, price, piece = question
+        if (lp := self._shelf.lps.pop(number, None) or (None if piece is None else ElasticLp(piece))) is None:
+            return None
+        answer = lp.solve(links, price, deadline)
+        self._shelf.lps[number] = lp
+        return answer
 
 
 class ElasticLp:
@@ -169,4 +184,4 @@ class Pieces:
 
     def _stop(self) -> bool:
         self._run.tick()
-        return self._run.limit is not None
+        return self._run.limit is not None or self._run.proven

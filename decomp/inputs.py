@@ -3,6 +3,7 @@
 import os
 
 import highspy
+import numpy as np
 
 from core_solvers.errors import InputError, Unsupported
 from core_solvers.model import Model, ProblemView

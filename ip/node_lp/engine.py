@@ -64,9 +64,9 @@ class CompiledEngine(Engine):
 
     def solve(self, box: Floats, deadline: Deadline, cutoff: float, iterations: int | None) -> LpStatus:
         simplex = self.simplex
-        status = simplex.solve(box, cutoff, iterations)
+        status = simplex.solve(box, deadline, cutoff, iterations)
         self.bound = self.estimate = simplex.bound
-        self.ticks = 30 + (simplex.iterations + 2) * (1 + simplex.size / 1200)
+        self.ticks = 30 + simplex.iterations + simplex.work / 2500
         if status is LpStatus.OPTIMAL and iterations is None:
             self.x, self.reduced = simplex.x(), simplex.reduced_costs()
         return status
@@ -106,7 +106,7 @@ class HighsEngine(Engine):
             lp.set_bounds(changed, box[0, changed], box[1, changed])
             self._box = box.copy()
         status = lp.solve(deadline, cutoff=cutoff, iterations=iterations)
-        self.ticks = 150 + (lp.iterations() + 10) * (10 + self._checker.size / 600)
+        self.ticks = 150 + (lp.iterations() + 10) * (10 + (lp.highs.getNumNz() + 3 * self._columns) / 300)
         if not self._take(status) and self.bound < cutoff and iterations is None and status is LpStatus.OPTIMAL:
             status = lp.solve_afresh(deadline, good=lambda: self._take(LpStatus.OPTIMAL))
             self._take(status := lp.solve(deadline) if status is LpStatus.FAILED else status)  # a weak bound will do

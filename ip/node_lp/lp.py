@@ -15,8 +15,8 @@ from ip.cuts.separator import TableauRows
 from ip.node_lp.engine import CompiledEngine, Engine, HighsEngine
 from ip.rows import Inequalities
 
-COMPILED_ROWS = 600  # up to which the compiled simplex is the faster engine
-_STRICT_ROWS, _STRICTER = 3000, 1e-4
+COMPILED_ROWS = 1500  # up to which the compiled simplex is the faster engine
+_STRICTER = 1e-4
 _CALL = 50  # ticks that the caller spends around a solve
 _MOST_TABLEAU_ROWS = 150
 _BOOKMARK_BYTES = 16 * 2**20
@@ -65,8 +65,6 @@ class NodeLp:
 
     def solve_strictly(self, box: Floats, deadline: Deadline) -> LpStatus:
         """With next to no tolerance: a row that has been scaled down may hide a violation in the user's units."""
-        if self.problem.num_rows > _STRICT_ROWS:
-            return LpStatus.FAILED
         if self._strict is None:
             self._strict = CompiledEngine(self.problem)
             self._strict.simplex.lp.tolerance[:] *= _STRICTER

@@ -7,15 +7,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.arrays import Bools, Floats, Ints, Sparse
+from core_solvers.deadline import NEVER, Deadline
 from core_solvers.jit import bare_kernel
 from core_solvers.lp.compiled import state, tableau
-from core_solvers.lp.compiled.simplex import NO_LIMIT, optimise
-from core_solvers.lp.compiled.state import AT_LOWER, BASIC, ETAS, PIVOTS, PRIMAL, UPDATES, Lp, new_lp
+from core_solvers.lp.compiled.factor import ZERO
+from core_solvers.lp.compiled.simplex import optimise
+from core_solvers.lp.compiled.state import AT_LOWER, BASIC, ETAS, MOST_UPDATES, PIVOTS, PRIMAL, UPDATES, Lp, new_lp
 from core_solvers.lp.duality import signed_for_rows
 from core_solvers.lp.engine import LpStatus
 from core_solvers.problem import Problem
 from core_solvers.tolerances import OPTIMALITY
 
+_STRIDE_WORK = 10**8  # between looks at the clock
+_PATIENCE = 10  # pivots for each variable
 _STATUS = {
     state.OPTIMAL: LpStatus.OPTIMAL,
     state.INFEASIBLE: LpStatus.INFEASIBLE,
@@ -35,7 +39,7 @@ class Simplex:
         self._n, self._offset = problem.num_columns, problem.offset
         self._load(problem.matrix, np.array([problem.row_lower, problem.row_upper]), problem.cost)
         self.bound = -math.inf  # proven by the last solve, whatever its status; with the objective's constant
-        self.iterations = 0
+        self.iterations = self.work = 0  # of the last solve; the work is an estimate of the numbers it visited
 
     def _load(self, matrix: Sparse, sides: Floats, cost: Floats) -> None:
         """Scale each row by the power of two that brings the geometric mean of its entries near 1."""
@@ -48,11 +52,19 @@ class Simplex:
         lp.upper[n:], lp.lower[n:] = -sides * scale
         lp.tolerance[n:] = np.clip(10 * PRIMAL * scale, PRIMAL / 1000, PRIMAL)
         lp.cost[:n] = cost
-        self.size = len(rows) + 6 * n + 25 * m  # what a pivot's work grows with
+        self._stride = 2 * MOST_UPDATES + _STRIDE_WORK // (len(rows) + 50 * (n + m) + 1)
 
-    def solve(self, box: Floats, cutoff: float = math.inf, iterations: int | None = None) -> LpStatus:
+    def solve(
+        self, box: Floats, deadline: Deadline = NEVER, cutoff: float = math.inf, iterations: int | None = None
+    ) -> LpStatus:
         """Minimise over a box, from the last basis. Stop once the bound reaches `cutoff`, or after `iterations`."""
-        code, bound, self.iterations = _solve(self.lp, box, cutoff - self._offset, iterations or int(NO_LIMIT))
+        stride, cutoff = iterations or self._stride, cutoff - self._offset
+        code, bound, self.iterations, self.work = _solve(self.lp, box, cutoff, stride)
+        while code == state.LIMIT and iterations is None and not deadline.expired:
+            code, bound, pivots, work = _solve(self.lp, box, cutoff, stride)
+            self.iterations, self.work = self.iterations + pivots, self.work + work
+            if code == state.LIMIT and self.iterations > _PATIENCE * len(self.lp.side):
+                code = state.FAILED
         self.bound = math.inf if code == state.INFEASIBLE else bound + self._offset
         return _STATUS[code]
 
@@ -129,12 +141,13 @@ class Simplex:
 
 
 @bare_kernel
-def _solve(lp: Lp, box: Floats, cutoff: float, most_pivots: int) -> tuple[int, float, int]:
+def _solve(lp: Lp, box: Floats, cutoff: float, most_pivots: int) -> tuple[int, float, int, int]:
     for j in range(box.shape[1]):
         lp.lower[j], lp.upper[j] = box[0, j], box[1, j]
     for j in range(len(lp.lower)):
         if lp.lower[j] > lp.upper[j] + lp.tolerance[j]:
-            return state.INFEASIBLE, math.inf, 0
+            return state.INFEASIBLE, math.inf, 0, 0
     lp.counts[PIVOTS] = 0
     status, _, bound = optimise(lp, cutoff, most_pivots, most_pivots > 0)
-    return status, bound, lp.counts[PIVOTS]
+    size = ZERO + len(lp.rows.value) + 4 * len(lp.side) + 10 * len(lp.head) + 4 * lp.etas.start[max(lp.counts[ETAS], 0)]
+    return status, bound, lp.counts[PIVOTS], (lp.counts[PIVOTS] + 2) * size

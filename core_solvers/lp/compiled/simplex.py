@@ -23,6 +23,7 @@ from core_solvers.lp.compiled.state import (
     FREE,
     INFEASIBLE,
     LIMIT,
+    MOST_UPDATES,
     OPTIMAL,
     PIVOTS,
     SHIFTED,
@@ -55,7 +56,7 @@ def optimise(lp: Lp, cutoff: float, most_pivots: int, steepest: bool) -> tuple[i
     unit = min(dearest, 1.0) if dearest else 1.0
     slack = 1e-10 * unit + 1e-14 * dearest
     nudge, far, failures = 1000 * slack, _FAR, 0
-    if counts[UPDATES] >= _STALE and most_pivots == NO_LIMIT:  # a brief trial is undone, and would waste it
+    if counts[UPDATES] >= _STALE and most_pivots > MOST_UPDATES:  # a brief trial is undone, and would waste it
         counts[ETAS] = -1
     for _ in range(10 + len(shifted) // 8):
         if failures == _ATTEMPTS:

@@ -74,6 +74,14 @@ def test_an_inverse_spoilt_by_rounding_errors_is_not_believed():
     assert problem.relaxed().violation(engine.x) is None
 
 
+def test_weights_that_have_overflowed_hide_no_broken_row():
+    problem = knapsacks()
+    engine = CompiledEngine(problem)
+    engine.simplex.lp.weights[:] = np.inf
+    assert engine.solve(box_of(problem), NEVER, math.inf, None) is LpStatus.OPTIMAL
+    assert problem.relaxed().violation(engine.x) is None
+
+
 def test_a_saved_basis_comes_back_whatever_happened_since():
     problem, rng = knapsacks(size=40, rows=8), np.random.default_rng(0)
     engine, saved = CompiledEngine(problem), []

@@ -10,7 +10,8 @@ from core_solvers.jit import subroutine
 ZERO = cast(int, np.int64(0))  # for a literal 0, Numba would compile a callee a second time
 _ONE = np.uint64(1)
 _DROP = 1e-13
-_LEAST_PIVOT = 1e-7
+_LEAST_PIVOT, _SINGULAR = 1e-7, 1e-10
+_DENSE = 8  # columns with more entries in the bump are taken in any order
 
 
 class Lines(NamedTuple):
@@ -117,6 +118,52 @@ def _peel(these: Lines, those: Lines, left: Ints, partners: Ints, found: Ints, p
 
 
 @subroutine
+def _eliminate(
+    columns: Lines, etas: Etas, first: int, row_left: Ints, column_left: Ints, head: Ints, work: Floats
+) -> int:
+    """Add etas for the LU factors of the bump, sparsest columns first. Returns the number of etas, or -1.
+
+    Those of U apply last and in reverse, so they wait at the far end of the file, each closed by its pivot's row.
+    """
+    start, position, value, row, reciprocal = etas
+    count, end, waiting, m = first, ZERO + start[first], len(position), len(head)
+    for crossings in range(1, _DENSE + 1):
+        for j in range(len(column_left)):
+            if min(column_left[j], _DENSE) != crossings:
+                continue
+            if end + 3 * m > waiting:
+                return -1
+            add_column(columns, j, 1.0, work)
+            forward(etas, first, count, work)
+            pivot, largest, waiting = ZERO, 0.0, waiting - 1
+            closing = waiting
+            for i in range(m):
+                if work[i] != 0.0:
+                    if abs(work[i]) > _DROP and row_left[i]:
+                        if abs(work[i]) > largest * row_left[i]:
+                            pivot, largest = end, abs(work[i]) / row_left[i]
+                        position[end], value[end], end = i, work[i], end + 1
+                    elif abs(work[i]) > _DROP:
+                        waiting -= 1
+                        position[waiting], value[waiting] = i, work[i]
+                    work[i] = 0.0
+            if largest < _SINGULAR:
+                return -1
+            row[count], reciprocal[count], end = position[pivot], 1 / value[pivot], end - 1
+            position[pivot], value[pivot] = position[end], value[end]
+            head[row[count]], row_left[row[count]], position[closing], value[closing] = j, 0, row[count], 0.0
+            count += 1
+            start[count] = end
+    for at in range(waiting, len(position)):
+        if value[at] != 0.0:
+            position[end], value[end], end = position[at], value[at], end + 1
+        elif end > start[count]:
+            row[count], reciprocal[count], start[count + 1] = position[at], 1.0, end
+            count += 1
+    return count
+
+
+@subroutine
 def factorise(columns: Lines, rows: Lines, etas: Etas, side: Ints, head: Ints, work: Floats, scratch: Ints) -> int:
     """Invert the basis of the variables with `side` 0, and set `head`. Returns the number of etas, or -1.
 
@@ -146,21 +193,10 @@ def factorise(columns: Lines, rows: Lines, etas: Etas, side: Ints, head: Ints, w
 
     count = ZERO
     for k in range(late + 1):
-        if k == early and late < structural:  # the bump, sparsest columns first
-            for crossings in range(1, 7):
-                for j in range(n):
-                    if column_left[j] == crossings or (crossings == 6 and column_left[j]):
-                        for at in range(columns.start[j], columns.start[j + 1]):
-                            work[columns.position[at]] = columns.value[at]
-                        forward(etas, early, count, work)
-                        pivot, largest = ZERO, 0.0
-                        for i in range(m):
-                            if row_left[i] and abs(work[i]) > largest * row_left[i]:
-                                pivot, largest = i, abs(work[i]) / row_left[i]
-                        head[pivot], row_left[pivot], column_left[j] = j, 0, 0
-                        if not append(etas, count, work, pivot) or largest < 1e-10:
-                            return -1
-                        count += 1
+        if k == early and late < structural:
+            count = _eliminate(columns, etas, count, row_left, column_left, head, work)
+            if count < 0:
+                return -1
         if k == late:
             break
         place = k if k < early else late - 1 - (k - early)

@@ -50,10 +50,12 @@ def lagrangian_bound(lp: Lp, duals: Floats, scale: float, negligible: float, red
 
 @subroutine
 def checked_objective(lp: Lp) -> float:
-    """The objective at `x`, or NaN if `x` misses a row."""
+    """The objective at `x`, or NaN if `x` misses a row or a bound."""
     x, m = lp.x, len(lp.head)
     residual, objective, largest = lp.work[COLUMN], 0.0, 0.0
     for j in range(len(x)):
+        if not lp.lower[j] - lp.tolerance[j] <= x[j] <= lp.upper[j] + lp.tolerance[j]:
+            objective = math.nan
         if x[j] != 0.0:
             objective, largest = objective + lp.cost[j] * x[j], max(largest, abs(x[j]))
             add_column(lp.columns, j, x[j], residual)

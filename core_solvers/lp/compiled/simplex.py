@@ -38,6 +38,7 @@ NO_LIMIT = ZERO + 2**40
 DEVEX = cast(bool, np.bool_(False))  # for `steepest`; a literal would compile the method a second time
 _FAR = 1e7  # stands in for a missing bound until the basis is dual feasible
 _STALE = 20  # updates, after which a solve begins with a new factorisation
+_HEAVIEST = 1e12  # weights that reach it start again; Devex's only grow, and always do
 _ATTEMPTS = 3
 
 
@@ -64,7 +65,7 @@ def optimise(lp: Lp, cutoff: float, most_pivots: int, steepest: bool) -> tuple[i
         if counts[ETAS] < 0 and not _invert(lp):
             failures += 1
             continue
-        objective = _make_dual_feasible(lp, nudge, slack, far)
+        objective = _make_dual_feasible(lp, nudge, slack, far, _HEAVIEST if steepest else 0.0)
         status = pivot(lp, slack, cutoff - objective, last, steepest)
         for i in range(len(head)):
             lp.x[head[i]], lp.weights[head[i]] = lp.work[VALUE, i], lp.work[WEIGHT, i]
@@ -107,13 +108,13 @@ def _invert(lp: Lp) -> bool:
 
 
 @subroutine
-def _make_dual_feasible(lp: Lp, nudge: float, slack: float, far: float) -> float:
+def _make_dual_feasible(lp: Lp, nudge: float, slack: float, far: float, heaviest: float) -> float:
     """Put each nonbasic variable on the bound that its reduced cost calls for, and return the objective there."""
     head, side, lower, upper, x, reduced = lp.head, lp.side, lp.lower, lp.upper, lp.x, lp.reduced
     shifted, value, objective = lp.work[SHIFTED], lp.work[VALUE][: len(head)], 0.0
     for i in range(len(head)):
         j = head[i]
-        lp.duals[i], value[i], lp.work[WEIGHT, i] = shifted[j], 0.0, lp.weights[j]
+        lp.duals[i], value[i], lp.work[WEIGHT, i] = shifted[j], 0.0, lp.weights[j] if lp.weights[j] < heaviest else 1.0
         lp.work[FLOOR, i], lp.work[CEILING, i] = lower[j] - lp.tolerance[j], upper[j] + lp.tolerance[j]
     backward(lp.etas, lp.counts[ETAS], lp.duals)
     price(lp.columns, lp.duals, shifted, 1.0, reduced)

@@ -42,7 +42,7 @@ class Lp(NamedTuple):
 def new_lp(rows: Ints, columns: Ints, entries: Floats, n: int, m: int) -> Lp:
     """From the entries of W in the order of their rows, with the basis of slacks. Costs and bounds are zero."""
     order = np.argsort(columns, kind="stable")
-    room, most = 20 * len(entries) + 2 * MOST_UPDATES * m + 10, m + 2 * MOST_UPDATES
+    room, most = 20 * len(entries) + 2 * MOST_UPDATES * m + 10, 2 * (m + MOST_UPDATES)
     # A variable with a large coefficient would move its row by much more than it passes its own bound.
     largest = np.ones(n + m)
     np.maximum.at(largest, columns, np.abs(entries))

@@ -89,8 +89,6 @@ def solve_members(lp: Lp, members: Members, first: int, x: Floats, bases: Ints, 
         own = known and (s % 2 == 0 if s < 4 else (own_pivots <= other_pivots) != (s % 32 == 0))
         for j in range(n + m if own else 0):
             side[j] = bases[s, j]
-        for j in range(n + m):
-            lp.weights[j] = 1.0
         lp.counts[ETAS], lp.counts[PIVOTS] = -1, 0
         status, value, bound = (FAILED, math.nan, 0.0) if crossed else optimise(lp, math.inf, NO_LIMIT, DEVEX)
         # The master could not tell a feasibility cut that is barely violated from one that holds.

@@ -72,10 +72,6 @@ class PseudoCosts:
         fewer: Floats = np.minimum(self._table[2].take(columns), self._table[3].take(columns))
         return fewer
 
-    def rate(self, candidates: Ints, x: Floats) -> Floats:
-        gains = self.gains(candidates, x[candidates])
-        return np.array([gains[DOWN] * gains[UP], *gains, self.observations(candidates)])
-
     def export(self) -> list[Note]:
         if (self._table[2:, -1] == self._shared[2:, -1]).all():
             return []

@@ -4,17 +4,18 @@ import argparse
 import json
 import math
 import os
-from typing import Any
 
 from core_solvers.errors import InputError
 from decomp.cli.solve import add_model, read_model
 from decomp.formats.atomic import require_writable
+from decomp.formats.models import output_format, write
+from decomp.formats.solution import read_solution
 
 REJECTED = 1
 _OBJECTIVE_TOLERANCE = 1e-6  # relative, or absolute below 1
 
 
-def register(commands: Any) -> None:
+def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
     check = commands.add_parser(
         "check",
         help="check a solution against a model",
@@ -35,8 +36,6 @@ def register(commands: Any) -> None:
 
 
 def _check(arguments: argparse.Namespace) -> int:
-    from decomp.formats.solution import read_solution
-
     model = read_model(arguments)
     x, stated = read_solution(arguments.solution, model)
     objective, violation = model.user_value(model.objective(x)), model.violation(x)
@@ -55,8 +54,6 @@ def _check(arguments: argparse.Namespace) -> int:
 
 
 def _convert(arguments: argparse.Namespace) -> int:
-    from decomp.formats.models import output_format, write
-
     output_format(arguments.out)
     require_writable(arguments.out)
     if all(map(os.path.exists, (arguments.model, arguments.out))) and os.path.samefile(arguments.model, arguments.out):

@@ -79,7 +79,7 @@ class Cards:
 
     def code(self, position: int) -> Ints:
         """Equal words have equal codes."""
-        return self.source.code[self.start + position]
+        return self.source.code.take(self.start + position)
 
     def word(self, position: int) -> Strings:
         return self.source.vocabulary[self.code(position)]

@@ -265,13 +265,11 @@ class _Reader:
         return _Terms(rows, self._columns(tokens, terms), tokens.value[terms - is_factor[terms - 1]], totals)
 
     def _declare_listed(self) -> None:
-        for section, heading in {h.section: h.text for h in self.headings if h.section in _LISTS}.items():
+        for section, title in {h.section: h.text for h in self.headings if h.section in _LISTS}.items():
             tokens, known = self.sections[section], len(self.names)
-            places = lp_bounds.listed(tokens, heading, thresholds=section.startswith("semi"))
+            places = lp_bounds.listed(tokens, title, thresholds=section.startswith("semi"))
             for at in places[self._columns(tokens, places) >= known][:1]:  # it may be a misspelt name or keyword
-                warn(
-                    f"{tokens.text(at)} is listed under {heading} (line {tokens.line[at]}) but used nowhere", self.path
-                )
+                warn(f"{tokens.text(at)} is listed under {title} (line {tokens.line[at]}) but used nowhere", self.path)
         for heading in self.headings[1:]:
             if heading.text in self.names:
                 cause = f"{heading.text} is both a variable and the keyword of a section: rename the variable"

@@ -8,9 +8,11 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
+from string import ascii_letters, digits
 from typing import NoReturn
 
 import numpy as np
@@ -32,6 +34,7 @@ _TOKEN = re.compile(
     """,
     re.VERBOSE,
 )
+_SPACED_COLON = re.compile(r"(?<![ \t])[ \t]++:")
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _NO_NAME_FOR_GUROBI = re.compile(
     rf"[-+<>=\[\]*^]+|[-+^]?(?:{_NUMBER}|inf|infinity|nan|\d+,[\d.,]+)|\]?/2?|.*:", re.IGNORECASE
@@ -46,6 +49,9 @@ _SYMBOLS = {  # kind and value
     "-": ("s", -1.0),
     "->": ("i", 1.0),
 }
+_ALPHA, _DIGIT, _RELATION, _OPERATOR, _OTHER = 1, 2, 4, 8, 16
+_MEMBERS = {0: " ", _ALPHA: f"{ascii_letters}_", _DIGIT: f"{digits}.", _RELATION: ":<>=", _OPERATOR: "-+*^"}
+_CLASSES = bytes(next((bit for bit, own in _MEMBERS.items() if chr(k) in own), _OTHER) for k in range(256))
 
 Letters = NDArray[np.bytes_]
 
@@ -121,12 +127,12 @@ class Tokens:
 
 def tokenize(text: str, path: PathLike, gurobi: bool) -> Tokens:
     """With `gurobi`, only white space ends a name."""
-    if " :" in text or "\t:" in text:
-        text = re.sub(r"(?<![ \t])[ \t]++:", ":", text)
     vocabulary, code, per_line = split_words(text)
     line = np.repeat(np.arange(1, len(per_line) + 1, dtype=np.int32), per_line)
     kinds, values = _plain_words(vocabulary)
     odd = {word: _TOKEN.findall(vocabulary[word]) for word in np.flatnonzero(kinds == b"").tolist()}
+    if any(pieces[0] == ":" for pieces in odd.values()) and (closed := _SPACED_COLON.sub(":", text)) != text:
+        return tokenize(closed, path, gurobi)
     if gurobi:
         names = [word for word in odd if not _NO_NAME_FOR_GUROBI.fullmatch(vocabulary[word])]
         kinds[names] = b"v"
@@ -142,10 +148,12 @@ def tokenize(text: str, path: PathLike, gurobi: bool) -> Tokens:
         warn(f"{cause}; it is read as a difference", path, int(line[at]))
     code, line, kinds, values = _taken_apart(odd, vocabulary, code, line, kinds, values)
     kind, value = kinds[code], values[code]
-    minuses = np.flatnonzero((kind == b"s") & (value < 0))
-    others = np.flatnonzero(kind != b"s") if b"ss" in kind.tobytes() else None
-    signed = minuses + 1 if others is None else np.append(others, len(kind))[np.searchsorted(others, minuses)]
-    np.negative.at(value, signed[signed < len(kind)])
+    signed = np.flatnonzero(value[:-1] < 0)
+    signed = signed[kind[signed] == b"s"] + 1  # the tokens after a minus
+    if (kind[signed] == b"s").any():
+        others = np.append(np.flatnonzero(kind != b"s"), len(kind) - 1)
+        signed = others[np.searchsorted(others[:-1], signed)]
+    np.negative.at(value, signed)
     return Tokens(path, vocabulary, code, kind, value, line)
 
 
@@ -153,28 +161,25 @@ def _plain_words(vocabulary: list[str]) -> tuple[Letters, Floats]:
     """The kinds and values of the words that are surely one name, label or number. The others get no letter."""
     kinds, values = np.zeros(len(vocabulary), "S1"), np.ones(len(vocabulary))
     data = " ".join([*vocabulary, ""]).encode(errors="surrogatepass")
-    byte = np.frombuffer(data, np.uint8)
-    ends = np.flatnonzero(byte == ord(" "))[: len(vocabulary)]
-    starts = np.r_[0, ends + 1][:-1]
-
-    def among(letters: bytes, places: Ints) -> Bools:
-        return np.isin(np.arange(256), list(letters))[byte[places]]
-
-    def count(letters: bytes) -> Ints:
-        places = np.flatnonzero(np.frombuffer(data.translate(bytes(k in letters for k in range(256))), bool))
-        return np.diff(np.searchsorted(places, ends), prepend=0)
-
-    relations, operators = count(b":<>="), count(b"-+*^")
-    opened, closed, shut = count(b"["), count(b"]"), among(b"]", ends - 1)
-    is_name = among(bytes([*range(65, 91), *range(97, 123), 95]), starts) & ~among(b",;", ends - 1)
-    is_name &= (relations + operators == 0) & (opened == closed) & (closed == shut)
-    is_name &= ~(among(b"iInN", starts) & among(b"fFnNyY", ends - 1))  # it may be inf, infinity or nan
+    byte, classes = np.frombuffer(data, np.uint8), np.frombuffer(bytearray(data.translate(_CLASSES)), np.uint8)
+    ends = np.flatnonzero(classes == 0)[: len(vocabulary)] - 1
+    starts = np.r_[0, ends + 2][:-1]
+    first, last, closing = classes[starts], classes[ends], byte[ends]
+    classes[starts] = classes[ends] = 0
+    inner = np.bitwise_or.reduceat(classes, starts)  # the classes between the first and the last byte
+    is_name = (first == _ALPHA) & ((inner | last) & (_RELATION | _OPERATOR) == 0) & ~np.isin(closing, list(b",;"))
+    if b"[" in data or b"]" in data:  # one subscript at the end is plain
+        brackets = np.add.reduceat((byte == ord("[")) | (byte == ord("]")), starts, dtype=np.int32)
+        closings = np.add.reduceat(byte == ord("]"), starts, dtype=np.int32)
+        is_name &= (brackets == 0) | ((brackets == 2) & (closings == 1) & (closing == ord("]")))
+    is_name &= ~(np.isin(byte[starts], list(b"iInN")) & np.isin(ends - starts, (2, 7)))  # inf, infinity or nan?
     kinds[is_name] = b"v"
-    kinds[among(b":", ends - 1) & (relations == 1) & (ends - starts > 1)] = b"l"
-    digits = count(bytes(range(256)).translate(None, b"0123456789. ")) == among(b"+-", starts)
-    numbers = np.flatnonzero(digits & (count(b".") <= 1) & among(b"0123456789", ends - 1))
-    kinds[numbers] = np.where(among(b"+-", starts[numbers]), b"N", b"n")  # N stands for a sign and a number
-    values[numbers] = list(map(float, map(vocabulary.__getitem__, numbers.tolist())))
+    kinds[(closing == ord(":")) & ((first | inner) & _RELATION == 0)] = b"l"
+    signed = np.isin(byte[starts], list(b"+-"))
+    numbers = np.flatnonzero((signed | (first == _DIGIT)) & ((inner | last) == _DIGIT))
+    with suppress(ValueError):  # such as 1.2.3, which the slower way then finds
+        values[numbers] = list(map(float, map(vocabulary.__getitem__, numbers.tolist())))
+        kinds[numbers] = np.where(signed[numbers], b"N", b"n")  # N stands for a sign and a number
     return kinds, values
 
 
@@ -182,11 +187,14 @@ def _taken_apart(
     odd: dict[int, list[str]], vocabulary: list[str], code: Ints, line: Ints, kinds: Letters, values: Floats
 ) -> tuple[Ints, Ints, Letters, Floats]:
     """Replace each word such as `-3x` by its tokens, which join the vocabulary, the kinds and the values."""
+    for word in [word for word, pieces in odd.items() if len(pieces) == 1]:
+        kinds[word], values[word] = _kind_and_value(odd.pop(word)[0])
+    if not odd and b"N" not in kinds:
+        return code, line, kinds, values
     new = {piece: _kind_and_value(piece) for piece in dict.fromkeys(chain("+-", *odd.values()))}
     index = dict(zip(new, range(len(vocabulary), len(vocabulary) + len(new))))
     if names := {piece for piece, (kind, _) in new.items() if kind == "v"}:  # a variable must have only one code
         known = {word: at for at, word in enumerate(vocabulary) if word in names}
-        kinds[list(known.values())] = b"v"
         index |= known
     size, first = np.ones(len(vocabulary), np.int32), np.arange(len(vocabulary), dtype=np.int32)
     signed = np.flatnonzero(kinds == b"N")
@@ -197,12 +205,9 @@ def _taken_apart(
     size[split] = np.r_[np.full(len(signed), 2), list(map(len, odd.values()))]
     first[split] = len(vocabulary) + np.cumsum(size[split]) - size[split]
     kinds[signed], values[signed] = b"n", np.abs(values[signed])
-    if size.max(initial=1) > 1:
-        sizes = size[code]
-        places = np.repeat(first[code] - (np.cumsum(sizes) - sizes), sizes)
-        code, line = table[places + np.arange(len(places))], np.repeat(line, sizes)
-    else:
-        code = table[first][code]
+    sizes = size.take(code)
+    places = np.repeat(first.take(code) - (np.cumsum(sizes) - sizes), sizes)
+    code, line = table.take(places + np.arange(len(places))), np.repeat(line, sizes)
     vocabulary += new
     new_kinds, new_values = zip(*new.values())
     return code, line, np.r_[kinds, np.array(new_kinds, "S1")], np.r_[values, new_values]

@@ -37,7 +37,7 @@ def ordered_sets(cards: Cards, columns: Names) -> list[OrderedSet]:
             cards.fail(card, "ordered sets of type S3 are not supported", Unsupported)
         else:
             cards.fail(card, f"expected S1, S2, or a column and its weight, found {quoted(' '.join(words))}")
-    ordered = []
+    ordered: list[OrderedSet] = []
     for card, kind, name, members, weights in sets:
         try:
             ordered.append(OrderedSet(kind, members, weights or None, name).in_order(len(ordered), len(columns)))

@@ -1,13 +1,16 @@
 """The one place where a user's file becomes text: decompressed, decoded, and with `\\n` at the end of its lines."""
 
+import bz2
 import codecs
-import importlib
+import gzip
 import logging
+import lzma
 import math
 import os
 import re
 import zlib
 from collections.abc import Iterable
+from types import ModuleType
 from typing import IO, TypeAlias
 
 from core_solvers.errors import InputError
@@ -18,9 +21,9 @@ PathLike: TypeAlias = str | os.PathLike[str]
 LIMIT_VARIABLE = "DECOMP_MAX_FILE_MB"
 ENCODING_VARIABLE = "DECOMP_ENCODING"
 DEFAULT_LIMIT_MB = 1024
-COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}  # extension: module
+COMPRESSIONS = {".gz": gzip, ".bz2": bz2, ".xz": lzma}
 
-_SIGNATURES = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY|\x17)": "bz2", rb"\xfd7zXZ\x00": "lzma"}
+_SIGNATURES = {rb"\x1f\x8b": gzip, rb"BZh[1-9](1AY|\x17)": bz2, rb"\xfd7zXZ\x00": lzma}
 _ARCHIVES = {b"PK\x03\x04": "a ZIP archive", b"\x28\xb5\x2f\xfd": "a Zstandard file", b"7z\xbc\xaf": "a 7-Zip archive"}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -55,7 +58,7 @@ def write_lines(path: PathLike, lines: Iterable[str]) -> None:
     module = COMPRESSIONS.get(os.path.splitext(path)[1].lower())
     data = "".join(f"{line}\n" for line in lines).encode()
     with atomic_file(path, "wb") as file:
-        file.write(importlib.import_module(module).compress(data) if module else data)
+        file.write(module.compress(data) if module else data)
 
 
 def extension(path: PathLike) -> str:
@@ -116,14 +119,13 @@ def _read_bytes(path: PathLike) -> bytearray:
         raise InputError(f"cannot read the file: {error.strerror or error}", path) from None
 
 
-def _decompress(file: IO[bytes], name: str, path: PathLike) -> bytearray:
-    module = importlib.import_module(name)
+def _decompress(file: IO[bytes], module: ModuleType, path: PathLike) -> bytearray:
     try:
         with module.open(file) as stream:
             return _drain(stream, path, packed=file if file.seekable() else None)
     except EOFError:
         raise InputError("the compressed file is truncated", path) from None
-    except (OSError, zlib.error, getattr(module, "LZMAError", OSError)) as error:
+    except (OSError, zlib.error, lzma.LZMAError) as error:
         raise InputError(f"the compressed file is damaged ({error})", path) from None
 
 

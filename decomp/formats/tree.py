@@ -33,7 +33,7 @@ def write_tree(path: str | os.PathLike[str], graph: nx.DiGraph) -> None:
     (_write_json if tree_format(path) == "json" else _write_graphml)(path, graph, header)
 
 
-def _write_json(path: str | os.PathLike[str], graph: nx.DiGraph, header: dict[str, Any]) -> None:
+def _write_json(path: str | os.PathLike[str], graph: nx.DiGraph, header: dict[str, object]) -> None:
     nodes = ({"id": node, **fields} for node, fields in graph.nodes(data=True))
     edges = ({"source": parent, "target": child, **fields} for parent, child, fields in graph.edges(data=True))
     with atomic_file(path) as file:  # line by line, so that a large tree is not held twice
@@ -45,14 +45,14 @@ def _write_json(path: str | os.PathLike[str], graph: nx.DiGraph, header: dict[st
         file.write("}\n")
 
 
-def _strict(fields: dict[str, Any]) -> str:
+def _strict(fields: dict[str, object]) -> str:
     return json.dumps({k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in fields.items()})
 
 
-def _write_graphml(path: str | os.PathLike[str], graph: nx.DiGraph, header: dict[str, Any]) -> None:
+def _write_graphml(path: str | os.PathLike[str], graph: nx.DiGraph, header: dict[str, object]) -> None:
     import networkx as nx
 
-    def legal(fields: dict[str, Any]) -> dict[str, Any]:
+    def legal(fields: dict[str, object]) -> dict[str, object]:
         """GraphML has no null, and XML no control characters."""
         return {
             key: _NOT_XML.sub(lambda match: ascii(match[0])[1:-1], value) if isinstance(value, str) else value
@@ -90,7 +90,8 @@ def read_tree(path: str | os.PathLike[str]) -> nx.DiGraph:
     return graph
 
 
-def _from_json(document: Any) -> nx.DiGraph:
+def _from_json(document: dict[str, Any]) -> nx.DiGraph:
+    """`read_tree` reports whatever does not fit."""
     import networkx as nx
 
     graph = nx.DiGraph(**document["graph"])

@@ -150,14 +150,15 @@ def _nearest(values: Floats) -> Floats:
 
 
 def _squares(point: Floats, points: Floats) -> Floats:
-    return ((points - point) ** 2).sum(axis=1)
+    return np.asarray(((points - point) ** 2).sum(axis=1))
 
 
 def _geographic(point: Floats, points: Floats) -> Floats:
     """Kilometres between points given as degrees.minutes. The published optima rest on these rounded constants."""
     here, there = (3.141592 * (np.trunc(p) + 5 * (p - np.trunc(p)) / 3) / 180 for p in (point, points.T))
     q1, q2, q3 = np.cos(here[1] - there[1]), np.cos(here[0] - there[0]), np.cos(here[0] + there[0])
-    return np.floor(6378.388 * np.arccos(np.clip(0.5 * ((1 + q1) * q2 - (1 - q1) * q3), -1, 1)) + 1)
+    angles: Floats = np.arccos(np.clip(0.5 * ((1 + q1) * q2 - (1 - q1) * q3), -1, 1))
+    return np.floor(6378.388 * angles + 1)
 
 
 _METRICS: dict[str, Callable[[Floats, Floats], Floats]] = {

@@ -185,7 +185,7 @@ def _number(value: float, infinity: str = "1e30") -> str:
 
 
 def _user_costs(problem: Problem) -> list[float]:
-    return (-problem.cost if problem.maximize else problem.cost).tolist()
+    return list(map(problem.user_value, problem.cost.tolist()))
 
 
 def _upper_triangle(model: ExtendedProblem) -> Iterator[tuple[int, int, float]]:

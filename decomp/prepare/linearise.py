@@ -70,7 +70,7 @@ class Linearised(ProblemView):
     def lifted(self, x: Floats) -> Floats:
         """A user's point with the values that it gives the added variables. NaN stands for an unknown value."""
         if np.isnan(x).any():
-            return np.r_[x, np.full(self.num_columns - len(x), np.nan)]
+            return np.append(x, np.full(self.num_columns - len(x), np.nan))
         steps = [np.arange(1, len(s.columns) - s.kind + 1) <= s.excesses(x).argmin() for s in self._sets]
         return np.concatenate([x, np.abs(x[self._semi]) > FEASIBILITY, *steps])
 

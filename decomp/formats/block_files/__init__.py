@@ -22,7 +22,7 @@ def read_blocks(path: PathLike, problem: Problem) -> Decomposition:
         path, layout = stem, suffix.lower()
     lines = read_text(path).split("\n")
     keywords = layout in gcg.LAYOUTS if layout else gcg.has_keywords(lines)
-    blocks = (gcg if keywords else dip).parse(lines, path, problem, layout)
+    blocks = (gcg.parse if keywords else dip.parse)(lines, path, problem, layout)
     if not blocks.num_blocks:
         raise InputError("the file puts nothing in any block", path)
     return blocks

@@ -14,6 +14,7 @@ from core_solvers.problem import Problem
 from decomp.formats.block_files.placing import Placing, is_whole, whole
 from decomp.formats.text import PathLike, extension, quoted
 from decomp.models.decomposition import LINKING, MASTER, Decomposition
+from decomp.structure.completion import completed
 
 LAYOUTS = ("dec", "blk", "ziblist")
 
@@ -68,8 +69,6 @@ def parse(lines: list[str], path: PathLike, problem: Problem, layout: str | None
             ) from None
         raise
     if not by_variables and (value.get("INCOMPLETE") or value.get("CONSDEFAULTMASTER") == 0):
-        from decomp.structure.completion import completed
-
         rows.block = completed(problem, Decomposition(rows.block, columns.block), rows.line > 0, columns.line > 0)
     blocks = Decomposition.from_rows(problem, rows.block, columns.block)
     if value.get("PRESOLVED") and len(stray := [j for j in blocks.linking_columns if not columns.line[j]]):

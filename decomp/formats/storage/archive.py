@@ -25,7 +25,7 @@ class Format(NamedTuple):
     version: int  # the one that is written; all earlier ones can be read
 
 
-def write_archive(path: str | os.PathLike[str], form: Format, content: Mapping[str, Any], compress: bool) -> None:
+def write_archive(path: str | os.PathLike[str], form: Format, content: Mapping[str, object], compress: bool) -> None:
     """`content` holds plain data and arrays of numbers."""
     arrays: list[np.ndarray] = []
     document = {"format": f"decomp {form.name}", "version": form.version, "content": _encoded(content, arrays)}
@@ -61,7 +61,7 @@ def read_archive(path: str | os.PathLike[str], form: Format, build: Callable[[di
         raise InputError(f"the {form.name} is damaged ({error})", path) from None
 
 
-def storable(value: Any) -> bool:
+def storable(value: object) -> bool:
     try:
         _encoded(value, [])
     except TypeError:
@@ -69,7 +69,7 @@ def storable(value: Any) -> bool:
     return True
 
 
-def _encoded(value: Any, arrays: list[np.ndarray]) -> Any:
+def _encoded(value: object, arrays: list[np.ndarray]) -> object:
     """What JSON lacks becomes an object with a single key that starts with `$`."""
     if isinstance(value, np.generic):
         value = value.item()
@@ -89,7 +89,7 @@ def _encoded(value: Any, arrays: list[np.ndarray]) -> Any:
     raise TypeError(f"{type(value).__name__} cannot be stored")
 
 
-def _decoded(value: Any, archive: zipfile.ZipFile) -> Any:
+def _decoded(value: object, archive: zipfile.ZipFile) -> Any:
     match value:
         case list():
             return [item if type(item) is str else _decoded(item, archive) for item in value]

@@ -5,6 +5,7 @@ LP holds tangents, and gains those at the best point for each set of whole value
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,13 @@ from ip.search.relaxation import Child, Context, Note, Outcome, Relaxation
 _ROUNDS_AT_ROOT, _ROUNDS_BELOW, _ROUNDS_IF_WHOLE = 20, 3, 200  # of tangents
 _WORTH_A_ROUND = 0.05  # what the LP misses of the objective, as a share of the node's distance from the cutoff
 _TRIALS, _TRIAL_PIVOTS = 6, 50  # of strong branching at a node, on variables that were never tried
+
+
+class _Step(NamedTuple):
+    """From a node's parent."""
+
+    bound: float
+    distance: float
 
 
 class OuterRelaxation(Relaxation):
@@ -129,7 +137,7 @@ class OuterRelaxation(Relaxation):
         at = max(order.tolist(), key=lambda k: score(*gains[:, k]))
         column, value = int(candidates[at]), float(values[at])
         distances = value % 1, 1 - value % 1
-        children = [Child(side, hint=(bound, distance)) for side, distance in zip(split(column, value), distances)]
+        children = [Child(side, hint=_Step(bound, distance)) for side, distance in zip(split(column, value), distances)]
         return children if gains[DOWN, at] < gains[UP, at] else children[::-1]
 
     def _trial(
@@ -145,7 +153,7 @@ class OuterRelaxation(Relaxation):
         return gains
 
     def _learn(self, node: Node, bound: float) -> None:
-        if node.hint is not None:
+        if isinstance(node.hint, _Step):
             (before, distance), last = node.hint, node.decisions[-1]
             self._costs.record(last.column, UP if last.upper == math.inf else DOWN, distance, bound - before)
 

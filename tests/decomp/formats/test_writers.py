@@ -2,7 +2,9 @@
 
 from itertools import product
 
+import highspy
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,8 +13,10 @@ from core_solvers.errors import InputError
 from core_solvers.lp.highs_model import load
 from core_solvers.problem import Problem
 from decomp import read, write
+from decomp.formats.highs_object import from_highs
 from tests.decomp.formats.plan import by_highs, facts
 from tests.decomp.interfaces.libraries import in_pulp, in_pyomo, one_sided
+from tests.extended import enumerated, random_extended
 from tests.models import oracle, random_block_model
 
 FORMS = pytest.mark.parametrize("form", ["mps", "lp"])
@@ -79,3 +83,28 @@ def test_free_crossed_and_empty_rows(tmp_path, form, packing):
 def test_an_unknown_extension_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"\.mps or \.lp"):
         write(tmp_path / "model.txt", Problem.from_arrays([1]))
+
+
+@FORMS
+@settings(max_examples=15)
+@given(seed=SEEDS)
+def test_highs_reads_a_written_quadratic_objective_and_semi_continuous_variables(tmp_path, form, seed):
+    model, highs = random_extended(seed, ["semi", "quadratic"]), highspy.Highs()
+    write(path := tmp_path / f"model.{form}", model)
+    highs.silent()
+    highs.readModel(str(path))
+    theirs = from_highs(highs)
+    assert (theirs.semi.tolist(), theirs.integer.tolist()) == (model.semi.tolist(), model.integer.tolist())
+    assert np.array_equal(theirs.quadratic.toarray(), model.quadratic.toarray())
+
+
+@pytest.mark.parametrize("form", ["mps", "lp", "nl"])
+def test_pyomo_s_sets_and_quadratic_objective(tmp_path, form):
+    model = pyo.ConcreteModel()
+    model.x, model.k = pyo.Var([1, 2, 3], bounds=(0, 4)), pyo.Var(within=pyo.Integers, bounds=(0, 5))
+    model.gap = pyo.Expression(expr=model.x[1] - 2)
+    squares = model.gap**2 + (model.x[3] - 3) ** 2 / 2 + (model.k - 1.3) * (model.k - 1.3)
+    model.cost, model.row = pyo.Objective(expr=squares), pyo.Constraint(expr=model.x[2] + model.gap >= -1)
+    model.sos = pyo.SOSConstraint(var=model.x, sos=2)
+    model.write(path := str(tmp_path / f"model.{form}"))
+    assert enumerated(read(path)) == ("optimal", pytest.approx(4.09))

@@ -56,6 +56,7 @@ def read_bounds(section: Cards, columns: Names, marked: Bools) -> Bounds:
         sets_upper & (highest < 0) & no_lower,
         "has a negative upper bound but keeps its lower bound 0, which Gurobi and CPLEX drop; add an MI bound",
     )
+    doubt((kind == _SC) & integer[column], "is semi-integer, as for Gurobi and CPLEX; HiGHS drops its integrality")
     doubt(is_semi & no_lower, "is semi-continuous with the default lower bound 0, where CPLEX takes 1")
     doubt(is_semi & (cards.count < 2), "is semi-continuous with no upper bound, where some solvers take 0")
     doubt(is_semi & (values == 0), "is semi-continuous with the upper bound 0, where some solvers take none")

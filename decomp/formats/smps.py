@@ -6,16 +6,18 @@ The format is that of Birge et al., "A standard input format for multiperiod sto
 import math
 import numbers
 from pathlib import Path
+from typing import NamedTuple
 
 from core_solvers.errors import InputError, Unsupported
-from decomp.formats.mps import parse_mps
+from decomp.formats.mps import MpsFile, parse_mps
 from decomp.formats.smps_stoch import read_stoch
-from decomp.formats.smps_time import read_time
+from decomp.formats.smps_time import Periods, read_time
 from decomp.formats.text import COMPRESSIONS, PathLike, extension, quoted, read_text
 from decomp.models.extended import ExtendedProblem
 from decomp.models.stochastic import distribution
 from decomp.models.stochastic.problem import StochasticProblem
-from decomp.models.stochastic.scenarios import tabulate
+from decomp.models.stochastic.scenarios import Branch, tabulate
+from decomp.models.stochastic.stagewise import StagewiseProblem
 
 MOST_SCENARIOS = 1_000_000
 MOST_NUMBERS = 100_000_000  # in the scenarios' variables and random entries together
@@ -27,19 +29,22 @@ _EXTENSIONS = {  # in order of preference: a neighbouring .mps can be the extens
 }
 
 
+class _Parts(NamedTuple):
+    files: dict[str, Path]
+    mps: MpsFile
+    periods: Periods
+    factors: list[distribution.Factor]
+    branches: list[Branch]
+
+
 def read_smps(path: PathLike, samples: int | None = None, seed: int = 0) -> StochasticProblem:
     """Read the model that any of its three files, or an `.smps` list of them, belongs to."""
     if samples is not None and not (isinstance(samples, numbers.Integral) and samples >= 1):
         raise InputError(f"samples must be a whole number, at least 1, not {samples!r}")
     if not (isinstance(seed, numbers.Integral) and seed >= 0):
         raise InputError(f"seed must be a whole number, at least 0, not {seed!r}")
-    files = _listed(Path(path)) if extension(path) == ".smps" else _neighbours(Path(path))
-    mps = parse_mps(read_text(files["core"]), files["core"])
-    if isinstance(mps.model, ExtendedProblem):
-        raise Unsupported(f"a stochastic model cannot have {' or '.join(mps.model.additions)}", files["core"])
-    periods = read_time(files["time"], mps)
-    factors, branches = read_stoch(stoch := files["stochastic"], mps, periods)
-
+    files, mps, periods, factors, branches = _read_parts(path)
+    stoch = files["stochastic"]
     core, stages = mps.problem, len(periods.names)
     entries = sum(len(factor.entries) for factor in factors) + len({e for branch in branches for e in branch.changes})
     most = min(MOST_SCENARIOS, MOST_NUMBERS // (entries + int((periods.column_stage > 0).sum()) + 1))
@@ -48,6 +53,7 @@ def read_smps(path: PathLike, samples: int | None = None, seed: int = 0) -> Stoc
     if (count := len(branches) or distribution.count(factors)) > most and (samples is None or branches):
         size = str(count) if count < 10**12 else f"about 1e{round(math.log10(count))}"
         advice = "" if branches else "; solve a random sample of N scenarios with --samples N (samples=N in Python)"
+        advice += ", or find a policy with `decomp policy`" if advice and stages > 2 else ""
         raise Unsupported(f"there are {size} scenarios, and the limit for this model is {most}{advice}", stoch)
 
     if branches:
@@ -63,6 +69,27 @@ def read_smps(path: PathLike, samples: int | None = None, seed: int = 0) -> Stoc
         raise type(error)(str(error), files["time"] if isinstance(error, Unsupported) else stoch) from None
     model.samples = None if samples is None else int(samples)
     return model
+
+
+def read_stagewise(path: PathLike) -> StagewiseProblem:
+    """Read a model with independent stages, whose scenarios may be far too many to list."""
+    files, mps, periods, factors, branches = _read_parts(path)
+    if branches:
+        cause = "a policy needs independent stages, from INDEP or BLOCKS sections, not SCENARIOS"
+        raise Unsupported(cause, files["stochastic"])
+    try:
+        return StagewiseProblem.from_factors(mps.problem, periods.row_stage, periods.column_stage, factors)
+    except InputError as error:
+        raise type(error)(str(error), files["stochastic"]) from None
+
+
+def _read_parts(path: PathLike) -> _Parts:
+    files = _listed(Path(path)) if extension(path) == ".smps" else _neighbours(Path(path))
+    mps = parse_mps(read_text(files["core"]), files["core"])
+    if isinstance(mps.model, ExtendedProblem):
+        raise Unsupported(f"a stochastic model cannot have {' or '.join(mps.model.additions)}", files["core"])
+    periods = read_time(files["time"], mps)
+    return _Parts(files, mps, periods, *read_stoch(files["stochastic"], mps, periods))
 
 
 def _kind(path: Path) -> str | None:

@@ -50,6 +50,8 @@ def mps_lines(model: Problem | ExtendedProblem) -> Iterator[str]:
         yield from (_card("", ranges, name, width) for name, (_, _, width) in zip(rows, sides) if width)
     yield "BOUNDS"
     semi = set(model.semi.tolist())
+    if problem.integer[model.semi].any():
+        _log.warning("semi-integer variables are written as Gurobi and CPLEX take them; for HiGHS, write an LP file")
     for j, (name, lower, upper) in enumerate(zip(columns, problem.lower.tolist(), problem.upper.tolist())):
         stated = [("LO", lower), ("SC", upper)] if j in semi else _mps_bounds(lower, upper, problem.integer[j])
         yield from (_card(kind, bounds, name, value) for kind, value in stated)

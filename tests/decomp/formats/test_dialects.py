@@ -37,7 +37,8 @@ def test_one_model_as_each_solver_wrote_it(path):
     model = decomp.read(path)
     assert (len(model.sets), len(model.semi), len(model.indicators), model.quadratic.nnz) == (2, 2, 1, 4)
     assert "x[A-B]" in model.linear.column_names or path.name == "cplex.lp"  # which renames everything
-    assert decomp.solve(model, workers=1, gap=0).objective == pytest.approx(273)
+    optimum = -259 if path.name == "cplex.mps" else 273  # CPLEX negates all of a maximum but its constant, 7
+    assert decomp.solve(model, workers=1, gap=0).objective == pytest.approx(optimum)
 
 
 @pytest.mark.parametrize(
@@ -50,6 +51,8 @@ def test_one_model_as_each_solver_wrote_it(path):
         (mps("LO B x 2", "PL B x", "SC B x Inf"), (2, INF), None),
         (mps("LO B x 2", "SC B x"), (2, INF), "line 12: x is semi-continuous with no upper bound"),
         (mps("LO B x 2", "SC B x 0"), (2, 0), "line 12: x is semi-continuous with the upper bound 0"),
+        (mps("LI B x 2", "SC B x 5"), (2, 5), "line 12: x is semi-integer"),
+        (mps("LI B x 2", "SI B x 5"), (2, 5), None),
         (mps("SC B x 5"), (0, 5), "CPLEX takes 1"),
         (mps("BV B spare"), (0, INF), "line 11: the column 'spare' is not in COLUMNS"),
         ("* Class:  MIP\n* Format:  Free MPS\n" + mps().replace("c 5", "obj 5"), (0, INF), "GLPK"),

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import decomp
 from decomp.formats.storage import archive
-from tests.decomp.running.test_checkpoints import SAMPLE as CHECKPOINT
+from tests.decomp.running.test_checkpoints import SAMPLES as CHECKPOINTS
 from tests.decomp.running.test_checkpoints import newsvendor
 from tests.models import random_block_model
 
@@ -109,7 +109,8 @@ def test_a_sound_archive_with_bad_content_is_refused(tmp_path, cause, change):
 
 
 def test_other_files_are_refused(tmp_path, monkeypatch):
-    for path, cause in (CHECKPOINT, "not a saved result"), (tmp_path / "none", "cannot read"), (__file__, "is not a"):
+    checkpoint = CHECKPOINTS / "checkpoint-1.zip"
+    for path, cause in (checkpoint, "not a saved result"), (tmp_path / "none", "cannot read"), (__file__, "is not a"):
         with pytest.raises(decomp.InputError, match=cause):
             decomp.load_result(path)
     monkeypatch.setattr(archive, "MOST_BYTES", 100)

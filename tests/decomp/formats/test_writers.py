@@ -89,7 +89,7 @@ def test_an_unknown_extension_is_refused(tmp_path):
 @settings(max_examples=15)
 @given(seed=SEEDS)
 def test_highs_reads_a_written_quadratic_objective_and_semi_continuous_variables(tmp_path, form, seed):
-    model, highs = random_extended(seed, ["semi", "quadratic"]), highspy.Highs()
+    model, highs = random_extended(seed, ["semi", "quadratic"], integer=0.25 * (form == "lp")), highspy.Highs()
     write(path := tmp_path / f"model.{form}", model)
     highs.silent()
     highs.readModel(str(path))

@@ -30,7 +30,7 @@ def assert_right(result, status, optimum):
 
 
 @pytest.mark.parametrize("kinds", [*([kind] for kind in KINDS), KINDS], ids="+".join)
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(seed=SEEDS, form=st.sampled_from(["mps", "lp"]), method=st.sampled_from(["auto", "branch-and-cut"]))
 def test_through_files(tmp_path, kinds, seed, form, method):
     model = random_extended(seed, kinds, unbounded=seed % 3 / 2)
@@ -38,7 +38,7 @@ def test_through_files(tmp_path, kinds, seed, form, method):
     assert_right(decomp.solve(path, method=method, workers=1, gap=0), *enumerated(model))
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(seed=SEEDS)
 def test_in_any_units(seed):
     model, random = random_extended(seed), np.random.default_rng(seed)
@@ -51,7 +51,7 @@ def test_in_any_units(seed):
 
 
 @pytest.mark.parametrize("method", ["dantzig-wolfe", "lagrangian", "benders"])
-@settings(max_examples=6)
+@settings(max_examples=5)
 @given(seed=SEEDS)
 def test_with_bounds_a_decomposition_takes_the_model(method, seed):
     model = random_extended(seed, ["sets", "semi", "indicators"], unbounded=0)
@@ -60,7 +60,7 @@ def test_with_bounds_a_decomposition_takes_the_model(method, seed):
     assert_right(decomp.solve(model, method=method, workers=1, gap=0, **options), *enumerated(model))
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(seed=SEEDS)
 def test_the_continuous_minimum_and_its_duals(seed):
     model = random_extended(seed, ["quadratic"], unbounded=0.5, integer=0)

@@ -12,7 +12,7 @@ import ast
 import importlib
 from collections.abc import Callable
 from importlib.machinery import ModuleSpec, SourceFileLoader
-from typing import cast
+from typing import Any, cast
 
 
 def on_first_use(package: ModuleSpec) -> tuple[list[str], Callable[[str], object], Callable[[], list[str]]]:
@@ -32,3 +32,12 @@ def on_first_use(package: ModuleSpec) -> tuple[list[str], Callable[[str], object
         return vars(importlib.import_module(homes[name], package.name))[name]
 
     return sorted(homes), fetch, lambda: sorted(homes)
+
+
+def later(module: str, function: str) -> Callable[..., Any]:
+    """A function that is imported when it is first called. Most solves need only a small part of the code."""
+
+    def call(*arguments: object) -> object:
+        return vars(importlib.import_module(module))[function](*arguments)
+
+    return call

@@ -6,6 +6,7 @@ import highspy
 import numpy as np
 
 from core_solvers.errors import InputError, Unsupported
+from core_solvers.exports import later
 from core_solvers.model import Model, ProblemView
 from core_solvers.problem import Problem
 from decomp.formats.block_files import read_blocks
@@ -21,7 +22,8 @@ from decomp.models.tour import TourModel, tour_model
 from decomp.options import Options
 from decomp.starts import resolved_start
 from decomp.structure.given import given_blocks
-from decomp.structure.time_axis import pieces_of_periods
+
+_pieces_of_periods = later("decomp.structure.time_axis", "pieces_of_periods")
 
 
 def read(
@@ -54,7 +56,7 @@ def resolved(model: Model, options: Options) -> Options:
         if options.blocks is not None or not isinstance(model, Problem):
             raise InputError("periods go with a plain linear model, and not with blocks")
         pieces, name = (
-            pieces_of_periods(model, np.asarray(options.periods)),
+            _pieces_of_periods(model, np.asarray(options.periods)),
             "temporal" if options.method == "auto" else options.method,
         )
         options = options.replace(blocks=pieces, periods=None, method=name)

@@ -10,23 +10,32 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from core_solvers.exports import later
 from core_solvers.model import Model
 from decomp import conflicts
 from decomp.findings import Findings
 from decomp.formats.atomic import atomic_file
 from decomp.formats.solution import write_solution
-from decomp.formats.storage.results import load_findings, save_findings
-from decomp.formats.tree import write_tree
 from decomp.prepare.scaling import tree_in
-from decomp.report.html import report_page
-from decomp.report.plot import figures
-from decomp.report.summary import notebook_html
 from ip.run import Run
 from ip.search.node import Status
 from ip.search.tree import Tree
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from decomp.formats.storage.results import load_findings, save_findings
+    from decomp.formats.tree import write_tree
+    from decomp.report.html import report_page
+    from decomp.report.plot import figures
+    from decomp.report.summary import notebook_html
+else:
+    load_findings = later("decomp.formats.storage.results", "load_findings")
+    save_findings = later("decomp.formats.storage.results", "save_findings")
+    write_tree = later("decomp.formats.tree", "write_tree")
+    report_page = later("decomp.report.html", "report_page")
+    figures = later("decomp.report.plot", "figures")
+    notebook_html = later("decomp.report.summary", "notebook_html")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

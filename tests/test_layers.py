@@ -50,7 +50,7 @@ MODULES = {
 
 @cache
 def imports():
-    """Edges from module to module. They are `late` inside a function, and `idle` if only for a type checker."""
+    """Edges from module to module. They are `late` inside a function, and `idle` if they load nothing at first."""
     graph = nx.MultiDiGraph()
 
     def visit(module, node, late, idle):
@@ -64,6 +64,14 @@ def imports():
                 graph.add_edge(
                     module, whole if whole in MODULES or whole in HEAVY or not base else base, late=late, idle=idle
                 )
+        if (
+            isinstance(node, ast.Call)
+            and ast.unparse(node.func) in ("later", "_method")
+            and isinstance(node.args[0], ast.Constant)
+        ):
+            home = node.args[0].value if len(node.args) == 2 else f"decomp.methods.{node.args[2].value}"
+            assert (home := home.partition(":")[0]) in MODULES
+            graph.add_edge(module, home, late=False, idle=True)
         checking = isinstance(node, ast.If) and "TYPE_CHECKING" in ast.unparse(node.test)
         for child in ast.iter_child_nodes(node):
             visit(module, child, late or isinstance(node, ast.FunctionDef), idle or (checking and child in node.body))

@@ -8,6 +8,7 @@ from decomp.methods.plugins import plugins_for
 from decomp.models.kinds import Hooked, Linear, as_problem
 from decomp.options import Options
 from ip.branch_and_cut.settings import Plugins, Settings
+from ip.presolve.reduction import Reduction
 from ip.run import Run
 from ip.search.driver import search
 
@@ -22,7 +23,6 @@ def solve(model: Linear | Hooked, options: Options, run: Run) -> None:
         return
 
     from ip.branch_and_cut.relaxation import BranchAndCut  # these load Numba
-    from ip.presolve.reduction import Reduction
     from ip.presolve.steps import presolve
 
     reduction = Reduction.of(problem)

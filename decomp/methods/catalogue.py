@@ -7,19 +7,10 @@ from typing import Any
 
 from cluster.pool import Cancelled
 from core_solvers.errors import Unsupported
+from core_solvers.exports import later
 from core_solvers.model import Model, ProblemView
 from core_solvers.problem import Problem
-from decomp.methods import branch_and_cut, direct, outer, simplex
-from decomp.methods.auto import method as auto
-from decomp.methods.benders import convex as convex_benders
-from decomp.methods.benders import method as benders
-from decomp.methods.dantzig_wolfe import method as dantzig_wolfe
-from decomp.methods.extended import method as extended
-from decomp.methods.lagrangian import method as lagrangian
-from decomp.methods.neighbourhood import method as neighbourhood
 from decomp.methods.proposal import Method
-from decomp.methods.resource import method as resource
-from decomp.methods.temporal import method as temporal
 from decomp.models.blocks import BlockModel
 from decomp.models.convex import ConvexProblem
 from decomp.models.extended import ExtendedProblem
@@ -31,32 +22,40 @@ from ip.run import Run
 _LINEAR = Problem, StochasticProblem
 
 
-def _tour(model: TourModel, options: Options, run: Run) -> None:
-    from decomp.methods.tour.method import solve
-
-    solve(model, options, run)
+def _method(
+    name: str, kinds: tuple[type[Model], ...], home: str, proposes: bool = False, has_tree: bool = True
+) -> Method[Any]:
+    """`home` is the module with `solve` and perhaps `propose`, or `module:function`. It is loaded on first use."""
+    module, _, function = f"decomp.methods.{home}".partition(":")
+    return Method(
+        name, kinds, later(module, function or "solve"), later(module, "propose") if proposes else None, has_tree
+    )
 
 
 # `auto` asks for proposals in this order.
-METHODS: list[Method[Any]] = [
-    Method("temporal", (Problem,), temporal.solve, temporal.propose, has_tree=False),
-    Method("lagrangian", (Problem, ConvexProblem, BlockModel), lagrangian.solve, lagrangian.propose),
-    Method("lagrangian", (StochasticProblem,), benders.dual_decomposition),
-    Method("dantzig-wolfe", (*_LINEAR, ConvexProblem, BlockModel), dantzig_wolfe.solve, dantzig_wolfe.propose),
-    Method("benders", _LINEAR, benders.solve, benders.propose),
-    Method("benders", (ConvexProblem,), convex_benders.solve),
-    Method("resource", (*_LINEAR, ConvexProblem, BlockModel), resource.solve),
-    Method("branch-and-cut", _LINEAR, branch_and_cut.solve),
-    Method("branch-and-cut", (ConvexProblem,), outer.solve, outer.propose),
-    Method("branch-and-cut", (TourModel,), _tour),
-    Method("neighbourhood", _LINEAR, neighbourhood.solve, has_tree=False),
-    Method("auto", (ExtendedProblem,), extended.direct),
-    Method("direct", (ExtendedProblem,), extended.direct, has_tree=False),
-    Method("branch-and-cut", (ExtendedProblem,), extended.branch_and_cut),
-    Method("simplex", _LINEAR, simplex.solve, has_tree=False),
-    Method("direct", _LINEAR, direct.solve, has_tree=False),
+METHODS = [
+    _method("temporal", (Problem,), "temporal.method", proposes=True, has_tree=False),
+    _method("lagrangian", (Problem, ConvexProblem, BlockModel), "lagrangian.method", proposes=True),
+    _method("lagrangian", (StochasticProblem,), "benders.method:dual_decomposition"),
+    _method("dantzig-wolfe", (Problem, ConvexProblem, BlockModel), "dantzig_wolfe.method", proposes=True),
+    _method("dantzig-wolfe", (StochasticProblem,), "dantzig_wolfe.method"),
+    _method("benders", _LINEAR, "benders.method", proposes=True),
+    _method("benders", (ConvexProblem,), "benders.convex"),
+    _method("resource", (*_LINEAR, ConvexProblem, BlockModel), "resource.method"),
+    _method("branch-and-cut", _LINEAR, "branch_and_cut"),
+    _method("branch-and-cut", (ConvexProblem,), "outer", proposes=True),
+    _method("branch-and-cut", (TourModel,), "tour.method"),
+    _method("branch-and-cut", (ExtendedProblem,), "extended.method:branch_and_cut"),
+    _method("neighbourhood", _LINEAR, "neighbourhood.method", has_tree=False),
+    _method("simplex", _LINEAR, "simplex", has_tree=False),
+    _method("direct", _LINEAR, "direct", has_tree=False),
+    _method("direct", (ExtendedProblem,), "extended.method:direct", has_tree=False),
+    _method("auto", (ExtendedProblem,), "extended.method:direct"),
 ]
-_AUTO: Method[Any] = Method("auto", (*_LINEAR, ConvexProblem, BlockModel), partial(auto.solve, METHODS))
+_AUTO: Method[Any] = Method(
+    "auto", (*_LINEAR, ConvexProblem, BlockModel), partial(later("decomp.methods.auto.method", "solve"), METHODS)
+)
+_extended_needs = later("decomp.methods.extended.method", "needs")
 NAMES = tuple(dict.fromkeys(method.name for method in (_AUTO, *METHODS)))
 
 
@@ -82,5 +81,5 @@ def apply(name: str, model: Model, options: Options, run: Run) -> None:
             suited = ", ".join(other for other in NAMES if find(other, model))
             needs = "a linear model with all its rows and columns written out"
             if isinstance(model, ExtendedProblem):
-                needs = extended.needs(model)
+                needs = _extended_needs(model)
             raise Unsupported(f"the method {name} needs {needs}; this one takes {suited}")

@@ -14,6 +14,7 @@ from decomp.methods.proposal import Proposal
 from decomp.models.convex import ConvexProblem
 from decomp.options import Options
 from ip.branch_and_cut.settings import NodeView, Plugins, Settings, Verdict
+from ip.presolve.reduction import Reduction
 from ip.rows import Inequalities
 from ip.run import Run
 from ip.search.driver import search
@@ -36,7 +37,6 @@ def solve(model: ConvexProblem, options: Options, run: Run) -> None:
 
 def _relaxation(model: ConvexProblem, options: Options, deadline: Deadline) -> Relaxation:
     from ip.branch_and_cut.relaxation import BranchAndCut
-    from ip.presolve.reduction import Reduction
 
     tangents = _Tangents(model, deadline)
     plugins = Plugins(lazy=tangents.at_solution, separator=tangents.at_fraction, heuristic=tangents.best_met)

@@ -70,7 +70,8 @@ def imports():
             and isinstance(node.args[0], ast.Constant)
         ):
             home = node.args[0].value if len(node.args) == 2 else f"decomp.methods.{node.args[2].value}"
-            assert (home := home.partition(":")[0]) in MODULES
+            home = home.partition(":")[0]
+            assert home in MODULES
             graph.add_edge(module, home, late=False, idle=True)
         checking = isinstance(node, ast.If) and "TYPE_CHECKING" in ast.unparse(node.test)
         for child in ast.iter_child_nodes(node):

@@ -184,3 +184,29 @@ def random_tree(seed, **options):
         values = np.random.default_rng(seed).permutation(last.family.values)
         model.stages[-1] = dataclasses.replace(last, family=last.family.replace(values=values))
     return model
+
+
+def hydro_thermal(stages, outcomes, reservoirs=4, seed=0):
+    """The arguments of a `StagewiseProblem`: a cascade of reservoirs and three plants meet a seasonal demand."""
+    rng, r = np.random.default_rng(seed), reservoirs
+    eye, above = np.eye(r), np.eye(r, k=-1)
+    own = np.block(
+        [[eye, eye - above, eye - above, np.zeros((r, 4))], [np.zeros(r), np.ones(r), np.zeros(r), np.ones(4)]]
+    )
+    carried = np.zeros_like(own)  # the variables are storage, turbined water, spill, three plants and the deficit
+    carried[:r, :r] = -eye
+    matrix = sp.kron(sp.eye_array(stages), own) + sp.kron(sp.eye_array(stages, k=-1), carried)
+    season, usual = np.cos(np.arange(stages) * np.pi / 6), rng.uniform(10, 25, r)
+    sides = np.column_stack([np.outer(1 + 0.6 * season, usual), r * (75 - 10 * season)])
+    sides[0, :r] += 50
+    cost = np.concatenate([np.zeros(3 * r), [20, 50, 120, 1000]])
+    upper = np.concatenate([np.full(r, 120), np.full(r, 80), np.full(r, np.inf), np.full(3, 14 * r), [np.inf]])
+    rows = matrix, sides.ravel(), sides.ravel()
+    core = Problem.from_arrays(np.tile(cost, stages), bounds=(0, np.tile(upper, stages)), constraints=rows)
+
+    def outcome(t):
+        inflow = sides[t, :r] * np.exp(rng.normal(0, 0.4) + rng.normal(0, 0.25, r))
+        return Scenario(1 / outcomes, rhs=dict(enumerate(inflow.tolist(), t * (r + 1))))
+
+    later = [[outcome(t) for _ in range(outcomes)] for t in range(1, stages)]
+    return core, later, [range(t * len(cost), (t + 1) * len(cost)) for t in range(stages)]

@@ -15,8 +15,8 @@ from core_solvers.lp.duality import box_minimum, signed_for_rows
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
 from core_solvers.problem import Problem
+from decomp.methods.benders.algorithms import branch_and_benders_cut
 from decomp.methods.benders.form import TwoStage
-from decomp.methods.benders.method import branch_and_benders_cut
 from decomp.methods.benders.subproblems import Answers, Ask, Batch
 from decomp.models.convex import ConvexProblem
 from decomp.options import Options

@@ -8,13 +8,13 @@ import numpy as np
 from cluster.local import LocalPool
 from core_solvers.arrays import Floats
 from core_solvers.deadline import Deadline
+from core_solvers.exports import later
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp, falling_ray
 from core_solvers.lp.highs_mip import HighsMip, MipAnswer
 from core_solvers.lp.highs_model import Setting
 from core_solvers.problem import Problem
 from core_solvers.tolerances import LEAST_ABSOLUTE_GAP, LEAST_RELATIVE_GAP
-from decomp.methods import branch_and_cut
 from decomp.options import Options
 from decomp.prepare.big_m import tightened
 from decomp.prepare.risks import spreads
@@ -26,6 +26,8 @@ _LEAN: dict[str, Setting] = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_improving_solution_save": False,
 }
+
+_branch_and_cut = later("decomp.methods.branch_and_cut", "solve")
 
 
 def solve_mixed(
@@ -66,7 +68,7 @@ def _search(problem: Problem, deadline: Deadline, gap: float) -> MipAnswer:
     if answer.status is not LpStatus.LIMIT:
         return replace(answer, bound=answer.bound + problem.offset)
     run = Run(problem, LocalPool(1), deadline, gap=Gap(max(gap, LEAST_RELATIVE_GAP), LEAST_ABSOLUTE_GAP))
-    branch_and_cut.solve(problem, Options(), run)
+    _branch_and_cut(problem, Options(), run)
     if run.relaxation_unbounded:
         feasible, ray = _search(problem.without_objective(), deadline, gap), falling_ray(problem, deadline)
         if not feasible.points:

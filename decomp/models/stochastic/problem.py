@@ -17,7 +17,7 @@ from core_solvers.errors import InputError
 from core_solvers.problem import Problem, term_sizes
 from core_solvers.tolerances import FEASIBILITY, INTEGRALITY
 from decomp.models.stochastic.scenarios import NONE, Entry, Key, Names, Scenario, Table, tabulate
-from decomp.models.stochastic.stages import build_stages, expected_offset
+from decomp.models.stochastic.stages import Stage, build_stages, expected_offset
 from decomp.models.stochastic.variants import Unfolded, averse, with_numbers
 
 PROBABILITY_TOLERANCE = 1e-6
@@ -171,6 +171,14 @@ class StochasticProblem:
             data[family.cost] = 0.0
             family = family.replace(data=data, slots=family.slots[kept], values=family.values[:, kept].copy())
             model.stages.append(replace(stage, family=family))
+        return model
+
+    def with_stages(self, stages: list[Stage]) -> StochasticProblem:
+        """The model over other nodes, to take its extensive form. It knows nothing of its scenarios."""
+        model = copy.copy(self)
+        vars(model).pop("integer", None)
+        model.stages = stages
+        model._starts = np.cumsum([0, *(len(stage.family) * len(stage.columns) for stage in stages)])
         return model
 
     def first_stage(self, x: Floats) -> dict[str, float]:

@@ -25,6 +25,8 @@ from decomp.methods.benders.form import TwoStage
 from decomp.methods.benders.mixed import solve_mixed
 from decomp.methods.benders.rounds import Rounds
 from decomp.methods.benders.subproblems import Ask
+from ip.run import Run
+from ip.search.driver import search
 from ip.search.node import Decision, Kind, Node, split
 from ip.search.relaxation import Child, Context, Outcome, Relaxation
 
@@ -32,6 +34,11 @@ _SPLITS = 6  # of one continuous variable on a path
 _AGREED = 1e-8  # the total surplus and deficit
 _WHOLE = 1e-9
 _ENOUGH = 0.2  # branch once the bound could rise by no more than this share of the gap
+
+
+def solve(form: TwoStage, run: Run) -> None:
+    run.begin("lagrangian", form.count)
+    search(run, partial(DualRelaxation, form), farm_nodes=form.count < run.pool.size)
 
 
 class DualRelaxation(Relaxation):

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from core_solvers.arrays import Floats, Ints, Sparse
 from decomp.methods.benders.form import TwoStage
@@ -71,7 +70,7 @@ def catalogue(form: TwoStage) -> Catalogue | None:
         graph = sp.coo_array(
             (np.ones(own.sum()), (n + family.entry_rows[own], family.indices[own])), shape=(n + m,) * 2
         )
-        count, label = connected_components(graph, directed=False)
+        count, label = sp.csgraph.connected_components(graph, directed=False)
         for part in range(count):
             rows, columns = np.flatnonzero(label[n:] == part), np.flatnonzero(label[:n] == part)
             piece = _piece(family, rows, columns, places[:, columns], tenders, _MOST_NUMBERS - numbers)

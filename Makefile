@@ -35,7 +35,9 @@ libraries-oldest:
 libraries-newest:
 	$(call test_libraries,newest,$(NEWEST_PYTHON),$(NEWEST))
 
+# pip byte-compiles only an ordinary install.
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m compileall -q decomp ip cluster core_solvers
 	touch $@

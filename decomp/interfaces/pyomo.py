@@ -13,6 +13,8 @@ from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 from pyomo.version import version_info
 
+from core_solvers.errors import Unsupported
+from core_solvers.problem import Problem
 from decomp.interfaces.common import linear_part, parsed, reduced_costs, renamed, solve, start_from, warn_ignored
 from decomp.interfaces.pyomo_model import Translation, version
 from decomp.result import Result
@@ -108,6 +110,14 @@ class DecompSolver:
 
 
 pyo.SolverFactory.register("decomp", doc="Decomposition solver for large structured LPs and MIPs")(DecompSolver)
+
+
+def whole_problem(model: Any) -> Problem:
+    """The linear model with every variable that is not fixed, used or not, so that scenarios match by name."""
+    written = Translation(model, unused_variables=True).written
+    if not isinstance(written, Problem):
+        raise Unsupported(f"a scenario must be linear, but this one has {' and '.join(written.additions)}")
+    return written
 
 
 def _solution(translation: Translation, result: Result) -> Solution:

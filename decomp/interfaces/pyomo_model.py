@@ -28,13 +28,16 @@ def version() -> tuple[int, ...]:
 class Translation:
     """The first rows of `written` are the `constraints`, and its columns the `variables`."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, unused_variables: bool = False) -> None:
         self.model, self.is_kernel = model, isinstance(model, IBlock)
         if not self.is_kernel:
             if not (isinstance(model, BlockData) and model.parent_component().is_constructed()):
                 raise InputError("expected a ConcreteModel, an instance of an AbstractModel, or a kernel block")
             _require(model, _UNDERSTOOD, "transform it into linear constraints first")
         self._builder = builder = Builder(_describe)
+        for variable in model.component_data_objects(pyo.Var) if unused_variables else ():
+            if not variable.fixed:
+                builder.column(variable)
         self.constraints: list[Any] = []
         self._add_constraints(model)
         if not self.is_kernel:
@@ -48,6 +51,8 @@ class Translation:
 
     def _add_constraints(self, block: Any, switch: Any = None) -> None:
         for constraint in _active(block, pyo.Constraint):
+            if constraint.lb is None and constraint.ub is None:  # Pyomo's own solvers leave it out too
+                continue
             form = _form(constraint.body, f"constraint {constraint.name}", quadratic=False)
             lower, upper = (None if side is None else side - form.constant for side in (constraint.lb, constraint.ub))
             self._builder.add_row(constraint.name, zip(form.linear_vars, form.linear_coefs), lower, upper, switch)

@@ -14,7 +14,7 @@ import decomp
 from core_solvers.problem import Problem
 from decomp.interfaces.cvxpy import DECOMP as ForCvxpy
 from decomp.interfaces.pulp import DECOMP as ForPulp
-from decomp.interfaces.pyomo import DecompSolver
+from decomp.interfaces.pyomo import DecompSolver, whole_problem
 from tests.decomp.interfaces.libraries import (
     PULP_4,
     assignment,
@@ -337,3 +337,14 @@ def test_the_libraries_solve_again_from_their_last_result():
     model.solve(ForPulp(msg=False))
     model.resolve()
     assert "earlier solution" in model.solverModel.details["start"]
+
+
+def test_a_whole_pyomo_problem_keeps_its_unused_variables():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(3), initialize=0)
+    model.x[2].fix()
+    model.row = pyo.Constraint(expr=model.x[1] <= 1)
+    assert whole_problem(model).column_names == ["x[0]", "x[1]"]
+    model.goal = pyo.Objective(expr=model.x[0] ** 2)
+    with pytest.raises(decomp.Unsupported, match="quadratic"):
+        whole_problem(model)

@@ -20,12 +20,13 @@ def test_classic(name, tmp_path):
     case = all_models(name)()
     case.generate_model(["dual", "rc"])
     case.warmstart_model()
-    case.model.write(file := str(tmp_path / "model.lp"))
+    case.model.write(str(file := tmp_path / "model.lp"))
+    file.write_text(file.read_text().replace(" ^ 2", "^2").replace("] / 2", "]/2"))  # as SCIP wants it
     _, results = case.solve("decomp", "python", {}, {"workers": 1, "gap": 0}, False, False)
     case.post_solve_test_validation(unittest.TestCase(), results)
     scip = pyscipopt.Model()
     scip.hideOutput()
-    scip.readProblem(file)
+    scip.readProblem(str(file))
     scip.optimize()
     assert pyo.check_optimal_termination(results) == (scip.getStatus() == "optimal")
     if scip.getStatus() == "optimal":

@@ -85,7 +85,11 @@ class BranchAndPrice(Relaxation):
         if result.solution is None or result.bound >= context.cutoff:
             return outcome
         if (choice := self._choose(result, region, context)) is None:
-            return outcome
+            x = self.model.split.restore(region.lower[self.model.place])
+            if not np.array_equal(x, self.model.split.restore(region.upper[self.model.place])):
+                return outcome
+            context.incumbent.offer(x, "master")  # the node's only point, so nothing is lost if it is rejected
+            return Outcome(context.cutoff)
         context.progress(result.bound)
         if self.options.heuristics:
             self._look_for_solutions(region, node, result, context)

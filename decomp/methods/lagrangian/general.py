@@ -43,7 +43,8 @@ class GeneralRelaxation(Relaxation):
         self.pseudocosts = PseudoCosts(problem.problem.num_columns, "Lagrangian gains")
 
     def evaluate(self, node: Node, context: Context) -> Outcome:
-        box = node.box(self.split.problem.lower, self.split.problem.upper)
+        (lower, upper), origin = node.box(self.split.problem.lower, self.split.problem.upper), self.split.origin
+        box = np.maximum(lower, lower[origin]), np.minimum(upper, upper[origin])  # a copy follows its variable
         if (box[0] > box[1]).any():
             return Outcome(math.inf, exhaustive=True)
         hint = node.hint if isinstance(node.hint, _Hint) else None
@@ -64,6 +65,9 @@ class GeneralRelaxation(Relaxation):
             self.pseudocosts.record(node.decisions[-1].column, int(up), abs(up - hint.share), gain)
         if result.unbounded or result.bound >= context.cutoff or context.deadline.expired:
             return Outcome(result.bound, unbounded=result.unbounded, exhaustive=True)
+        if np.array_equal(*box):  # the node's only point, so nothing is lost if it is rejected
+            context.incumbent.offer(self.split.restore(box[0]), "Lagrangian")
+            return Outcome(context.cutoff)
         if self.options.heuristics and self._nodes & (self._nodes - 1) == 0:  # at ever longer intervals
             self._repair(result)
         return Outcome(result.bound, self._children(result), exhaustive=True)
@@ -97,7 +101,8 @@ class GeneralRelaxation(Relaxation):
         return self.dual.evaluations > 1.1 * self._proven_at + 5
 
     def _fractional(self, x: Floats) -> Ints:
-        return np.flatnonzero(self.split.problem.integer & (np.abs(x - np.rint(x)) > INTEGRALITY))
+        fractional = self.split.problem.integer & (np.abs(x - np.rint(x)) > INTEGRALITY)
+        return np.flatnonzero(fractional[: self.split.original.num_columns])
 
     def _children(self, result: Bounding) -> list[Child]:
         integer, (lower, upper), x = self.split.problem.integer, result.box, result.x
@@ -121,7 +126,7 @@ class GeneralRelaxation(Relaxation):
             differs[columns] += np.abs(point - (0.0 if is_ray else x[columns]))
         column = int(np.where(free, differs + np.abs(x - np.rint(x)), -1.0).argmax())
         value = np.clip(np.floor(x[column]), lower[column], upper[column] - 1)
-        return [Child(side) for side in split(column, value)]
+        return [Child(side) for side in split(int(self.split.origin[column]), value)]
 
     def _repair(self, result: Bounding) -> None:
         """Solve the whole model with each integer variable held near the mixture and the best solution."""

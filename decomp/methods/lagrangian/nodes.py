@@ -69,19 +69,29 @@ class Nodes:
                 incumbent.offer(self.packing.split.restore(core.point(ascent)), "Lagrangian")
                 cutoff = min(cutoff, incumbent.cutoff)
             bound, rounds = ascent.bound, rounds + 1
-            if bound >= cutoff or not len(ascent.items) or not core.fix(u, cutoff, bound):
+            if bound >= cutoff or not len(ascent.items):
                 return None
-            if core.divides and self.packing.items.divisible[core.free_items].all() and len(core.free_items):
+            if self._all_divisible(ascent.items):
                 return self._divide(u, bound, cutoff, incumbent)
-            left = len(core.free_items)
-            if left and (rounds >= _ROUNDS or left > (1 - _WORTH_ANOTHER) * len(ascent.items)):
+            if not core.fix(u, cutoff, bound):
+                return None
+            left = core.free_items
+            done = rounds >= _ROUNDS or len(left) > (1 - _WORTH_ANOTHER) * len(ascent.items)
+            if done and len(left) and not self._all_divisible(left):
                 return ascent
+
+    def _all_divisible(self, items: Ints) -> bool:
+        return self.core.divides and bool(self.packing.items.divisible[items].all())
 
     def _divide(self, u: Floats, bound: float, cutoff: float, incumbent: Incumbent) -> Ascent | None:
         """Only divisible items are left, so an LP settles the node. If it does not, nothing is left to branch on."""
         packing, state = self.packing, self.core.state
         value, z = ItemLp(packing, np.flatnonzero(state)).solve(state, u, self.core.deadline)
         if z is not None:
+            incumbent.offer(packing.split.restore(packing.point(z)), "Lagrangian")
+            switch = packing.items.switch
+            idle = (switch >= 0) & (np.bincount(packing.items.block, z > 0, len(switch)) == 1)
+            z[switch[idle]] = 0.0
             incumbent.offer(packing.split.restore(packing.point(z)), "Lagrangian")
         if value >= min(cutoff, incumbent.cutoff):
             return None

@@ -93,7 +93,8 @@ class Packing:
 
     @cached_property
     def _items_of(self) -> Sparse:
-        column, shape = self.layout.column, self.layout.expansion.shape
+        """A linking variable has those of its copies too."""
+        column, shape = self.split.origin[self.layout.column], self.layout.expansion.shape
         return sp.csr_array((np.ones(len(column)), (column, np.arange(len(column)))), shape)
 
     def all_free(self) -> Ints:
@@ -133,7 +134,7 @@ class Packing:
             return Decision(Kind.ROW, row, value + 1 - taken, value + 1 - taken, terms)
         value = float(layout.before[item] + layout.step[item] * taken)
         sides = (value, math.inf) if (taken == 1) == (layout.step[item] > 0) else (-math.inf, value)
-        return Decision(Kind.VARIABLE, int(layout.column[item]), *sides)
+        return Decision(Kind.VARIABLE, int(self.split.origin[layout.column[item]]), *sides)
 
     def understands(self, decision: Decision) -> bool:
         if decision.kind != Kind.ROW:
@@ -148,8 +149,8 @@ class Packing:
             item = len(layout.column) + int(np.searchsorted(self.optional, decision.column))
             settled.append((item, decision.lower < self._terms(decision.column)[1] + 0.5))
         elif decision.kind == Kind.VARIABLE:
-            starts = self._items_of.indptr
-            for item in self._items_of.indices[starts[decision.column] : starts[decision.column + 1]].tolist():
+            starts, column = self._items_of.indptr, self.split.origin[decision.column]
+            for item in self._items_of.indices[starts[column] : starts[column + 1]].tolist():
                 low, high = sorted((layout.before[item], layout.before[item] + layout.step[item]))
                 if (decision.lower >= high or decision.upper <= low) and not layout.divisible[item]:
                     settled.append((item, (decision.lower >= high) == (layout.step[item] > 0)))

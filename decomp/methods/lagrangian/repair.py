@@ -4,15 +4,17 @@ import math
 
 import numpy as np
 
-from core_solvers.arrays import Floats, Ints
+from core_solvers.arrays import Bools, Floats, Ints
 from decomp.methods.lagrangian.core import Ascent
 from decomp.methods.lagrangian.items import FREE, Items
 from decomp.methods.lagrangian.nodes import Nodes, Start
+from decomp.methods.lagrangian.packing import Packing
 from ip.search.relaxation import Context
 
 _MOST_NODES = 40  # of one search
 _FIRST_ATTEMPTS = 6
 _SHARE = 0.12  # of all nodes; twice this for filling
+_THRESHOLDS = 0.5, 0.3, 0.1, 0.01, -1.0  # of the share from which a block is opened, until there is a solution
 _RETRY = 0.05  # the chance of filling once more with the same rows
 
 
@@ -28,8 +30,11 @@ class Repair:
 
     def begin(self, state: Ints, u: Floats, ascent: Ascent, context: Context) -> None:
         """Find a first solution from the root's answers."""
-        share = _shares(state, ascent)
-        if self._nodes.packing.is_shared:
+        share, packing = _shares(state, ascent), self._nodes.packing
+        if packing.is_shared:
+            for least in _THRESHOLDS:
+                if context.incumbent.x is None:
+                    self._search(Start(_opened(packing, share > least), u, ascent.bound), packing.worst, context)
             self._round(share, u, ascent.bound, context)
             return
         if self._nodes.alike:
@@ -60,9 +65,8 @@ class Repair:
         start, doubt = Start(packing.all_free(), u, bound), self._rng.uniform(0.02, 0.3)
         whole = ~packing.items.divisible
         start.state[whole & (share > 1 - doubt)] = 1
-        if x is not None:  # before, closing blocks could leave no solution
-            start.state[whole & (share < doubt)] = 0
-        self._search(start, packing.worst, context, _MOST_NODES + (2 * int(whole.sum()) if x is None else 0), x is None)
+        start.state[whole & (share < doubt)] = 0
+        self._search(start, packing.worst, context)
 
     def _within_reach(self, bound: float, context: Context) -> bool:
         return context.incumbent.x is not None and context.incumbent.cutoff <= bound + self._reach
@@ -124,13 +128,11 @@ class Repair:
             chosen = block == used[items.most[used].argmin()]
             start.state[answer.items[chosen]] = answer.average[chosen]
 
-    def _search(
-        self, start: Start, ceiling: float, context: Context, most: int = _MOST_NODES, first: bool = False
-    ) -> bool:
-        """Depth first, perhaps only to the `first` solution; whether it ended before its budget."""
+    def _search(self, start: Start, ceiling: float, context: Context, most: int = _MOST_NODES) -> bool:
+        """Depth first; whether it ended before its budget."""
         nodes, stack = self._nodes, [(start, FREE)]
         for _ in range(most):
-            if not stack or context.deadline.expired or (first and context.incumbent.x is not None):
+            if not stack or context.deadline.expired:
                 break
             start, value = stack.pop()
             state, u = start.state.copy(), start.multipliers.copy()
@@ -140,6 +142,10 @@ class Repair:
                 start, values = nodes.split(state, u, ascent)
                 stack += [(start, value) for value in reversed(values)]
         return not stack
+
+
+def _opened(packing: Packing, wanted: Bools) -> Ints:
+    return np.where(packing.items.divisible, FREE, wanted).astype(np.int8)
 
 
 def _shares(state: Ints, ascent: Ascent) -> Floats:

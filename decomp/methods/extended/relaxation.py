@@ -116,7 +116,8 @@ class OuterRelaxation(Relaxation):
         if not self.model.indicators:
             return Outcome(bound, unbounded=True)
         # The ray belongs to this node alone, so it proves something only if the node has a solution.
-        answer = HighsMip(self.outer.within(lower, upper).without_objective()).solve(context.deadline)
+        node = self.outer.within(lower, upper).without_objective()
+        answer = HighsMip(node, presolve="off", mip_feasibility_tolerance=1e-9).solve(context.deadline)
         for x in answer.points:
             context.incumbent.offer(x, "HiGHS")
         if answer.points and context.incumbent.x is not None:

@@ -97,9 +97,9 @@ class Master:
         self._release(np.arange(self.groups))
 
     def _release(self, groups: Ints) -> None:
-        groups = np.unique(groups[~self.estimated[groups]])
-        self.estimated[groups] = True
-        self.lp.set_bounds(self.width + groups, np.full(len(groups), -np.inf), np.full(len(groups), np.inf))
+        if (groups := np.unique(groups[~self.estimated[groups]])).size:
+            self.estimated[groups] = True
+            self.lp.set_bounds(self.width + groups, np.full(len(groups), -np.inf), np.full(len(groups), np.inf))
 
     def set_box(self, lower: Floats, upper: Floats) -> None:
         self.box = lower, upper
@@ -229,7 +229,11 @@ class Master:
 
     def _matrix(self, groups: Ints, slopes: Floats) -> Sparse:
         estimates: Bools = (groups[:, None] == np.arange(self.groups)) | (groups[:, None] == TOTAL_CUT)
-        return sp.csr_array(np.hstack([np.where(np.abs(slopes) > 1e-12, -slopes, 0.0), estimates]))
+        dense = np.hstack([np.where(np.abs(slopes) > 1e-12, -slopes, 0.0), estimates])
+        rows, columns = dense.nonzero()
+        return sp.csr_array(
+            (dense[rows, columns], columns, np.searchsorted(rows, np.arange(len(dense) + 1))), dense.shape
+        )
 
     def _tidy(self) -> None:
         if (old := self.idle > _IDLE_SOLVES).sum() > 10 + len(self.rows) // 4:

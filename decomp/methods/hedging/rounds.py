@@ -94,7 +94,8 @@ class Hedging:
         spread[spread < FEASIBILITY] = 0.0
         usual_cost, usual_spread = (float(part[part > 0].mean()) if part.any() else 1.0 for part in (costs, spread))
         spread = np.where(self.model.integer[self.places], np.maximum(spread, 1), np.maximum(spread, usual_spread))
-        return _FIRST_PULL * np.where(costs > 0, costs, usual_cost) / spread
+        pull: Floats = _FIRST_PULL * np.where(costs > 0, costs, usual_cost) / spread
+        return pull
 
     def price(self, prices: Floats) -> float | None:
         """Solve the bundles, and return the bound that they prove, less the constant; None if one has no minimiser."""

@@ -138,7 +138,7 @@ class Passes:
         if (missing := solved.bases.shape[1] - futures.bases.shape[1]) > 0:
             futures.bases = np.pad(futures.bases, ((0, 0), (0, missing)))  # the rows of new cuts are basic
         futures.bases[members[first]] = solved.bases
-        return Solved(*(part[inverse] for part in solved[:-1]), solved.bases[:0])
+        return Solved._make(part[inverse] for part in solved._replace(bases=solved.bases[:, :0]))
 
     def forward(self, layers: list[Layer]) -> list[Visit]:
         """Decide stage by stage. What follows an infeasible node is not reached."""

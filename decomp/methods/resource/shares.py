@@ -70,4 +70,5 @@ class Shares:
         rows = self.problem.num_rows
         total = np.bincount(self.row, shares, rows)
         excess = total - total.clip(self.problem.row_lower, self.problem.row_upper)
-        return shares - excess[self.row] / np.bincount(self.row)[self.row]
+        nearest: Floats = shares - excess[self.row] / np.bincount(self.row)[self.row]
+        return nearest

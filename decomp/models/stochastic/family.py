@@ -125,14 +125,15 @@ class Family:
         positions, at = self.varied(self.cost)
         shared = self.data[self.cost].copy()
         shared[positions] = 0.0
-        return points @ shared + np.einsum("ij,ij->i", points[:, positions], self.values[:, at])
+        costs: Floats = points @ shared + np.einsum("ij,ij->i", points[:, positions], self.values[:, at])
+        return costs
 
-    def activities(self, points: Floats, members: slice) -> Floats:
+    def activities(self, points: Floats, members: slice | Ints) -> Floats:
         """The members' row values, where each row of `points` holds a member's own variables and then its links."""
         positions, at = self.varied(self.entries)
         shared = self.data.copy()
         shared[self.entries][positions] = 0.0
-        activities = self.matrix(shared) @ points.T
+        activities: Floats = self.matrix(shared) @ points.T
         if count := len(positions):
             spread = sp.csr_array(
                 (np.ones(count), (self.entry_rows[positions], np.arange(count))), shape=(self.num_rows, count)

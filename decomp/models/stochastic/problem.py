@@ -203,7 +203,7 @@ class StochasticProblem:
         core, (columns, prices) = self.core, self._prices
         shared = np.append(core.cost, core.offset)
         shared[columns] = 0.0
-        costs = shared[-1] + prices[:, columns == NONE].sum(axis=1)
+        costs: Floats = shared[-1] + prices[:, columns == NONE].sum(axis=1)
         for t, stage in enumerate(self.stages):
             points, own = self.by_node(x, t), np.isin(columns, stage.columns)
             priced = points[:, np.searchsorted(stage.columns, columns[own])][stage.node]

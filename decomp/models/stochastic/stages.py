@@ -7,7 +7,8 @@ import scipy.sparse as sp
 
 from core_solvers.arrays import Floats, Ints
 from core_solvers.errors import InputError, Unsupported
-from core_solvers.problem import INFINITE, Problem
+from core_solvers.problem import Problem
+from core_solvers.tolerances import INFINITE
 from decomp.models.stochastic.family import Family
 from decomp.models.stochastic.scenarios import Entry, Table
 

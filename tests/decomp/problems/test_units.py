@@ -12,6 +12,7 @@ from decomp.problems.paths import random_path_problem
 from decomp.problems.routing import random_routing_problem
 from decomp.problems.sets import random_sets
 from decomp.problems.steiner import random_steiner_problem
+from decomp.problems.tsp import random_distances
 
 EXACT = {"gap": 0, "workers": 1}
 COSTS, *AGENTS = random_assignment(12, 3)
@@ -37,6 +38,7 @@ def amounts(unit, more=1):
 
 # Each takes the unit, and returns an answer whose objective and bound are proportional to it.
 CASES = {
+    "tour": lambda u: problems.travelling_salesman(u * random_distances(12), **EXACT),
     "flow": lambda u: problems.multicommodity_flow(times(NETWORK, u), DEMANDS, **EXACT),
     "flow amounts": lambda u: problems.multicommodity_flow(*amounts(u), **EXACT),
     "flow on arcs": lambda u: problems.multicommodity_flow(*amounts(u), method="direct", **EXACT),

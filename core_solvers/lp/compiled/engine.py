@@ -13,7 +13,6 @@ from core_solvers.lp.compiled import state, tableau
 from core_solvers.lp.compiled.factor import ZERO
 from core_solvers.lp.compiled.simplex import optimise
 from core_solvers.lp.compiled.state import AT_LOWER, BASIC, ETAS, MOST_UPDATES, PIVOTS, PRIMAL, UPDATES, Lp, new_lp
-from core_solvers.lp.duality import signed_for_rows
 from core_solvers.lp.engine import LpStatus
 from core_solvers.problem import Problem
 from core_solvers.tolerances import OPTIMALITY
@@ -72,7 +71,7 @@ class Simplex:
         """The bound that another solver's duals prove for a box. `reduced_costs` are then theirs."""
         lp, n = self.lp, self._n
         lp.lower[:n], lp.upper[:n], lp.x[:n] = box[0], box[1], x
-        lp.duals[:] = signed_for_rows(duals, *self._sides) / self._scale
+        lp.duals[:] = duals / self._scale
         return tableau.bound_of_duals(lp, OPTIMALITY) + self._offset
 
     def x(self) -> Floats:

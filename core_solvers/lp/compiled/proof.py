@@ -8,7 +8,7 @@ from core_solvers.lp.compiled.factor import Lines, add_column
 from core_solvers.lp.compiled.state import COLUMN, PRIMAL, Lp
 
 _ROUNDING = 1e-15  # of a sum, relative to its terms
-_NOISE = 1e-12  # in a reduced cost, relative to the largest dual
+_NOISE = 1e-12  # in what comes through the inverse, likewise
 _LARGE = 1e6  # a bound that would turn such noise into a gap
 
 
@@ -27,25 +27,37 @@ def price(columns: Lines, duals: Floats, cost: Floats, scale: float, reduced: Fl
 
 @subroutine
 def lagrangian_bound(lp: Lp, duals: Floats, scale: float, negligible: float, reduced: Floats) -> tuple[float, float]:
-    """The bound that row multipliers prove, however they were found, and the size of its terms.
+    """The bound that row multipliers prove, however they were found, and the size of its terms. They are cleaned first.
 
     At a `scale` of 0 for the costs, rows are widened by their tolerance, and a positive bound proves infeasibility.
     As in any LP solver, a `negligible` reduced cost does not count on an open side.
     """
-    price(lp.columns, duals, lp.cost, scale, reduced)
-    n, largest, bound, size = len(reduced) - len(duals), 0.0, 0.0, 0.0
+    n, dust, bound, size = len(reduced) - len(duals), 0.0, 0.0, 0.0
     for i in range(len(duals)):
-        largest = max(largest, abs(duals[i]))
+        dust = max(dust, (_ROUNDING if scale else _NOISE) * abs(duals[i]))
+    for i in range(len(duals)):
+        if abs(duals[i]) <= dust or abs(lp.upper[n + i] if duals[i] > 0 else lp.lower[n + i]) == math.inf:
+            duals[i] = 0.0
         bound -= 0.0 if scale else abs(duals[i]) * lp.tolerance[n + i]
-    noise = _NOISE * largest
+    price(lp.columns, duals, lp.cost, scale, reduced)
     for j in range(len(reduced)):
         if reduced[j] != 0.0:
             end = lp.lower[j] if reduced[j] > 0 else lp.upper[j]
-            if abs(end) > _LARGE and abs(reduced[j]) <= noise + (negligible if abs(end) == math.inf else 0.0):
+            if (abs(end) == math.inf and abs(reduced[j]) <= negligible) or (
+                abs(end) > _LARGE and j < n and abs(reduced[j]) <= _NOISE * _terms(lp.columns, j, duals)
+            ):
                 bound, reduced[j] = bound - abs(reduced[j] * lp.x[j]), 0.0
             else:
                 bound, size = bound + reduced[j] * end, size + abs(reduced[j] * end)
-    return bound - _ROUNDING * size if bound < math.inf else -math.inf, size
+    return (bound - _ROUNDING * size, size) if size < math.inf else (-math.inf, 0.0)
+
+
+@subroutine
+def _terms(columns: Lines, j: int, duals: Floats) -> float:
+    total = 0.0
+    for at in range(columns.start[j], columns.start[j + 1]):
+        total += abs(columns.value[at] * duals[columns.position[at]])
+    return total
 
 
 @subroutine

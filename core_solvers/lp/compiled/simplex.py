@@ -39,6 +39,7 @@ DEVEX = cast(bool, np.bool_(False))  # for `steepest`; a literal would compile t
 _FAR = 1e7  # stands in for a missing bound until the basis is dual feasible
 _STALE = 20  # updates, after which a solve begins with a new factorisation
 _HEAVIEST = 1e12  # weights that reach it start again; Devex's only grow, and always do
+_COST_RANGE = 1e-6  # a cost further below the others may be a remnant of cancellation
 _ATTEMPTS = 3
 
 
@@ -51,10 +52,11 @@ def optimise(lp: Lp, cutoff: float, most_pivots: int, steepest: bool) -> tuple[i
     Whoever changes `side` or the entries must set the count of etas to -1.
     """
     counts, head, duals, shifted = lp.counts, lp.head, lp.duals, lp.work[SHIFTED]
-    dearest, last = 0.0, counts[PIVOTS] + most_pivots
+    cheapest, dearest, last = 1.0, 0.0, counts[PIVOTS] + most_pivots
     for j in range(len(shifted)):
         shifted[j], dearest = lp.cost[j], max(dearest, abs(lp.cost[j]))
-    unit = min(dearest, 1.0) if dearest else 1.0
+        cheapest = min(cheapest, abs(lp.cost[j]) or 1.0)
+    unit = max(cheapest, _COST_RANGE * min(dearest, 1.0))  # small costs may belong to variables that go far
     slack = 1e-10 * unit + 1e-14 * dearest
     nudge, far, failures = 1000 * slack, _FAR, 0
     if counts[UPDATES] >= _STALE and most_pivots > MOST_UPDATES:  # a brief trial is undone, and would waste it
@@ -80,7 +82,8 @@ def optimise(lp: Lp, cutoff: float, most_pivots: int, steepest: bool) -> tuple[i
         bound, size = lagrangian_bound(lp, duals, scale, scale * 2 * CANCELLATION * unit, lp.reduced)
         if status == OPTIMAL:
             objective = checked_objective(lp)
-            if abs(objective - bound) <= 1e-10 * size + 100 * slack and not _stands_far(lp):
+            allowed = CANCELLATION * (abs(objective) + 10 * unit) + 100 * ROUNDING * size + slack
+            if abs(objective - bound) <= allowed and not _stands_far(lp):
                 return status, objective, bound
         elif status == LIMIT or (bound >= cutoff if status == CUTOFF else bound > ROUNDING * size):
             return status, math.nan, bound

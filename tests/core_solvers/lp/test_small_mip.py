@@ -44,6 +44,27 @@ def test_no_flow_passes_a_switch_that_is_almost_off(big):
     assert [point[2] for point in answer.points] == [1] or (big > 1e8 and answer.status is LpStatus.LIMIT)
 
 
+@settings(max_examples=25)
+@given(st.integers(0, 10**6))
+def test_costs_and_units_far_apart_never_give_a_false_bound(seed):
+    """A dear way round each row, which is never taken, dwarfs the other costs. The oracle gets the plain model."""
+    plain, rng = fixed_charge_flow(seed), np.random.default_rng(seed)
+    (m, n), (status, least) = plain.matrix.shape, oracle(plain)
+    columns = np.where(plain.integer, 1.0, 10.0 ** rng.integers(-5, 4, n))
+    rows = 10.0 ** rng.integers(-2, 6, m)
+    matrix = np.hstack([plain.matrix.toarray() * columns, -np.eye(m)]) * rows[:, None]
+    problem = Problem.from_arrays(
+        np.append(plain.cost * columns, np.full(m, 1e9)),
+        integrality=np.append(plain.integer, np.zeros(m)),
+        bounds=(0, np.append(plain.upper / columns, np.full(m, np.inf))),
+        constraints=(matrix, plain.row_lower * rows, plain.row_upper * rows),
+    )
+    answer = SmallMip(problem).solve(problem.cost, problem.lower, problem.upper)
+    assert status == "optimal"
+    assert answer.bound <= least + 1e-5
+    assert all(problem.violation(point) is None for point in answer.points)
+
+
 def test_a_search_that_is_cut_short_leaves_a_valid_bound():
     problem = knapsacks(size=18).replace(maximize=False)
     answer = SmallMip(problem).solve(problem.cost, problem.lower, problem.upper, work=3000)

@@ -115,7 +115,7 @@ def main():
     parser.add_argument("--rounds", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    model, chance = families.market_split(3, 24, seed=1), random.Random(arguments.seed)
+    model, chance = families.market_split(4, 25, seed=1), random.Random(arguments.seed)
     optimum, span, failed = decomp.solve(model, method="direct").objective, None, 0
     decomp.solve(model, method="branch-and-cut", node_limit=500, workers=1)  # compiles the kernels
     for number in [None, *([signal.SIGTERM, signal.SIGKILL] * arguments.rounds)[: arguments.rounds]]:

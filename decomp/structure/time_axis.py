@@ -37,10 +37,16 @@ class TimeAxis:
     ring: bool
     links: int  # linking variables, and the pieces' shares of linking rows
 
+    @property
+    def is_connected(self) -> bool:
+        """Whether periods lead to one another, rather than meet only in capacities and limits."""
+        return 2 * self.length >= _LEAST_LENGTH
+
     def __str__(self) -> str:
         pieces = self.pieces
-        shape = "a ring" if self.ring else "a chain" if 2 * self.length >= _LEAST_LENGTH else "unconnected periods"
-        return f"{shape} in {pieces.num_blocks} pieces, with {len(pieces.linking_columns)} linking variables"
+        shape = "a ring" if self.ring else "a chain" if self.is_connected else "unconnected periods"
+        links = f"{len(pieces.linking_columns)} linking variables and {len(pieces.master_rows)} linking rows"
+        return f"{shape} in {pieces.num_blocks} pieces, with {links}"
 
 
 def find_time_axis(problem: Problem, piece_size: int | None = None) -> TimeAxis | None:

@@ -14,6 +14,9 @@ from core_solvers.problem import Problem
 from decomp.methods.temporal.folding import Folding
 from decomp.models.decomposition import MASTER, Decomposition
 
+_FEW = 12  # a link with no more entries in a piece is a state at its edge, or a share; the others are capacities
+_RELUCTANCE = 100.0  # stretch inside a piece counts so many times, since it stands in for capacity
+
 
 @dataclass(frozen=True, eq=False)
 class Piece:
@@ -21,6 +24,12 @@ class Piece:
 
     problem: Problem
     coupling: Sparse
+
+    @property
+    def row_weights(self) -> Floats:
+        """What a unit of stretch counts in each row: one at the edges and in the shares."""
+        is_state = np.bincount(self.coupling.indices, minlength=self.coupling.shape[1]) <= _FEW
+        return np.where(abs(self.coupling) @ is_state > 0, 1.0, _RELUCTANCE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +82,10 @@ class Form:
                 self.places.append(Place(columns, rows[rows < problem.num_rows], met))
 
         self.problems = [piece.problem for piece in self.pieces]
-        meetings = np.bincount(
-            np.concatenate([[0], *(place.links + 1 for place in self.places)]).astype(int),
-            minlength=1 + self.master.num_columns,
-        )[1:]
+        self.has_integer_pieces = bool(problem.integer[owned].any())
+        meetings = np.zeros(self.master.num_columns)
+        for place in self.places:
+            meetings[place.links] += 1
         self.local = (meetings > 0) & (meetings <= 2)  # the links that are states or shares, rather than capacities
 
     def point(self, links: Floats, parts: list[Floats]) -> Floats:

@@ -23,7 +23,7 @@ _FINE = 1e-7  # a relative gap within which the level set is too thin for an int
 _FIRST_PRICE = 0.25  # of stretch, as a share of the pieces' greatest cost
 _RISE = 4.0
 _GROW = 4.0  # the box widens where so many times what it withholds exceeds the gap
-_WIDER = 2
+_WIDER = 2.0  # the box grows where it has held the master back, after a better trial
 _WIDENINGS = 50  # of the box in one round; beyond them the model is likely to be unbounded
 
 
@@ -80,7 +80,14 @@ class LevelMethod:
         return trial
 
     def lowest(self) -> Lowest:
-        """The master's optimum in the box, which first widens wherever it withholds more than the gap within it."""
+        """The master's optimum in the box, on cuts that all have their duals."""
+        lowest = self._lowest_in_box()
+        while self._renew_proofs():
+            lowest = self._lowest_in_box()
+        return lowest
+
+    def _lowest_in_box(self) -> Lowest:
+        """The box first widens wherever it withholds more than the gap within it."""
         for _ in range(_WIDENINGS):
             box, links = self.box, self.form.master
             if (lowest := self.master.lowest(box, self._deadline)) is None:
@@ -110,7 +117,7 @@ class LevelMethod:
         self.rises += 1
         return True
 
-    def renew_proofs(self) -> bool:
+    def _renew_proofs(self) -> bool:
         """Replace the cuts that hold up the master, but have lost their duals. Returns whether there were any."""
         if stale := [cut for cut, _ in self.master.pressed() if cut.duals is None]:
             answers = self._pieces.ask([Question(cut.piece, cut.links, self.prices[cut.piece]) for cut in stale])

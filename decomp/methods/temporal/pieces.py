@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from cluster.pool import Cancelled, Crew
-from core_solvers.arrays import Bools, Floats, Ints
+from core_solvers.arrays import Bools, Floats, Ints, Sparse
 from core_solvers.deadline import Deadline
 from core_solvers.errors import SolverError
 from core_solvers.lp.duality import box_minimum, dual_bound, signed_for_rows
@@ -19,12 +19,9 @@ from decomp.methods.temporal.folding import Folding
 from decomp.methods.temporal.form import Piece
 from ip.run import Run
 
-_FEW = 12  # a link with no more entries in a piece is a state at its edge, or a share; the others are capacities
-
 _SETTINGS: dict[str, Setting] = {
     "simplex_dual_edge_weight_strategy": 1
 }  # Devex: steepest edge pays too much at each warm start
-_RELUCTANCE = 100.0  # stretch inside a piece counts so many times, since it stands in for capacity
 _NOISE = 1e-9  # bounds that cross by no more are taken as equal
 
 
@@ -95,8 +92,8 @@ class ElasticLp:
 
     def __init__(self, piece: Piece) -> None:
         self._problem, self._coupling, self._slopes = piece.problem, piece.coupling, -piece.coupling.T.tocsr()
-        at_edge = abs(piece.coupling) @ (np.diff(self._slopes.indptr) <= _FEW) > 0
-        self._row_weights = np.where(at_edge, 1.0, _RELUCTANCE)
+        self._row_weights = piece.row_weights
+        at_edge = self._row_weights == 1
         self._build((np.diff(piece.problem.matrix.indptr) == 1) & ~at_edge, at_edge)
 
     def _build(self, folded: Bools, elastic: Bools) -> None:
@@ -104,17 +101,15 @@ class ElasticLp:
         self._folded, self._elastic, self._kept = folded, elastic, kept
         self._folding = Folding(problem, np.flatnonzero(folded))
         matrix, self._sides = problem.matrix[kept], (problem.row_lower[kept], problem.row_upper[kept])
-        self._transposed = matrix.T.tocsr()
-        up, down = (np.flatnonzero(elastic[kept] & np.isfinite(side)) for side in self._sides)
-        rows, signs = np.append(up, down), np.append(np.ones(len(up)), -np.ones(len(down)))
-        # A unit of stretch does as much for its row as a unit of the row's strongest variable.
-        sizes = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1])[rows] if len(rows) else signs
-        slacks = sp.csc_array((signs * sizes, rows, np.arange(len(rows) + 1)), (len(kept), len(rows)))
-        lp = Problem(problem.cost, matrix, *self._sides, problem.lower, problem.upper, problem.integer)
-        self._lp = HighsLp(lp, **_SETTINGS)
-        self._lp.add_columns(slacks, np.zeros(len(rows)), np.zeros(len(rows)), np.full(len(rows), np.inf))
-        self._slacks = problem.num_columns + np.arange(len(rows), dtype=np.int32)
-        self._weights = self._row_weights[kept[rows]]
+        rigid = Problem(problem.cost, matrix, *self._sides, problem.lower, problem.upper, problem.integer)
+        slacks = slacks_for(rigid, elastic[kept])
+        self._transposed, zeros = matrix.T.tocsr(), np.zeros(slacks.shape[1])
+        self._lp = HighsLp(rigid, **_SETTINGS)
+        self._lp.add_columns(slacks, zeros, zeros, zeros + np.inf)
+        self._slacks, self._weights = (
+            problem.num_columns + np.arange(len(zeros)),
+            self._row_weights[kept[slacks.indices]],
+        )
         self._price, self._box, self._shift = 0.0, (problem.lower, problem.upper), np.zeros(len(kept))
 
     def solve(self, links: Floats, price: float, deadline: Deadline) -> Answer | None:
@@ -157,6 +152,14 @@ class ElasticLp:
         constant = bound - slope @ links if np.isfinite(bound) else dual_bound(problem, duals, tolerance=OPTIMALITY)
         proof = Proof(pressed.astype(np.int32), duals[pressed])
         return Answer(x, float(problem.cost @ x), stretch, float(constant), slope, proof, self._lp.iterations())
+
+
+def slacks_for(problem: Problem, elastic: Bools) -> Sparse:
+    """A column for each side of these rows. A unit of it does as much as a unit of the row's strongest variable."""
+    up, down = (np.flatnonzero(elastic & np.isfinite(side)) for side in (problem.row_lower, problem.row_upper))
+    rows, signs, matrix = np.append(up, down), np.append(np.ones(len(up)), -np.ones(len(down))), problem.matrix
+    sizes = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1])[rows] if len(rows) else signs
+    return sp.csc_array((signs * sizes, rows, np.arange(len(rows) + 1)), (problem.num_rows, len(rows)))
 
 
 class Pieces:

@@ -1,0 +1,123 @@
+"""The coordinator's rounds, from the first links to a proof."""
+
+import math
+
+import numpy as np
+
+from core_solvers.arrays import Floats
+from core_solvers.errors import SolverError
+from core_solvers.lp.duality import dual_bound
+from core_solvers.tolerances import FEASIBILITY, OPTIMALITY
+from decomp.methods.temporal import notes
+from decomp.methods.temporal.feasibility import is_infeasible
+from decomp.methods.temporal.form import Form
+from decomp.methods.temporal.level import LevelMethod, Trial
+from decomp.methods.temporal.master import Box
+from decomp.methods.temporal.mending import offer, offer_mended
+from decomp.methods.temporal.pieces import Pieces
+from decomp.methods.temporal.start import first_links
+from ip.run import Run
+
+_PATIENCE = 30  # rounds in which the gap must shrink by a tenth, or a price rise
+_SLIGHT = 1000 * FEASIBILITY  # a trial that stretches a piece by more is not worth a check
+_ROUGH = 3e-4  # the relative gap to which a mere relaxation is solved
+_NEAR = 0.03  # and that from which on a first solution is worth mending
+_DOUBT = 6  # rises of the prices without a solution, after which the model may well have none
+_MOST_RISES = 60
+
+
+class Search:
+    def __init__(self, form: Form, pieces: Pieces, run: Run) -> None:
+        self.form, self.pieces, self.run = form, pieces, run
+        self.method = LevelMethod(form, pieces, np.ones(len(form.pieces)), run.deadline)
+        self.rounds = 0
+        self._doubted = False
+        self._mended: Trial | None = None
+        self._mended_gap = math.inf
+        self._mark = math.inf, 0  # the gap, and the round in which it last fell by much
+        self._dual_bound = -math.inf
+        if (earlier := run.details.get("duals")) is not None:
+            self._prove(earlier)
+
+    def solve(self, feasible: Floats) -> LevelMethod:
+        """`feasible` links meet the master's rows."""
+        run, method = self.run, self.method
+        links = notes.restore(method, run)
+        self._continuous(first_links(method, self.pieces, feasible, run.deadline) if links is None else links)
+        if self.form.master.integer.any() and not run.over:
+            self._whole()
+        run.say(f"temporal: {self.rounds} rounds over {len(self.form.pieces)} pieces, with {self.pieces.pivots} pivots")
+        return method
+
+    def _continuous(self, links: Floats) -> None:
+        method, is_relaxation = self.method, bool(self.form.problem.integer.any())
+        while True:
+            self._try(links)
+            lowest = method.lowest()
+            self._prove(method.duals())
+            if self._settled(lowest.value, is_relaxation):
+                return
+            links = method.next_links(lowest.value, lowest.links, method.box)
+
+    def _whole(self) -> None:
+        """Integer links come from the master as a MIP, and the others from inside the level set that those leave."""
+        run, method, problem = self.run, self.method, self.form.master
+        method.best, self._mark = None, (math.inf, self.rounds)
+        while True:
+            bound, links = method.master.lowest_whole(run.incumbent.gap.relative / 4, run.deadline)
+            if links is None or bound > run.incumbent.value + run.incumbent.tolerance(run.incumbent.value):
+                return  # a verdict without a proof is left to the next method
+            run.raise_bound(bound)
+            if self._settled(bound, self.form.has_integer_pieces):
+                return
+            box = Box(np.where(problem.integer, links, problem.lower), np.where(problem.integer, links, problem.upper))
+            self._try(method.next_links(bound, links, box))
+
+    def _try(self, links: Floats) -> None:
+        self.rounds += 1
+        trial = self.method.evaluate(links)
+        notes.record(self.method, trial, self.run)
+        if trial.cost < self.run.incumbent.value and trial.stretch.max() <= _SLIGHT:
+            offer(self.form.point(links, trial.parts), self.run)
+
+    def _prove(self, duals: Floats) -> None:
+        """The bound is the whole model's Lagrangian, so it holds whatever the master and the prices of stretch were."""
+        problem = self.form.problem
+        if (bound := problem.offset + dual_bound(problem, duals, tolerance=OPTIMALITY)) > self._dual_bound:
+            self._dual_bound = bound
+            if not problem.integer.any():
+                self.run.details["duals"] = duals
+            self.run.raise_bound(bound)
+
+    def _settled(self, lowest: float, is_relaxation: bool) -> bool:
+        """Mend the best trial and raise the prices, where either is due. Returns whether the rounds are over."""
+        run, method = self.run, self.method
+        gap = method.value - lowest
+        if not (run.over or is_relaxation) and method.best is not None:
+            self._mend(method.best, gap)
+        if run.over:
+            return True
+        if method.raise_prices(gap):
+            self._mark = math.inf, self.rounds
+            if method.rises >= _DOUBT and run.incumbent.x is None and not self._doubted:
+                self._doubted = True
+                run.raise_bound(math.inf if is_infeasible(self.form, method.centre, run) else -math.inf)
+        elif (
+            is_relaxation
+            and method.value - run.bound <= _ROUGH * abs(run.bound) + run.incumbent.gap.absolute < math.inf
+        ):
+            return True
+        elif 0 < gap < 0.9 * self._mark[0]:
+            self._mark = gap, self.rounds
+        if self.rounds > self._mark[1] + _PATIENCE or method.rises > _MOST_RISES:
+            raise SolverError("the rounds over the time axis have stalled")
+        return run.over
+
+    def _mend(self, best: Trial, gap: float) -> None:
+        """Worth it if the result may end the search, or if there is no solution yet."""
+        incumbent, value = self.run.incumbent, self.method.value
+        closes = value - incumbent.tolerance(value) <= self.run.bound
+        is_first = incumbent.x is None and gap < min(_NEAR * abs(value), self._mended_gap / 10)
+        if best is not self._mended and best.cost < incumbent.value and (closes or is_first):
+            self._mended, self._mended_gap = best, gap
+            offer_mended(self.form, self.form.point(best.links, best.parts), self.run)

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse import csgraph
 
 from core_solvers.arrays import Bools, Floats, Ints, Sparse
 from core_solvers.errors import InputError
@@ -96,7 +95,7 @@ def _piece_count(size: int, levels: int, piece_size: int | None) -> int:
 def _axis_without(problem: Problem, dense: Bools, piece_size: int | None) -> TimeAxis | None:
     rows = problem.num_rows
     graph = _without(sp.block_array([[None, problem.matrix], [problem.by_column.T, None]], format="csr"), dense)
-    count, part = csgraph.connected_components(graph, connection="strong")  # symmetric, so this spares a transpose
+    count, part = sp.csgraph.connected_components(graph, connection="strong")  # symmetric, so this spares a transpose
     in_time = np.diff(graph.indptr) > 0
     level = _levels(graph, _farthest(part, count, np.zeros(len(part), dtype=int)))
     if not in_time.any() or _greatest(part, count, level).sum() < _LEAST_LENGTH / 2:
@@ -154,7 +153,7 @@ def _levels(graph: Sparse, sources: Ints) -> Ints:
     size, indices = graph.shape[0], np.append(graph.indices, sources).astype(np.int32)
     starts = np.append(graph.indptr, len(indices)).astype(np.int32)
     rooted = sp.csr_array((np.ones(len(indices)), indices, starts), (size + 1, size + 1))
-    order, parent = csgraph.breadth_first_order(rooted, size)
+    order, parent = sp.csgraph.breadth_first_order(rooted, size)
     place = np.empty(size + 1, dtype=int)
     place[order] = np.arange(len(order))
     # In this order the parents' places never fall, so the children of one level end where the next level does.
@@ -175,7 +174,7 @@ def _opened(graph: Sparse, part: Ints, count: int, level: Ints) -> tuple[Ints, B
     depth = _greatest(part, count, level)[part]
     first, last = depth // 3, 2 * depth // 3
     middle = (level >= first) & (level <= last) & (depth >= _LEAST_LENGTH / 2)
-    arcs, arc = csgraph.connected_components(_without(graph, ~middle), connection="strong")
+    arcs, arc = sp.csgraph.connected_components(_without(graph, ~middle), connection="strong")
     ends = np.flatnonzero(middle & (level == last))
     one, other = _greatest(part[ends], count, arc[ends]), _greatest(part[ends], count, -arc[ends])
     ring = (one >= 0) & (one != -other) & (arcs > 1)
@@ -218,9 +217,9 @@ def _before_least_cut(graph: Sparse, rows: int, near: Bools, level: Ints) -> Boo
     )
     room = np.concatenate([np.where(inside < rows, wide, 1), np.full(edges.nnz, wide)]).astype(np.int32)
     network = sp.csr_array((room, (tails.astype(np.int32), heads.astype(np.int32))), (sink + 1, sink + 1))
-    left = network - csgraph.maximum_flow(network, source, sink).flow
+    left = network - sp.csgraph.maximum_flow(network, source, sink).flow
     left.eliminate_zeros()
-    reached = csgraph.breadth_first_order(left, source, return_predecessors=False)
+    reached = sp.csgraph.breadth_first_order(left, source, return_predecessors=False)
     before = np.zeros(len(near), dtype=bool)
     before[inside[reached[reached < size]]] = True
     return before

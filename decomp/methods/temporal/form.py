@@ -49,14 +49,22 @@ class Form:
         lower, upper = self._folding.lower, self._folding.upper
         self.bounded = bounded = problem.replace(lower=lower, upper=upper, column_names=None, row_names=None)
 
-        self.columns = np.flatnonzero(blocks.column_block < 0)
+        # A variable in no row but those of its bounds is settled at once, unless that makes the model unbounded.
+        rest = np.where(problem.cost == 0, np.clip(0.0, lower, upper), np.where(problem.cost > 0, lower, upper))
+        alone = np.bincount(problem.matrix[entries > 1].indices, minlength=problem.num_columns) == 0
+        alone &= (blocks.column_block < 0) & np.isfinite(rest) & (~problem.integer | (rest == np.rint(rest)))
+        self._settled = np.where(alone, rest, 0.0)
+        self.columns = np.flatnonzero((blocks.column_block < 0) & ~alone)
         owned = np.flatnonzero(blocks.column_block >= 0)
         has_own = np.diff(problem.matrix[:, owned].indptr) > 0
         row_piece = np.where(has_own, blocks.row_block, MASTER)
         row_piece[entries == 1] = MASTER - 1
         self.rows = np.flatnonzero(row_piece == MASTER)
         shares = _Shares(bounded, self.rows, blocks.column_block)
-        self.master = shares.added_to(bounded.restrict(self.rows, self.columns).replace(offset=problem.offset))
+        self.master = shares.added_to(
+            bounded.restrict(self.rows, self.columns).replace(offset=problem.objective(self._settled))
+        )
+        self.even_shares = shares.even
 
         # With the columns in order of their pieces, each piece's own are a slice.
         order = np.concatenate([*blocks.block_columns, self.columns])
@@ -89,7 +97,7 @@ class Form:
         self.local = (meetings > 0) & (meetings <= 2)  # the links that are states or shares, rather than capacities
 
     def point(self, links: Floats, parts: list[Floats]) -> Floats:
-        x = np.empty(self.problem.num_columns)
+        x = self._settled.copy()
         x[self.columns] = links[: len(self.columns)]
         for place, part in zip(self.places, parts):
             x[place.columns] = part
@@ -121,6 +129,8 @@ class _Shares:
         self._most = np.bincount(share, np.maximum(*ends), self.count)
         self.row_lower = np.where(np.isfinite(problem.row_lower[rows[self._row]]), 0.0, -np.inf)
         self.row_upper = np.where(np.isfinite(problem.row_upper[rows[self._row]]), 0.0, np.inf)
+        sides = np.nan_to_num([problem.row_lower[rows], problem.row_upper[rows]], posinf=0.0, neginf=0.0)
+        self.even = (np.abs(sides).max(axis=0) / np.bincount(self._row, minlength=len(rows)).clip(1))[self._row]
 
     def added_to(self, master: Problem) -> Problem:
         ones = sp.csr_array((np.ones(self.count), (self._row, np.arange(self.count))), (master.num_rows, self.count))

@@ -7,7 +7,7 @@ import numpy as np
 from core_solvers.arrays import Floats
 from core_solvers.errors import SolverError
 from core_solvers.lp.duality import dual_bound
-from core_solvers.tolerances import FEASIBILITY, OPTIMALITY
+from core_solvers.tolerances import FEASIBILITY, INTEGRALITY, OPTIMALITY
 from decomp.methods.temporal import notes
 from decomp.methods.temporal.feasibility import is_infeasible
 from decomp.methods.temporal.form import Form
@@ -31,6 +31,7 @@ class Search:
         self.form, self.pieces, self.run = form, pieces, run
         self.method = LevelMethod(form, pieces, np.ones(len(form.pieces)), run.deadline)
         self.rounds = 0
+        self._half_time = run.deadline.within(run.deadline.remaining / 2)
         self._doubted = False
         self._mended: Trial | None = None
         self._mended_gap = math.inf
@@ -63,6 +64,9 @@ class Search:
         """Integer links come from the master as a MIP, and the others from inside the level set that those leave."""
         run, method, problem = self.run, self.method, self.form.master
         method.best, self._mark = None, (math.inf, self.rounds)
+        generous = np.where(problem.integer, np.ceil(method.centre - INTEGRALITY), method.centre)
+        if problem.violation(generous) is None:
+            self._try(generous)
         while True:
             bound, links = method.master.lowest_whole(run.incumbent.gap.relative / 4, run.deadline)
             if links is None or bound > run.incumbent.value + run.incumbent.tolerance(run.incumbent.value):
@@ -102,16 +106,19 @@ class Search:
             if method.rises >= _DOUBT and run.incumbent.x is None and not self._doubted:
                 self._doubted = True
                 run.raise_bound(math.inf if is_infeasible(self.form, method.centre, run) else -math.inf)
-        elif (
-            is_relaxation
-            and method.value - run.bound <= _ROUGH * abs(run.bound) + run.incumbent.gap.absolute < math.inf
-        ):
+        elif is_relaxation and self._is_close_enough():
             return True
         elif 0 < gap < 0.9 * self._mark[0]:
             self._mark = gap, self.rounds
         if self.rounds > self._mark[1] + _PATIENCE or method.rises > _MOST_RISES:
             raise SolverError("the rounds over the time axis have stalled")
         return run.over
+
+    def _is_close_enough(self) -> bool:
+        """Of a relaxation, which must leave time to find a solution."""
+        run, value = self.run, self.method.value
+        gap = _ROUGH * abs(value) + run.incumbent.gap.absolute
+        return value < math.inf and (value - run.bound <= gap or self._half_time.expired)
 
     def _mend(self, best: Trial, gap: float) -> None:
         """Worth it if the result may end the search, or if there is no solution yet."""

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from core_solvers.model import Model
 from decomp.findings import Findings
+from decomp.models.stochastic.problem import StochasticProblem
 from decomp.report import svg, views
 from decomp.report.matrix import MatrixView
 from decomp.report.summary import facts, nonzero_values, title
@@ -24,6 +25,7 @@ from ip.search.graph import as_graph
 from ip.search.tree import Tree
 
 _MOST_VALUES = 2000
+_QUANTILES = {"lowest": 0.0, "5%": 0.05, "median": 0.5, "95%": 0.95, "highest": 1.0}
 _TREE = """
 <div class="tools">
 <button id="zoom-in" aria-label="Zoom in">+</button><button id="zoom-out" aria-label="Zoom out">&minus;</button>
@@ -42,8 +44,7 @@ _TREE = """
 
 def report_page(result: Findings) -> str:
     """The whole page, as text."""
-    tiles = "".join(f"<div><dt>{key}</dt><dd>{escape(text)}</dd></div>" for key, text in facts(result).items())
-    parts = [f'<dl class="facts">{tiles}</dl>', _structure(views.result_matrix(result))]
+    parts = [_tiles(facts(result)), _scenarios(result), _structure(views.result_matrix(result))]
     if bounds := views.Bounds.of(result):
         legend = _legend({"bound": views.BOUND_COLOUR, "incumbent": views.INCUMBENT_COLOUR})
         parts.append(_section("Progress", "Point at a solution to see what found it.", svg.bounds(bounds) + legend))
@@ -85,6 +86,20 @@ def _section(heading: str, note: str, body: str) -> str:
 def _legend(colours: dict[str, str]) -> str:
     swatch = '<span><svg viewBox="0 0 2 2"><circle cx="1" cy="1" r="1" fill="{1}"/></svg>{0}</span>'
     return f'<p class="legend">{"".join(swatch.format(*item) for item in colours.items())}</p>'
+
+
+def _tiles(texts: dict[str, str]) -> str:
+    tiles = "".join(f"<div><dt>{key}</dt><dd>{escape(text)}</dd></div>" for key, text in texts.items())
+    return f'<dl class="facts">{tiles}</dl>'
+
+
+def _scenarios(result: Findings) -> str:
+    if not isinstance(model := result.problem, StochasticProblem) or result.x is None:
+        return ""
+    costs, shares = model.scenario_costs(result.x), list(_QUANTILES.values())
+    values = np.quantile(costs, shares, weights=model.probabilities, method="inverted_cdf")
+    note = f"The objective across {model.num_scenarios:,} scenarios, by their probability."
+    return _section("Scenarios", note, _tiles({key: f"{value:,.8g}" for key, value in zip(_QUANTILES, values)}))
 
 
 def _structure(view: MatrixView | None) -> str:

@@ -94,6 +94,14 @@ def test_a_stochastic_model_is_drawn_with_its_scenarios(monkeypatch):
     assert matrix_view(model, None).caption.startswith("One of 3 scenarios")
 
 
+def test_the_spread_of_scenario_costs_is_weighted():
+    core = Problem.from_arrays([9, 2], constraints=([[1, 1]], 1, np.inf))
+    scenarios = [Scenario(p, rhs={0: side}) for p, side in [(0.01, 50), (0.69, 1), (0.3, 4)]]
+    page = decomp.solve(StochasticProblem(core, scenarios, first_stage=[0]), method="direct").report()
+    tiles = dict(re.findall("<dt>(.*?)</dt><dd>(.*?)</dd>", page))
+    assert [tiles[key] for key in ("lowest", "5%", "median", "95%", "highest")] == ["2", "2", "2", "8", "100"]
+
+
 def test_a_wild_first_bound_does_not_flatten_the_chart():
     moments = [(0.0, -1e9, np.inf), (0.1, 90, 120), (5, 95, 105), (9, 99, 100)]
     low, high = views.Bounds.of(made_up(history=[Moment(*m, 0, "") for m in moments])).window

@@ -27,12 +27,14 @@ if TYPE_CHECKING:
     from decomp.hooks import NodeEvent as NodeEvent
     from decomp.hooks import NodeView as NodeView
     from decomp.inputs import read as read
+    from decomp.interfaces.scenario_function import from_scenarios as from_scenarios
     from decomp.interfaces.scipy import milp as milp
     from decomp.jobs import Job as Job
     from decomp.jobs import JobStatus as JobStatus
     from decomp.jobs import attach as attach
     from decomp.jobs import list_jobs as list_jobs
     from decomp.jobs import submit as submit
+    from decomp.methods.nested.policy import Policy as Policy
     from decomp.models.blocks import Block as Block
     from decomp.models.convex import Convex as Convex
     from decomp.models.decomposition import Decomposition as Decomposition
@@ -41,6 +43,12 @@ if TYPE_CHECKING:
     from decomp.models.extended import OrderedSet as OrderedSet
     from decomp.models.stochastic.problem import StochasticProblem as StochasticProblem
     from decomp.models.stochastic.scenarios import Scenario as Scenario
+    from decomp.models.stochastic.stagewise import StagewiseProblem as StagewiseProblem
+    from decomp.planning import Evaluation as Evaluation
+    from decomp.planning import GapEstimate as GapEstimate
+    from decomp.planning import estimate_gap as estimate_gap
+    from decomp.planning import evaluate as evaluate
+    from decomp.planning import train_policy as train_policy
     from decomp.result import Result as Result
     from decomp.result import load_result as load_result
     from decomp.result import save_result as save_result

@@ -133,7 +133,7 @@ class HighsMip:
             if watch is None:  # a brief solve, for which a thread would cost more than the calls
                 highs.cbMipInterrupt.subscribe(on_poll)
             else:
-                stack.enter_context(now_and_then(highs, highs.cbMipInterrupt, on_poll))
+                stack.enter_context(now_and_then(highs, highs.cbMipInterrupt, on_poll, deadline))
             if self._on_request is not None:
                 stack.enter_context(now_and_then(highs, highs.cbMipUserSolution, self._on_request))
             if found is not None:

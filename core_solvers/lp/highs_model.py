@@ -9,6 +9,7 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
+from core_solvers.deadline import NEVER, Deadline
 from core_solvers.errors import SolverError, Unsupported
 from core_solvers.problem import Problem
 
@@ -71,7 +72,9 @@ def run(highs: Any) -> Any:
 
 
 @contextmanager
-def now_and_then(highs: Any, callback: Any, listener: Callable[[Any], None]) -> Iterator[None]:
+def now_and_then(
+    highs: Any, callback: Any, listener: Callable[[Any], None], deadline: Deadline = NEVER
+) -> Iterator[None]:
     """Let HiGHS call `listener` at most every `_PULSE` seconds.
 
     Each call needs the GIL, and beside a busy Python thread that wait would cost more than a pivot or a node.
@@ -85,6 +88,8 @@ def now_and_then(highs: Any, callback: Any, listener: Callable[[Any], None]) -> 
     def pulse() -> None:
         while not done.wait(_PULSE):
             highs.startCallback(callback.callback_type)
+            if deadline.expired:  # it may have been cancelled; presolve calls nobody back, but it looks at this
+                highs.setOptionValue("time_limit", 0.0)
 
     callback.subscribe(once)
     (thread := threading.Thread(target=pulse, daemon=True)).start()

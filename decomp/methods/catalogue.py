@@ -41,6 +41,7 @@ METHODS = [
     _method("dantzig-wolfe", (StochasticProblem,), "dantzig_wolfe.method"),
     _method("benders", _LINEAR, "benders.method", proposes=True),
     _method("benders", (ConvexProblem,), "benders.convex"),
+    _method("progressive-hedging", (StochasticProblem,), "hedging.method", proposes=True),
     _method("resource", (*_LINEAR, ConvexProblem, BlockModel), "resource.method"),
     _method("branch-and-cut", _LINEAR, "branch_and_cut"),
     _method("branch-and-cut", (ConvexProblem,), "outer", proposes=True),

@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -20,9 +21,18 @@ from ip.rows import Inequalities
 from ip.run import Run
 
 
+@runtime_checkable
+class _WithHooks(Protocol):
+    """A `Hooked` model, or one of any kind to which the user has given the attribute."""
+
+    hooks: Hooks | None
+
+
 def all_hooks(model: Model, options: Options) -> list[Hooks]:
     """The user's, then the model's."""
-    return [hooks for hooks in (options.hooks, model.hooks if isinstance(model, Hooked) else None) if hooks is not None]
+    return [
+        hooks for hooks in (options.hooks, model.hooks if isinstance(model, _WithHooks) else None) if hooks is not None
+    ]
 
 
 def honouring(model: Model, options: Options) -> Options:
@@ -37,7 +47,7 @@ def honouring(model: Model, options: Options) -> Options:
 
 def plugins_for(model: Model, options: Options, run: Run) -> Plugins:
     """From now on the run's incumbent refuses whatever the lazy constraints reject, wherever it comes from."""
-    sources = all_hooks(model, options)
+    sources = all_hooks(model if isinstance(model, Hooked) else run.original, options)
     adapter, used = _Adapter(model, sources, run.scaling), {name for hooks in sources for name in hooks.steering}
     if "lazy" in used:
         run.incumbent.accepts = adapter.accepts

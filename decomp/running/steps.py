@@ -9,6 +9,7 @@ from core_solvers.model import Model
 from core_solvers.problem import Problem
 from core_solvers.scaling import Judge
 from core_solvers.tolerances import ABSOLUTE_GAP, LEAST_ABSOLUTE_GAP
+from decomp.hooks import Hooks
 from decomp.methods import catalogue
 from decomp.methods.plugins import all_hooks, plugins_for
 from decomp.models.blocks import BlockModel
@@ -86,7 +87,7 @@ def _prove(model: Model, options: Options, run: Run) -> None:
     for name in _LAST_RESORTS:
         if run.over or (isinstance(model, BlockModel) and model.is_heuristic):
             return
-        if name != run.method and _may_stand_in(name, model, options):
+        if name != run.method and _may_stand_in(name, model, all_hooks(run.original, options)):
             run.say(f"{run.method} has ended without a proof, so {name} takes over")
             failure = _attempt(name, model, options, run) or failure
     if not run.over:
@@ -102,8 +103,8 @@ def _attempt(name: str, model: Model, options: Options, run: Run) -> SolverError
     return None
 
 
-def _may_stand_in(name: str, model: Model, options: Options) -> bool:
-    hooks, method = all_hooks(model, options), catalogue.find(name, model)
+def _may_stand_in(name: str, model: Model, hooks: list[Hooks]) -> bool:
+    method = catalogue.find(name, model)
     if method is None or any(each.steering for each in hooks) or (name == "simplex" and model.integer.any()):
         return False
     return method.has_tree or not any(each.on_node for each in hooks)
@@ -115,6 +116,7 @@ def _settle_unbounded(judge: Judge, options: Options, run: Run) -> None:
         run.say("the relaxation is unbounded; looking for any solution")
         judge, options = judge.without_objective(), options.replace(start=None)
         feasibility = Run(judge, run.pool, run.deadline, node_limit=run.node_limit)
+        feasibility.original = run.original  # for its hooks
         try:
             _prove(judge.scaled, options.replace(method=run.method), feasibility)
         except Unsupported:  # without costs the model may have lost what the method was chosen for

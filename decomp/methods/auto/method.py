@@ -42,15 +42,20 @@ def _race(planned: Iterator[Plan], model: Linear, options: Options, run: Run, ke
         bool(model.integer.any()),
         isinstance(model, StochasticProblem) and model.num_columns > t.FLAT_COLUMNS,
     )
-    won_before = options.blocks is not None and Hints.of(options.start).earlier_seconds is not None
+    earlier = Hints.of(options.start).earlier_seconds if options.blocks is not None else None  # these blocks won then
     floor = Floor(model, options, run).solve
-    race = Race(run, floor, None if is_large else _spare_side(model, options), highs_delay=t.LATE * is_large)
+    race = Race(
+        run,
+        floor,
+        None if is_large else _spare_side(model, options),
+        highs_delay=max(t.LATE * is_large, t.AGAIN * (earlier or 0.0)),
+    )
     try:
         if options.blocks is None and not is_large:
             race.wait(t.GLANCE if run.pool.size > 1 else t.LONE_GLANCE)
         while (plan := _next_plan(planned, race)) is not None and run.limit is None:
             method = partial(_carry_out, plan, model, options, run)
-            race.enter(plan.method.name, method, plan.proposal.merit >= SURE or won_before, patient=keeps_tree)
+            race.enter(plan.method.name, method, plan.proposal.merit >= SURE or earlier is not None, patient=keeps_tree)
         if race.is_open and run.method == "auto":
             run.say("auto: direct, because there are no useful blocks")
         if race.is_open and is_mip and options.heuristics and run.pool.size > 2:

@@ -8,6 +8,7 @@ HOPELESS_COLUMNS = 1_000_000  # and one this large is beyond HiGHS
 GLANCE = 0.05  # HiGHS has the machine to itself this long, which ends most small solves before detection begins
 LONE_GLANCE = 0.15  # the same with one worker, where it cannot go on beside the method
 LATE = 5.0  # HiGHS joins no earlier on a large extensive form
+AGAIN = 2.0  # nor, when a method solves a model again, before this multiple of what it took then
 SEARCH_DELAY = (
     1.5  # nor neighbourhood search on any model: by then an easy one is solved, and a hard one has a solution
 )

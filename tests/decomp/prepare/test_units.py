@@ -135,6 +135,12 @@ def test_a_lazy_cut_is_scaled_with_its_variables():
     assert decomp.solve(problem, hooks=hooks, workers=1).x == pytest.approx([4e8, 0])
 
 
+def test_a_models_own_hooks_survive_scaling():
+    problem = decomp.Problem.from_arrays([-1e9, -2e9], integrality=1, bounds=(0, 3))
+    object.__setattr__(problem, "hooks", decomp.Hooks(lazy=lambda x: decomp.Cut([0, 1], upper=4)))
+    assert decomp.solve(problem, workers=1).objective == -7e9
+
+
 @pytest.mark.parametrize("factor", [1e-8, 1e8])
 def test_convex_terms_and_users_blocks_are_scaled_too(factor):
     linear = decomp.Problem.from_arrays([factor, 0], bounds=(0, 9), constraints=([[1, 1]], 5, np.inf))

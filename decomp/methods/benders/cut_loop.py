@@ -31,7 +31,7 @@ class CutLoop:
         self.rounds = Rounds(form, master.groups, context.pool)
         self.half_time = context.deadline.remaining / 2
         self.best: tuple[float, Floats] | None = None  # an integer point that is yet to be offered, after its value
-        self.nodes, self.master_seconds = 0, 0.0
+        self.nodes, self.master_seconds, self._sought_ray = 0, 0.0, False
 
     def enter(self, box: tuple[Floats, Floats], bound: float, context: Context) -> None:
         self.box, self.bound, self.context = box, bound, context
@@ -86,6 +86,10 @@ class CutLoop:
         if not self.added and len(answer.groups) < master.groups:
             answer = self.rounds.relaxed(x, Ask.CUTS, deadline)
             self.added = master.add_round(answer)
+        if answer.value == math.inf and not self._sought_ray:  # or a ray would show only once a point is feasible
+            self._sought_ray = True
+            if self.rounds.first_has_ray(deadline):
+                raise Unbounded
         if answer.value == -math.inf:
             raise Unbounded
         self.cuts += self.added

@@ -168,6 +168,11 @@ class Rounds(Farm[Worker]):
         self._was_feasible = answer.value < math.inf
         return answer
 
+    def first_has_ray(self, deadline: Deadline) -> bool:
+        """Whether the first subproblem is unbounded wherever it is feasible."""
+        task = range(1), np.zeros(self.form.master.num_columns), Ask.RAY, deadline
+        return self.map(Worker.relaxed, [task], deadline)[0].value == -math.inf
+
     def _resize(self, pause: float) -> None:
         least = max(3 * pause, _LEAST_BATCH_SECONDS["local" if self.pool is None else self.pool.backend])
         wanted = min(int(self.seconds / least), _MOST_BATCHES, self.groups, self.form.count // (2 * self.size))

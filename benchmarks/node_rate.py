@@ -36,7 +36,6 @@ def rates(problem, seconds, ray):
     print(f"{'':<22}{'status':<12}{'nodes':>10}{'seconds':>9}{'nodes/s':>10}{'after root':>12}")
     measure("HiGHS", problem, method="direct", backend="local", workers=1, time_limit=seconds)
     measure("decomp, 1 thread", problem, backend="local", workers=1, **ours)
-    measure("decomp, 2 threads", problem, backend="local", workers=2, **ours)
     if ray:
         with keep_warm():
             decomp.solve(problem, method="branch-and-cut", backend="ray", workers=2, node_limit=5000)

@@ -12,7 +12,9 @@ from ip.search.relaxation import Note
 
 _ROOT_ROUNDS, _NESTED_ROUNDS, _USER_ROUNDS = 60, 2, 200
 _STALL = 0.003  # a round has stalled if it adds less than this share to what the cuts have gained
+_NO_GAIN = 1e-6  # relative to the bound
 _MOST_STALLS = 3
+_POOLED_EFFICACY = 1e-3  # from which a cut returns from the pool
 _AGE_EVERY = 10  # nodes
 _OLD = 10  # a cut leaves the LP when it has been found slack so many times in a row
 _POOL_TICKS, _CHANGE_TICKS = 50, 2000  # to search the pool, and to add rows
@@ -76,7 +78,7 @@ class Cutter:
         """Note the bound that the last round has led to."""
         bounds = self._bounds
         if bounds:
-            gain, noise = bound - bounds[-1], 1e-6 * (1 + abs(bound))
+            gain, noise = bound - bounds[-1], _NO_GAIN * (1 + abs(bound))
             self._stalls = self._stalls + 1 if gain <= noise + _STALL * (bound - bounds[0]) else 0
             self._charge(bound)
         bounds.append(bound)
@@ -103,7 +105,7 @@ class Cutter:
         space, separator = self._space, self._space.settings.plugins.separator
         if len(self._bounds) > _USER_ROUNDS or self._stalls >= (5 if root else 1) * _MOST_STALLS:
             return []
-        if len(space.pool) and (pooled := space.pool.violated(node.x, 1e-3)) is not None:
+        if len(space.pool) and (pooled := space.pool.violated(node.x, _POOLED_EFFICACY)) is not None:
             return [pooled]
         if separator is not None and len(cuts := separator(space.reduction.restore(node.x))):
             space.remember(cuts := space.reduction.translate(cuts))
@@ -113,7 +115,7 @@ class Cutter:
     def _from_solver(self, node: Solved, box: Floats, root: bool) -> list[Inequalities]:
         space, found = self._space, []
         if len(space.pool) and (root or space.lp.work >= self._pooled.due):
-            if (pooled := space.pool.violated(node.x, 1e-3)) is not None:
+            if (pooled := space.pool.violated(node.x, _POOLED_EFFICACY)) is not None:
                 found.append(pooled)
             self._tried += [] if root else [(self._pooled, _POOL_TICKS + len(space.pool) + _CHANGE_TICKS * len(found))]
         if space.settings.cuts and (root or space.lp.work >= self._fresh.due):

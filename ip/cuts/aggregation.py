@@ -5,9 +5,11 @@ import scipy.sparse as sp
 
 from core_solvers.arrays import Floats, Ints, Sparse
 from core_solvers.jit import bare_kernel
+from core_solvers.tolerances import CANCELLATION, FEASIBILITY
 from ip.rows import parts
 
 _MOST_ROWS = 6
+_MOST_WEIGHT = 1e4  # of one row against another
 
 
 class Aggregator:
@@ -48,15 +50,15 @@ def _grow(
         for step in range(1, rows.shape[1]):
             for k in range(starts[rows[path, step - 1]], starts[rows[path, step - 1] + 1]):
                 total[columns[k]] += weights[path, step - 1] * entries[k]
-            farthest = 1e-6
+            farthest = FEASIBILITY
             for member in range(step):
                 for k in range(starts[rows[path, member]], starts[rows[path, member] + 1]):
                     j, cheapest = columns[k], 1e30
-                    if distance[j] <= farthest or abs(total[j]) < 1e-9:
+                    if distance[j] <= farthest or abs(total[j]) < CANCELLATION:
                         continue
                     for at in range(column_starts[j], column_starts[j + 1]):
                         row, weight = column_rows[at], -total[j] / column_entries[at]
-                        fresh = cost[row] < cheapest and 1e-4 < abs(weight) < 1e4
+                        fresh = cost[row] < cheapest and 1 / _MOST_WEIGHT < abs(weight) < _MOST_WEIGHT
                         for earlier in range(step):
                             fresh = fresh and rows[path, earlier] != row
                         if fresh:

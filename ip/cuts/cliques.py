@@ -5,9 +5,11 @@ import scipy.sparse as sp
 
 from core_solvers.arrays import Floats, Ints
 from core_solvers.jit import bare_kernel
+from core_solvers.tolerances import INTEGRALITY
 from ip.rows import Inequalities, entry_rows, parts, row_lengths, row_maxima, with_entries
 
 _MOST_SEEDS = 200
+_VIOLATED = 1.001  # the weight from which a clique makes a cut
 _MOST_WORK = 5_000_000
 
 
@@ -31,9 +33,9 @@ class Cliques:
 
     def separate(self, values: Floats, rng: np.random.Generator) -> Inequalities:
         """Grow a maximal clique from each fractional literal, taking the largest values first."""
-        candidates = np.flatnonzero(self._in_conflict & (values < 1 - 1e-6))
+        candidates = np.flatnonzero(self._in_conflict & (values < 1 - INTEGRALITY))
         order = candidates[np.argsort(-values[candidates] - 1e-7 * rng.random(len(candidates)))]
-        seeds = order[values[order] > 1e-6][:_MOST_SEEDS].copy()
+        seeds = order[values[order] > INTEGRALITY][:_MOST_SEEDS].copy()
         if len(seeds) < 2:
             return Inequalities.none(self._size)
         members, starts = np.zeros(len(order) + 100_000, dtype=np.int32), np.zeros(len(seeds) + 1, dtype=np.int32)
@@ -62,7 +64,7 @@ def _grow(
         end, weight, literal, at = starts[count], 0.0, seed, 0
         if end + len(order) > len(members) or work > _MOST_WORK:
             break
-        while literal >= 0 and (weight > 1.001 or values[literal] > 1e-6):
+        while literal >= 0 and (weight > _VIOLATED or values[literal] > INTEGRALITY):
             members[end], weight, end, mark = literal, weight + values[literal], end + 1, mark + 1
             for k in range(literal_starts[literal], literal_starts[literal + 1]):
                 clique = literal_cliques[k]
@@ -74,7 +76,7 @@ def _grow(
             while at < len(order) and marks[order[at]] != mark:
                 at += 1
             literal = order[at] if at < len(order) else -1
-        if weight > 1.001:
+        if weight > _VIOLATED:
             count += 1
             starts[count] = end
     return count

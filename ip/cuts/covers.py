@@ -5,6 +5,8 @@ import scipy.sparse as sp
 
 from core_solvers.arrays import Bools, Floats, Ints
 from core_solvers.jit import bare_kernel
+from core_solvers.tolerances import CANCELLATION, FEASIBILITY
+from ip.cuts.selection import LEAST_EFFICACY
 from ip.rows import Inequalities, entry_rows, parts, row_lengths, row_maxima, row_sums, with_entries
 
 
@@ -31,8 +33,8 @@ class Literals:
         packed = sp.csr_array((weights, literals, matrix.indptr), shape=(len(rows), 2 * self._size), copy=True)
         packed.eliminate_zeros()
         # The margin covers both rounding errors and the tolerance with which rows are checked.
-        capacity = capacity + 1e-6 + 1e-9 * (np.abs(rows.upper) + np.abs(capacity))
-        binding = (row_sums(packed, packed.data) > capacity) & (row_lengths(packed) > 1) & (capacity > 2e-6)
+        capacity = capacity + FEASIBILITY + CANCELLATION * (np.abs(rows.upper) + np.abs(capacity))
+        binding = (row_sums(packed, packed.data) > capacity) & (row_lengths(packed) > 1) & (capacity > 2 * FEASIBILITY)
         return Inequalities(packed, capacity)[binding]
 
     def in_variables(self, cuts: Inequalities) -> Inequalities:
@@ -61,7 +63,7 @@ class Covers:
             cut, upper = np.zeros(len(weights)), np.full(len(self._rows), np.inf)
             order = np.lexsort((key, self._owners))
             _lift(starts, weights, self._rows.upper, order, cut, upper, np.zeros(len(weights) + 1))
-            violated = row_sums(matrix, cut * values[literals]) > upper + 1e-4
+            violated = row_sums(matrix, cut * values[literals]) > upper + LEAST_EFFICACY
             found.append(Inequalities(with_entries(matrix, cut), upper)[violated])
         return found
 
@@ -97,7 +99,7 @@ def _lift(
                 sums[count + 1] = sums[count] + (weights[k] if weights[k] < level else level)
                 count += 1
         for k in range(first, end):
-            while count > 0 and weights[k] <= sums[count] * (1 + 1e-9):
+            while count > 0 and weights[k] <= sums[count] * (1 + CANCELLATION):
                 count -= 1
             cut[k] = count if count > cut[k] else cut[k]
         upper[row] = size - 1

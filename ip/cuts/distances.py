@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.arrays import Bools, Floats, Ints, Sparse
+from core_solvers.tolerances import ROUNDING
 from ip.rows import Inequalities, first_of_each, integral_rows, row_lengths, row_sums
 
 
@@ -75,5 +76,5 @@ class Distances:
 
     def in_variables(self, cuts: Inequalities) -> Inequalities:
         """Inequalities on the distances, as inequalities on x, relaxed by the rounding errors that this may cause."""
-        noise = 1e-13 * row_sums(cuts.matrix, np.abs(cuts.matrix.data * self.origin[cuts.matrix.indices]))
+        noise = 10 * ROUNDING * row_sums(cuts.matrix, np.abs(cuts.matrix.data * self.origin[cuts.matrix.indices]))
         return Inequalities(cuts.matrix @ self.forward, cuts.upper - cuts.matrix @ self.origin + noise)

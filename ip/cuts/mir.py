@@ -6,7 +6,9 @@ import numpy as np
 
 from core_solvers.arrays import Bools, Floats, Ints, Sparse
 from core_solvers.jit import bare_kernel
+from core_solvers.tolerances import CANCELLATION, INTEGRALITY
 from ip.cuts.distances import Distances
+from ip.cuts.selection import LEAST_EFFICACY
 from ip.rows import Inequalities, parts, row_maxima, row_sums, with_entries
 
 _LEAST_FRACTION = 0.01  # of the right-hand side; nearer a whole number, rounding errors would decide
@@ -59,7 +61,12 @@ def _round(
             elif trial < 2 * length + 2:
                 k = first + trial // 2 - 1
                 divisor = abs(terms[0, k]) * (1.0 - 2.0 * (trial % 2))
-                if tried >= 2 * divisors or not integer[k] or terms[1, k] < 1e-6 or abs(abs(divisor) - 1) < 1e-9:
+                if (
+                    tried >= 2 * divisors
+                    or not integer[k]
+                    or terms[1, k] < INTEGRALITY
+                    or abs(abs(divisor) - 1) < CANCELLATION
+                ):
                     continue
                 if trial % 2 == 0:
                     if divisor == last:
@@ -78,7 +85,12 @@ def _round(
                 divisor = chosen
                 if trial < 3 * length + 5:
                     flipped = first + trial - 2 * length - 5
-                    if divisors == 0 or not integer[flipped] or terms[1, flipped] < 1e-6 or terms[2, flipped] > 1e4:
+                    if (
+                        divisors == 0
+                        or not integer[flipped]
+                        or terms[1, flipped] < INTEGRALITY
+                        or terms[2, flipped] > 1e4
+                    ):
                         continue
                     terms[3, flipped] = -1.0
             side = sides[row]
@@ -101,11 +113,11 @@ def _round(
                         limit, a = limit - a * terms[2, k], -a
                     cut[k] = a
                     activity += a * terms[1, k]
-                    norm += a * a if terms[1, k] > 1e-9 else 0.01 * a * a  # those at a bound matter less
-                score = (activity - limit) / math.sqrt(norm) if activity - limit > 1e-4 else 0.0
+                    norm += a * a if terms[1, k] > CANCELLATION else 0.01 * a * a  # those at a bound matter less
+                score = (activity - limit) / math.sqrt(norm) if activity - limit > LEAST_EFFICACY else 0.0
                 if trial == 3 * length + 5:
                     upper[row] = limit + _ROUNDING * magnitude[row] * abs(inverse) * stretch
-            if score > best * (1 + 1e-9):
+            if score > best * (1 + CANCELLATION):
                 best, chosen = score, divisor
             elif flipped >= 0:
                 terms[3, flipped] = 1.0

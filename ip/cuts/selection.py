@@ -3,10 +3,13 @@
 import numpy as np
 
 from core_solvers.arrays import Bools, Floats, Ints
+from core_solvers.tolerances import FEASIBILITY, ROUNDING
 from ip.rows import Inequalities, entry_rows, integral_rows, row_lengths, row_maxima, row_norms, row_sums, with_entries
 
 LEAST_EFFICACY = 1e-4
 _SMALLEST_ENTRY = 1e-5  # relative to the largest of its cut
+_SMALLEST_CUT, _LARGEST_SIDE = 1e-7, 1e9  # beyond these, a cut is mostly rounding error
+_MARGIN = 1e-10  # by which a side is relaxed, relative
 _MOST_PARALLEL = 0.9  # the cosine between two cuts of one round
 
 
@@ -18,13 +21,15 @@ def made_safe(cuts: Inequalities, box: Floats, integer: Bools) -> Inequalities:
     relative = np.abs(entries) / largest[owners]
     least = entries * box[(entries < 0).astype(int), columns]
     dropped = (relative < _SMALLEST_ENTRY) | (box[0] == box[1])[columns]
-    least[(relative < 1e-14) & np.isinf(least)] = 0.0  # what is left of terms that cancel
+    least[(relative < ROUNDING) & np.isinf(least)] = 0.0  # what is left of terms that cancel
     upper = cuts.upper - row_sums(matrix, np.where(dropped, least, 0.0))
     scale = np.where((largest < 1) | (largest > 1e3), 2.0 ** -np.floor(np.log2(largest + 1e-30)), 1.0)
     matrix = with_entries(matrix, np.where(dropped, 0.0, entries * scale[owners]))
     upper = upper * scale
-    upper = np.where(integral_rows(matrix, integer), np.floor(upper + 1e-5), upper + 1e-10 * (1 + np.abs(upper)))
-    sound = (largest > 1e-7) & (np.abs(upper) < 1e9) & (row_lengths(matrix) > 0)
+    upper = np.where(
+        integral_rows(matrix, integer), np.floor(upper + 10 * FEASIBILITY), upper + _MARGIN * (1 + np.abs(upper))
+    )
+    sound = (largest > _SMALLEST_CUT) & (np.abs(upper) < _LARGEST_SIDE) & (row_lengths(matrix) > 0)
     return Inequalities(matrix, upper)[sound].strengthened(box, integer)
 
 

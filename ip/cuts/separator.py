@@ -7,6 +7,7 @@ import numpy as np
 from core_solvers.arrays import Floats, Sparse
 from core_solvers.deadline import NEVER, Deadline
 from core_solvers.problem import Problem
+from core_solvers.tolerances import FEASIBILITY
 from ip.cuts.aggregation import Aggregator
 from ip.cuts.cliques import Cliques
 from ip.cuts.covers import Covers, Literals
@@ -20,6 +21,7 @@ from ip.rows import Inequalities, row_lengths, row_norms, row_sums
 _MOST_SEEDS = 500  # rows from which sums are grown in one round
 _MOST_ENTRIES = 60_000  # in the equations of one kind that are rounded in one round
 _DIVISORS = 6
+_FAVOUR = 1e-7  # breaks the tie between a simple and a variable bound
 
 
 class TableauRows(NamedTuple):
@@ -71,9 +73,9 @@ class Separator:
     def _rounded(self, x: Floats, box: Floats, tableau: TableauRows | None) -> list[Inequalities]:
         matrix, sides = (self.problem.matrix, self._sides) if tableau is None else tableau[:2]
         space = Extended(matrix, sides, box, self.problem.integer, x)
-        views = [Distances(space, self._bounds, 1e-7, self._rng)]
+        views = [Distances(space, self._bounds, _FAVOUR, self._rng)]
         if len(self._bounds.column):  # where a simple bound and a variable one are as near, either may be better
-            views.append(Distances(space, self._bounds, -1e-7, self._rng))
+            views.append(Distances(space, self._bounds, -_FAVOUR, self._rng))
         self.work += 8000 + 0.3 * matrix.nnz + len(x)
         sums = self._equations(space, self._paths(views[0], matrix.shape[0]))
         found = [rounding_cuts(sums, view, _DIVISORS) for view in views]
@@ -100,5 +102,5 @@ class Separator:
         cost = np.where(self._is_bound, np.inf, slack + 1e-4 * self._rng.random(len(slack)))
         seeds = np.argsort(cost)[:_MOST_SEEDS]
         seeds = seeds[(cost[seeds] < 1.0) & (np.cumsum(row_lengths(problem.matrix)[seeds]) < _MOST_ENTRIES)]
-        distance = np.where(problem.integer | (view.t[:size] < 1e-6), 0.0, view.t[:size])
+        distance = np.where(problem.integer | (view.t[:size] < FEASIBILITY), 0.0, view.t[:size])
         return self._aggregator.paths(seeds, distance, cost, height)

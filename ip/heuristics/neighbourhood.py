@@ -7,6 +7,7 @@ See Danna, Rothberg and Le Pape, "Exploring relaxation induced neighborhoods to 
 import numpy as np
 
 from core_solvers.arrays import Floats
+from core_solvers.tolerances import INTEGRALITY
 from ip.branch_and_cut.workspace import Solved, Workspace
 
 _LEAST_FIXED = 0.5  # of the integer variables
@@ -17,8 +18,8 @@ def roundings(space: Workspace, node: Solved, box: Floats) -> Floats | None:
     if len(node.fractional) > (1 - _LEAST_FIXED) * len(space.integers):
         return None
     box, columns = box.copy(), space.integers
-    box[0, columns] = np.maximum(box[0, columns], np.floor(node.x[columns] + 1e-6))
-    box[1, columns] = np.minimum(box[1, columns], np.ceil(node.x[columns] - 1e-6))
+    box[0, columns] = np.maximum(box[0, columns], np.floor(node.x[columns] + INTEGRALITY))
+    box[1, columns] = np.minimum(box[1, columns], np.ceil(node.x[columns] - INTEGRALITY))
     return box
 
 
@@ -32,7 +33,7 @@ def agreement(space: Workspace, node: Solved, box: Floats) -> Floats | None:
     box, columns = box.copy(), space.integers
     values = np.clip(np.rint(incumbent[columns]), *box[:, columns])
     distance = np.abs(values - node.x[columns])
-    count = max(np.count_nonzero(distance < 1e-6), int(_LEAST_FIXED * len(columns)))
+    count = max(np.count_nonzero(distance < INTEGRALITY), int(_LEAST_FIXED * len(columns)))
     kept = np.argsort(distance * space.rng.uniform(0.5, 1, len(columns)))[:count]
     box[:, columns[kept]] = values[kept]
     return box

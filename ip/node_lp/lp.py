@@ -16,7 +16,8 @@ from ip.node_lp.engine import CompiledEngine, Engine, HighsEngine
 from ip.rows import Inequalities
 
 COMPILED_ROWS = 1500  # up to which the compiled simplex is the faster engine
-_STRICTER = 1e-4
+_TIGHT, _STRICTER = 1e-9, 1e-4  # HiGHS's tolerances for a second opinion, and the factor on ours for a third
+_DUST = 1e-11  # in a row of the inverse
 _CALL = 50  # ticks that the caller spends around a solve
 _MOST_TABLEAU_ROWS = 150
 _BOOKMARK_BYTES = 16 * 2**20
@@ -57,7 +58,9 @@ class NodeLp:
 
     def solve_closely(self, box: Floats, deadline: Deadline) -> LpStatus:
         """A second opinion from HiGHS, with tight tolerances if it can meet them."""
-        self._backup = self._backup or self._highs(primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9)
+        self._backup = self._backup or self._highs(
+            primal_feasibility_tolerance=_TIGHT, dual_feasibility_tolerance=_TIGHT
+        )
         status = self._solve_with(self._backup, box, deadline, math.inf, None)
         if status in (LpStatus.OPTIMAL, LpStatus.LIMIT):
             return status
@@ -124,7 +127,7 @@ class NodeLp:
         most = min(_MOST_TABLEAU_ROWS, 10 + 200_000 // sum(matrix.shape))
         positions = np.argsort(-distance, kind="stable")[: min(most, np.count_nonzero(distance > 0.01))]
         rows = self.answer.inverse_rows(positions).reshape(len(positions), matrix.shape[0])
-        return TableauRows(matrix, sides, sp.csr_array(np.where(np.abs(rows) > 1e-11, rows, 0.0)))
+        return TableauRows(matrix, sides, sp.csr_array(np.where(np.abs(rows) > _DUST, rows, 0.0)))
 
     def save(self) -> Callable[[], None]:
         """A function that brings the present basis back, before the cuts change."""

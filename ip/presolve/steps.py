@@ -16,6 +16,7 @@ from ip.propagation import Propagator, box_of
 from ip.rows import Inequalities, entry_rows, first_of_each, integral_rows, row_lengths, row_maxima, row_sums
 
 _MOST_ROUNDS = 12
+_MOST_FACTOR = 1e3  # by which a reduction may stretch a row, and with it the row's tolerance
 
 
 class _Infeasible(Exception):
@@ -119,7 +120,7 @@ def _merge_parallel_rows(reduction: Reduction) -> Reduction:
         own, other = (slice(matrix.indptr[i], matrix.indptr[i + 1]) for i in (row, twin))
         if np.array_equal(matrix.indices[own], matrix.indices[other]) and np.array_equal(scaled[own], scaled[other]):
             ratio = leading[twin] / leading[row]
-            if 1e-3 <= abs(ratio) <= 1e3 and lower[row] <= upper[row]:  # or the two tolerances would differ too much
+            if 1 / _MOST_FACTOR <= abs(ratio) <= _MOST_FACTOR and lower[row] <= upper[row]:
                 low, high = sorted((ratio * lower[row], ratio * upper[row]))
                 lower[twin], upper[twin], kept[row] = max(lower[twin], low), min(upper[twin], high), False
     if kept.all():
@@ -145,8 +146,10 @@ def _substitute_columns(reduction: Reduction) -> Reduction:
     rows, columns, sizes = entry_rows(matrix), matrix.indices, np.abs(matrix.data)
     counts = np.bincount(columns, minlength=size)[columns]
     fit = (problem.row_lower == problem.row_upper)[rows] & ~problem.integer[columns]
-    fit &= ((counts == 1) | (row_lengths(matrix)[rows] == 2)) & (sizes >= 1e-3 * row_maxima(matrix, sizes)[rows])
-    fit &= (sizes <= 1e3) & (problem.lower < problem.upper)[columns]
+    fit &= ((counts == 1) | (row_lengths(matrix)[rows] == 2)) & (
+        _MOST_FACTOR * sizes >= row_maxima(matrix, sizes)[rows]
+    )
+    fit &= (sizes <= _MOST_FACTOR) & (problem.lower < problem.upper)[columns]
     candidates = np.flatnonzero(fit)
     pivots, gone, needed = [], np.zeros(size, dtype=bool), np.zeros(size, dtype=bool)
     for at in candidates[first_of_each(rows[candidates], counts[candidates])]:

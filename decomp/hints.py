@@ -20,6 +20,8 @@ from ip.run import Run
 MULTIPLIERS, COLUMNS, BASIS = "multipliers", "columns", "basis"  # keys of a result's details
 
 _PROJECTING_SECONDS = 1.0
+# A bound or a cut that is worked out at a far point drowns in rounding errors, so such a hint is not taken.
+_MOST_PRICE, _MOST_VALUE = 1e4, 1e8  # as a multiple of the largest cost, and in scaled units
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +43,15 @@ class Hints:
         """Multipliers with the right signs for these rows of `problem`, whose first rows are the model's."""
         if self.multipliers is None or np.isnan(known := padded(self.multipliers, rows)).all():
             return None
-        return signed_for_rows(np.nan_to_num(known), problem.row_lower[rows], problem.row_upper[rows])
+        known = signed_for_rows(np.nan_to_num(known), problem.row_lower[rows], problem.row_upper[rows])
+        prices = np.abs(known) @ abs(problem.matrix[rows])
+        return known if prices.max(initial=0.0) <= _MOST_PRICE * np.abs(problem.cost).max(initial=0.0) else None
 
     def point_in(self, problem: Problem, columns: Ints, deadline: Deadline) -> Floats | None:
         """A solution of `problem`, whose variables are these `columns` of the model, near the start."""
-        if self.x is None or np.isnan(known := padded(self.x, columns)).all():
+        if self.x is None or not (fair := np.abs(known := padded(self.x, columns)) <= _MOST_VALUE).any():
             return None
-        return nearest(problem, known, deadline.within(_PROJECTING_SECONDS))
+        return nearest(problem, np.where(fair, known, np.nan), deadline.within(_PROJECTING_SECONDS))
 
 
 def padded(values: Floats, places: Ints) -> Floats:

@@ -121,6 +121,16 @@ def test_no_change_makes_a_solve_from_an_earlier_result_wrong(method, seed, size
     assert_agrees_with_highs(later, decomp.solve(later, start=earlier, workers=1, **way))
 
 
+@settings(max_examples=8)
+@given(seed=st.integers(0, 10**6), room=st.sampled_from([0.6, 0.95, 2]), scale=st.sampled_from([-1, 1, 1e-6, 1e6]))
+def test_no_change_of_an_assignment_model_makes_it_wrong(seed, room, scale):
+    problem = structured.assignment(seed, agents=3, jobs=12).problem
+    earlier = decomp.solve(problem.replace(cost=scale * problem.cost), method="lagrangian", workers=1)
+    capacities = np.where(problem.row_upper > 1, np.rint(room * problem.row_upper), problem.row_upper)
+    later = problem.replace(cost=np.random.default_rng(seed).permutation(problem.cost), row_upper=capacities)
+    assert_agrees_with_highs(later, decomp.solve(later, method="lagrangian", start=earlier, workers=1))
+
+
 @settings(max_examples=15)
 @given(seed=st.integers(0, 10**6), second=st.sampled_from(["continuous", "mixed"]))
 def test_a_result_of_any_other_stochastic_model_is_a_safe_start(seed, second):
@@ -137,7 +147,7 @@ def test_a_result_that_lies_is_a_safe_start(method, junk):
     earlier = decomp.solve(problem, method="dantzig-wolfe", blocks=blocks, workers=1)
     points = np.tile(problem.upper, 2), np.tile(np.arange(problem.num_columns), 2), problem.num_columns * np.arange(3)
     details = {
-        "multipliers": junk(np.arange(problem.num_rows) * 1e6),
+        "multipliers": junk(np.arange(problem.num_rows) * 7.0),
         "basis": junk(np.arange(problem.num_rows + problem.num_columns) % 3),
         "columns": [junk(points[0]), *points[1:]],
     }

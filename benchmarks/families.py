@@ -1,5 +1,7 @@
 """Seeded models after the published recipes of the usual benchmark families, in any size."""
 
+from functools import partial
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -110,3 +112,123 @@ def server_location(sites, clients, scenarios, seed=0):
 def capacity_planning(plants, markets, scenarios, seed=0):
     """Plants to open and size, and a transport problem in each scenario."""
     return CapacityPlanning(scenarios, seed, plants, markets).model()
+
+
+def _rows_by_agent(problem, agents, values):
+    """One row for each agent, over the columns of its capacity row."""
+    pattern = problem.matrix[_capacities(problem)][:agents].copy()
+    pattern.data = values(len(pattern.data)).astype(float)
+    return pattern
+
+
+def _capacities(problem):
+    return np.flatnonzero(np.isinf(problem.row_lower) & (np.diff(problem.matrix.indptr) > 2))
+
+
+def _with_columns(problem, entries, cost, upper, integer):
+    count = entries.shape[1]
+    return decomp.Problem.from_arrays(
+        np.r_[problem.cost, np.broadcast_to(cost, count)],
+        integrality=np.r_[problem.integer, np.full(count, integer)],
+        bounds=(np.r_[problem.lower, np.zeros(count)], np.r_[problem.upper, np.broadcast_to(upper, count)]),
+        constraints=(sp.hstack([problem.matrix, entries]), problem.row_lower, problem.row_upper),
+    )
+
+
+def _jobs(problem):
+    """The columns of an assignment or packing model, with a row for each agent or bin and a column for each job."""
+    once = problem.matrix[np.flatnonzero(problem.row_lower == 1)]
+    return once.indices.reshape(once.shape[0], -1).T
+
+
+def _pairs(problem, first, second, sign):
+    rows = np.tile(np.arange(first.size), 2)
+    values, columns = np.repeat([1, sign], first.size), np.r_[first.ravel(), second.ravel()]
+    return sp.csr_array((values, (rows, columns)), (first.size, problem.num_columns))
+
+
+def _least_jobs(problem, random):
+    x = _jobs(problem)
+    rows = _rows_by_agent(problem, len(x), np.ones)
+    return problem.with_rows(rows, np.full(len(x), x.shape[1] // len(x) - 1), np.full(len(x), np.inf))
+
+
+def _together(problem, random):
+    x = _jobs(problem)
+    first, second = random.permutation(x.shape[1])[:16].reshape(2, -1)
+    rows = _pairs(problem, x[:, first], x[:, second], -1)
+    return problem.with_rows(rows, np.zeros(rows.shape[0]), np.zeros(rows.shape[0]))
+
+
+def _shared_hours(problem, random):
+    rows = _capacities(problem)
+    teams = sp.kron(sp.eye_array(len(rows) // 2), np.ones((1, 2)))
+    hours = np.floor(0.97 * teams @ problem.row_upper[rows])
+    return problem.with_rows(teams @ problem.matrix[rows], np.full(len(hours), -np.inf), hours)
+
+
+def _three_resources(problem, random):
+    agents, jobs = _jobs(problem).shape
+    for _ in range(2):
+        rows = _rows_by_agent(problem, agents, lambda size: random.integers(5, 26, size))
+        problem = problem.with_rows(rows, np.full(agents, -np.inf), np.full(agents, 14.0 * jobs // agents))
+    return problem
+
+
+def _extra_shift(problem, random):
+    rows = _capacities(problem)
+    hours = sp.csr_array((np.full(len(rows), -20), (rows, np.arange(len(rows)))), (problem.num_rows, len(rows)))
+    return _with_columns(problem, hours, random.integers(3, 9, len(rows)), 1, True)
+
+
+def _soft_budget(problem, random):
+    spending = random.integers(5, 16, (1, problem.num_columns))
+    problem = problem.with_rows(spending, [-np.inf], [8.8 * _jobs(problem).shape[1]])
+    return _with_columns(problem, sp.csr_array(-np.eye(problem.num_rows)[:, -1:]), 0.37, np.inf, False)
+
+
+def _few_items(problem, random):
+    rows = _rows_by_agent(problem, len(_jobs(problem)), np.ones).multiply(problem.cost == 0)
+    return problem.with_rows(rows, np.full(rows.shape[0], -np.inf), np.full(rows.shape[0], 3))
+
+
+def _heaviest_first(problem, random):
+    loads = problem.matrix[_capacities(problem)].multiply(problem.cost == 0).tocsr()
+    steps = loads[:-1] - loads[1:]
+    return problem.with_rows(steps, np.zeros(steps.shape[0]), np.full(steps.shape[0], np.inf))
+
+
+def _switches(problem):
+    capacities = problem.matrix[_capacities(problem)]
+    return capacities.indices[capacities.data < 0]
+
+
+def _rival_sites(problem, random):
+    first, second = random.permutation(_switches(problem))[:40].reshape(2, -1)
+    return problem.with_rows(_pairs(problem, first, second, 1), np.full(20, -np.inf), np.ones(20))
+
+
+def _regions(problem, random):
+    sites = _switches(problem)
+    rows = sp.csr_array((np.ones(len(sites)), (random.integers(0, 5, len(sites)), sites)), (5, problem.num_columns))
+    return problem.with_rows(rows, np.full(5, 3), np.full(5, np.inf))
+
+
+# Everyday changes to textbook models: the model, and the change.
+CHANGES = {
+    "gap-least-jobs": (partial(assignment, "c", 20, 200), _least_jobs),
+    "gap-together": (partial(assignment, "c", 20, 200), _together),
+    "gap-shared-hours": (partial(assignment, "c", 20, 200), _shared_hours),
+    "gap-three-resources": (partial(assignment, "c", 10, 100), _three_resources),
+    "gap-extra-shift": (partial(assignment, "c", 20, 200), _extra_shift),
+    "gap-soft-budget": (partial(assignment, "c", 20, 200), _soft_budget),
+    "bins-few-items": (partial(bin_packing, "u", 120), _few_items),
+    "bins-heaviest-first": (partial(bin_packing, "u", 120), _heaviest_first),
+    "median-rival-sites": (partial(capacitated_median, 100, 10), _rival_sites),
+    "location-regions": (partial(facility_location, 60, 150, 5), _regions),
+}
+
+
+def changed(name, seed=0):
+    model, change = CHANGES[name]
+    return shuffled(change(model(seed=seed), np.random.default_rng([seed, 2])), seed)

@@ -15,10 +15,10 @@ from decomp.structure.classes import Features
 from decomp.structure.graph import marked, owners
 from decomp.structure.identical import Group, identical_blocks
 from decomp.structure.score import Method, Rating, rate_for_benders, rate_for_prices
+from decomp.structure.search import GOOD as GOOD
 from decomp.structure.search import BorderSearch, Found, Hypergraph
 
-GOOD = 0.6  # from this score on, a decomposition is worth using
-_CLEAR = 0.88  # and from this one on, the slower ways of looking are skipped
+_CLEAR = 0.88  # from this score on, the slower ways of looking are skipped
 _KEPT = 4  # candidates for each method
 
 _known: WeakKeyDictionary[Problem, dict[Method, list[Found]]] = WeakKeyDictionary()
@@ -147,9 +147,9 @@ def _explore(search: BorderSearch, features: Features, axis: int) -> None:
     """Look for a border of rows (axis 0) or of columns (axis 1)."""
     search.by_classes(features.column_classes() if axis else features.row_classes())
     search.by_order(features.column_length if axis else features.row_length)
-    if search.best < _CLEAR:
+    if search.best < _CLEAR and not search.spent:
         search.by_order(-features.copies[axis])  # what blocks hold comes in copies, and the border does not
-    if search.best < _CLEAR:
+    if search.best < _CLEAR and not search.spent:
         search.by_order(search.graph.spread(features.fingerprints[1 - axis]))
     search.polish()
 

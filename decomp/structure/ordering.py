@@ -6,6 +6,8 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
+from core_solvers.problem import Problem
+from decomp.models.decomposition import Decomposition
 from decomp.structure.graph import along
 from decomp.structure.split import Order, SplitProblem
 
@@ -19,6 +21,11 @@ def unordered(split: SplitProblem) -> SplitProblem:
     loose = dataclasses.replace(split, problem=problem.replace(matrix=problem.matrix * kept[:, None]))
     orders = _orders(loose, split, rows)
     return split if orders is None else dataclasses.replace(loose, known_groups=loose.groups, orders=orders)
+
+
+def merges(problem: Problem, blocks: Decomposition) -> bool:
+    """Whether so many blocks are identical that a method which tells them apart would drown in their symmetry."""
+    return len(unordered(SplitProblem.of(problem, blocks)).groups) <= 0.8 * blocks.num_blocks
 
 
 def _between_two_blocks(split: SplitProblem) -> Ints:

@@ -49,6 +49,8 @@ def rate_for_prices(features: Features, blocks: Decomposition) -> Rating:
         return Rating(method="dantzig-wolfe", score=0.0, kind="simple", master_share=1.0, largest_share=1.0)
     by_kind = np.bincount(_kinds(features, blocks), size, len(KINDS)) / size.sum()
     worth = _WORTH if problem.integer.any() else _WORTH | {"network": 1.0, "linear": 1.0}
+    if gated := inside.sum() > 2 * blocks.num_blocks:  # rows x <= y make an on/off block's bound worth having
+        worth = worth | {"switched": 0.7}
     strength = float(by_kind @ list(worth.values()))
     covered = features.column_length[blocks.column_block != MASTER].sum() / features.column_length.sum()
 
@@ -58,7 +60,7 @@ def rate_for_prices(features: Features, blocks: Decomposition) -> Rating:
     disjoint = marked(met, problem.num_columns).sum() / max(len(met), 1)
     ordering = (~inside & features.precedence).sum()  # these mostly break symmetry, or tie copies together
     light = (sums.sum() * disjoint**2 + 0.5 * ordering) * by_kind[KINDS.index("switched") :].sum()
-    if inside.sum() > 2 * blocks.num_blocks:  # likewise flow rows over on/off arcs that limit each commodity
+    if gated:  # likewise flow rows over on/off arcs that limit each commodity
         flows = ~inside & features.unit & (problem.row_lower == problem.row_upper) & ~features.precedence
         light += (flows & (features.positive * features.negative > 0)).sum() * by_kind[KINDS.index("switched")] ** 2
     master, own = int((~inside & (features.row_length > 0)).sum()), int(inside.sum())

@@ -21,6 +21,10 @@ _CLASSES = 8  # how many of the largest classes of one classing are tried on the
 _SMALL_CLASSES = 24  # and how many in a greedy pass
 _GIANT = 0.7  # a component with this share of the entries means that nothing is split
 _WEAK = 0.15  # no partition that leaves nearly everything in one component scores higher
+GOOD = 0.6  # from this score on, a decomposition is worth using
+# Entries that a search may visit, with and without a good decomposition in hand: some tenths of a second, and some
+# seconds. Counting work and not time keeps the outcome the same on every machine.
+_WORK, _MOST_WORK = 4_000_000, 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +52,10 @@ class Hypergraph:
         self.anchor = np.full(lines, -1)
         self.anchor[self.length > 0] = self.node[(np.cumsum(self.length) - self.length)[self.length > 0]]
         self._head = self.anchor[self.line]
-        self.apart = np.arange(nodes)
+        self.apart, self.work = np.arange(nodes), 0
 
     def join(self, labels: Ints, lines: Bools) -> Ints:
-        at = np.flatnonzero(lines[self.line])
+        at, self.work = np.flatnonzero(lines[self.line]), self.work + len(self.line)
         return joined(labels, self.node[at], self._head[at])
 
     def crossing(self, labels: Ints) -> Bools:
@@ -103,8 +107,14 @@ class BorderSearch:
     def best(self) -> float:
         return max((found.rating.score for found in self.found), default=0.0)
 
+    @property
+    def spent(self) -> bool:
+        return self.graph.work > (_WORK if self.best >= GOOD else _MOST_WORK) and bool(self._states)
+
     def remove(self, border: Bools) -> None:
         """Try this border, less the lines that turn out to lie within one component."""
+        if self.spent:
+            return
         labels = self.graph.join(self.graph.apart, ~border)
         if self.best > _WEAK and self.graph.is_whole(labels, 0.95):
             return
@@ -129,7 +139,7 @@ class BorderSearch:
                 self.remove(lines)
                 if len(classes) > 2 and self.graph.length[lines].sum() > 0.05 * len(self.graph.line):
                     self.remove(~lines)
-            if new and len(classes) > 2:
+            if new and len(classes) > 2 and not self.spent:
                 self._keep_greedily(sorted(classes, key=lambda lines: -lines.sum()))
 
     def by_order(self, badness: Floats | Ints) -> None:
@@ -145,7 +155,7 @@ class BorderSearch:
         """Move classes, then single lines, from the best border into the blocks where that helps."""
         state = max(self._states.values(), key=lambda state: (state.score, -state.border.sum()))
         for lines in self._classes.values():
-            if (lines & state.border).any() and (state.border & ~lines).any():
+            if (lines & state.border).any() and (state.border & ~lines).any() and self.graph.work <= _MOST_WORK:
                 other = self._visit(self.graph.join(state.labels, lines & state.border))
                 state = other if other.score > state.score else state
         if (lines := self.graph.reaching_out(state.labels) & state.border).any():
@@ -162,6 +172,8 @@ class BorderSearch:
         """Add lines step by step. Returns the last partition that is split, its step, and the step after that."""
         last = -np.inf
         for step in steps:
+            if self.spent:
+                break
             trial = self.graph.join(labels, (badness > last) & (badness <= step))
             if self.best <= _WEAK or not self.graph.is_whole(trial, 0.95):
                 self._visit(trial)

@@ -5,17 +5,22 @@ from __future__ import annotations
 import copy
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.arrays import Floats, Ints, Sparse
 from core_solvers.blocks.base import BlockSolver
-from core_solvers.blocks.recognise import solver_for
+from core_solvers.exports import later
 from core_solvers.problem import Problem
 from decomp.models.decomposition import LINKING, MASTER, Decomposition
 from decomp.structure.identical import identical_blocks
+
+if TYPE_CHECKING:
+    from core_solvers.blocks.recognise import solver_for
+else:
+    solver_for = later("core_solvers.blocks.recognise", "solver_for")
 
 
 class Order(NamedTuple):
@@ -75,7 +80,13 @@ class SplitProblem:
 
     def block(self, k: int) -> Problem:
         """Block `k` alone, over the columns `blocks.block_columns[k]`."""
-        return self.problem.restrict(self.blocks.block_rows[k], self.blocks.block_columns[k])
+        problem, rows, columns = self.problem, self.blocks.block_rows[k], self.blocks.block_columns[k]
+        own = problem.matrix[rows]  # indexing its columns would take a pass over all of the problem's, for each block
+        matrix = sp.csr_array(
+            (own.data, columns.searchsorted(own.indices).astype(np.int32), own.indptr), (len(rows), len(columns))
+        )
+        sides = problem.row_lower[rows], problem.row_upper[rows], problem.lower[columns], problem.upper[columns]
+        return Problem(problem.cost[columns], matrix, *sides, problem.integer[columns])
 
     def solver(self, k: int) -> BlockSolver:
         """A solver for block `k`, to be used by one thread."""

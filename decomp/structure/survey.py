@@ -3,9 +3,7 @@
 from core_solvers.problem import Problem
 from decomp.models.decomposition import Decomposition
 from decomp.structure.detect import GOOD, Candidate, candidates, rated
-from decomp.structure.ordering import unordered
 from decomp.structure.score import Method
-from decomp.structure.split import SplitProblem
 
 
 def useful_blocks(
@@ -15,8 +13,3 @@ def useful_blocks(
     if given is not None:
         return found if (found := rated(problem, given)).method == method else None
     return next((found for found in candidates(problem, method)[:1] if found.score >= least), None)
-
-
-def merges(problem: Problem, blocks: Decomposition) -> bool:
-    """Whether so many blocks are identical that a method which tells them apart would drown in their symmetry."""
-    return len(unordered(SplitProblem.of(problem, blocks)).groups) <= 0.8 * blocks.num_blocks

@@ -1,6 +1,8 @@
 """Choosing blocks by what they cost to solve: a row that the compiled search cannot keep in its block gets a price."""
 
+import dataclasses
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -9,14 +11,18 @@ from core_solvers.blocks.shape import Shape, shape_of
 from core_solvers.problem import Problem
 from decomp.methods.lagrangian.forms import block_of
 from decomp.methods.lagrangian.packing import Packing
+from decomp.methods.proposal import SURE, Proposal
 from decomp.models.decomposition import MASTER, Decomposition
-from decomp.structure.detect import Candidate
+from decomp.structure.detect import Candidate, candidates
 from decomp.structure.graph import along
+from decomp.structure.ordering import merges
 from decomp.structure.splitting import split_for_prices
 
-_WORTH_A_LOOK = 0.9  # of the best candidate's score
+_WORTH_A_LOOK = 0.75  # of the best candidate's score
 _MOST_KEPT = 3  # rows of a block
 _MOST_MOVED = 5  # entries for each that stays; beyond, the blocks that remain say little about the model
+
+proposed: WeakKeyDictionary[Decomposition, Packing] = WeakKeyDictionary()  # so that none is built twice
 
 
 class Choice(NamedTuple):
@@ -29,25 +35,62 @@ class Choice(NamedTuple):
         return len(self.blocks.master_rows) - len(self.found.blocks.master_rows)
 
 
-def compilable(problem: Problem, candidates: list[Candidate]) -> Choice | None:
-    """The best of the candidates that the compiled search takes, with as few changes as it needs."""
-    for found in candidates if problem.integer.any() else ():
-        if found.score >= _WORTH_A_LOOK * candidates[0].score and not len(found.blocks.linking_columns):
-            blocks = _peeled(problem, found)
-            if blocks is not None and (packing := Packing.of(split_for_prices(problem, blocks))) is not None:
-                return Choice(found, blocks, packing)
-    return None
+def proposal(problem: Problem, found: Candidate, is_given: bool) -> Proposal | None:
+    """Only the compiled search is proposed: with other blocks, Dantzig-Wolfe's master does the same job better."""
+    if merges(problem, found.blocks):
+        return None
+    if is_given:
+        packing = Packing.of(split_for_prices(problem, blocks := dataclasses.replace(found.blocks)))
+        choice = None if packing is None else Choice(found, blocks, packing)
+    else:
+        choice = compilable(problem)
+    if choice is None:
+        return None
+    proposed[choice.blocks] = choice.packing
+    merit, reason = _prospects(choice)
+    priced = f", once {choice.moved} side rows are priced" if choice.moved else ""
+    return Proposal(merit, reason + priced, choice.blocks)
 
 
-def _peeled(problem: Problem, found: Candidate) -> Decomposition | None:
-    row_block = found.blocks.row_block.copy()
-    if found.kind not in ("knapsack", "switched"):
-        split = split_for_prices(problem, found.blocks)
-        for k, rows in enumerate(found.blocks.block_rows):
-            if (shape := shape_of(split.block(k))) is None or (moved := _rows_to_price(shape)) is None:
-                return None
-            row_block[rows[shape.rows[moved]]] = MASTER
-    return Decomposition.from_rows(problem, row_block)
+def _prospects(choice: Choice) -> tuple[float, str]:
+    packing, count = choice.packing, choice.blocks.num_blocks
+    items, rows = packing.items, len(choice.blocks.master_rows)
+    if packing.is_shared:
+        if items.covering:
+            return SURE, f"demand rows couple {count} facilities with capacities"
+        # Without a cover, the bound is that of the LP, found faster but without cuts.
+        return 0.5, f"{rows} rows couple {count} blocks that are switched on or off"
+    assigned = (items.choice @ packing.matrix)[items.weight > 0] > 0
+    if assigned.any() and (choice.found.assignment_master or assigned.mean() > 0.9):
+        return SURE, f"assignment rows couple {count} different 0-1 knapsacks"
+    return 0.85 * choice.found.score, f"{rows} rows couple {count} knapsacks"
+
+
+def compilable(problem: Problem) -> Choice | None:
+    """Among the best candidates, the most promising that the compiled search takes."""
+    ranked, choices = candidates(problem, "dantzig-wolfe") if problem.integer.any() else [], []
+    for found in ranked:
+        if found.score >= _WORTH_A_LOOK * ranked[0].score and (choice := _compiled(problem, found)) is not None:
+            choices.append(choice)
+            if _prospects(choice)[0] >= SURE or choice.packing.is_shared:
+                break
+    return max(choices, key=lambda choice: _prospects(choice)[0], default=None)
+
+
+def _compiled(problem: Problem, found: Candidate) -> Choice | None:
+    if len(found.blocks.linking_columns):
+        return None
+    split, row_block = split_for_prices(problem, found.blocks), found.blocks.row_block.copy()
+    if found.kind in ("knapsack", "switched") and (packing := Packing.of(split)) is not None:
+        return Choice(found, dataclasses.replace(found.blocks), packing)
+    for k, rows in enumerate(found.blocks.block_rows):
+        if (shape := shape_of(split.block(k))) is None or (moved := _rows_to_price(shape)) is None:
+            return None
+        row_block[rows[shape.rows[moved]]] = MASTER
+    blocks = Decomposition.from_rows(problem, row_block)
+    return (
+        None if (packing := Packing.of(split_for_prices(problem, blocks))) is None else Choice(found, blocks, packing)
+    )
 
 
 def _rows_to_price(shape: Shape) -> Ints | None:

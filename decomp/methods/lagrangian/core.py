@@ -19,6 +19,7 @@ from decomp.methods.lagrangian.packing import Packing
 
 _ROUND = 40  # steps towards one target at the root
 _MOST_ROUNDS = 80
+_NEARLY_WANTED = 2  # times as many items as have a negative reduced cost
 
 
 class Ascent(NamedTuple):
@@ -83,30 +84,57 @@ class Core:
 
         Steps aim at the value `target`, and shorten whenever `patience` of them in a row have brought nothing.
         """
-        items, sums = self.free_items.copy(), self._work.average
+        return self._ascend(self._free, u, cutoff, target, steps, patience)
+
+    def ascend_on_few(self, u: Floats, cutoff: float, target: float, steps: int, patience: int = 5) -> Ascent:
+        """As `ascend`, but the steps leave out the divisible items that are far from being wanted.
+
+        They are most of the work, since fixing never removes them. One last step over all items proves the bound.
+        """
+        first = self.ascend(u, cutoff, target, 1)
+        reduced = self._work.reduced[: len(first.items)]
+        few = _NEARLY_WANTED * int(np.count_nonzero(reduced < 0)) + len(u)
+        if first.bound >= cutoff or first.solved:
+            return first
+        if 2 * few < len(reduced):
+            kept = np.flatnonzero((reduced <= np.partition(reduced, few)[few]) | ~self._items.divisible[first.items])
+            free, trial = (
+                self._free._replace(item=first.items[kept], start=kept.searchsorted(self._free.start)),
+                u.copy(),
+            )
+            rough = self._ascend(free, trial, cutoff, target, steps, patience)
+            last = self.ascend(trial, cutoff, target, 1)
+            if last.bound >= min(cutoff, first.bound + 0.8 * (rough.bound - first.bound)):
+                u[:], average = trial, np.zeros(len(first.items))
+                average[kept] = rough.average
+                return last if last.solved else last._replace(average=average)
+        return self.ascend(u, cutoff, target, steps, patience)
+
+    def _ascend(self, free: Free, u: Floats, cutoff: float, target: float, steps: int, patience: int) -> Ascent:
+        items, sums = free.item[: free.start[-1]].copy(), self._work.average
         sums[: len(items)] = 0.0
         if steps * self._pace > (left := self.deadline.remaining):
             steps = 1 + int(left / self._pace)
         started = time.monotonic()
         limits = cutoff - self.constant, target - self.constant, steps, patience
-        best, made = ascend(self._items, self._free, self._work, self._bench, u, *limits)
+        best, made = ascend(self._items, free, self._work, self._bench, u, *limits)
         self._pace = (time.monotonic() - started) / abs(made) if self._compiled else 0.0
         self._compiled = True
         if made < -1:
-            return self.ascend(u, cutoff, target, 1)
+            return self._ascend(free, u, cutoff, target, 1, patience)
         bound = max(best + self.constant, cutoff) if best >= limits[0] else best + self.constant
         return Ascent(bound, items, sums[: len(items)] / sums[-1], made < 0)
 
     def converge(self, u: Floats, cutoff: float) -> Iterator[Ascent]:
         """Rounds of ascent with no idea of the optimum: the target's lead grows while it is met, and shrinks if not."""
-        scale = self.packing.cost_scale
+        scale, climb = self.packing.cost_scale, self.ascend_on_few if self.packing.is_shared else self.ascend
         ascent, lead = self.ascend(u, cutoff, math.inf, 1), scale
         yield ascent
         for _ in range(_MOST_ROUNDS):
             bound = ascent.bound
             if bound >= cutoff or ascent.solved or lead < 1e-4 * scale or self.deadline.expired:
                 return
-            ascent = self.ascend(u, cutoff, bound + lead, _ROUND, _ROUND)
+            ascent = climb(u, cutoff, bound + lead, _ROUND, _ROUND)
             gain = (ascent.bound - bound) / lead
             lead *= 3.0 if gain > 0.5 else 1.0 if gain > 0.05 else 0.6 if gain > 0 else 0.4
             yield ascent

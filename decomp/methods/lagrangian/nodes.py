@@ -13,7 +13,8 @@ from decomp.methods.lagrangian.ridge import ItemLp, blocks_are_alike, ridge_lp
 from ip.branching.pseudocosts import PseudoCosts
 from ip.incumbent import Incumbent
 
-_STEPS, _SHARED_STEPS = 24, 60  # more where no item is fixed in between
+_STEPS = 24
+_SHARED_STEPS, _SHARED_PATIENCE = 60, 5  # more steps where no item is fixed in between
 _ROUNDS = 3  # of ascent and fixing
 _WORTH_ANOTHER = 0.3  # the share of the free items that a round must fix
 
@@ -110,7 +111,9 @@ class Nodes:
         target = cutoff + 0.1 * abs(cutoff - root) + 0.15 * abs(cutoff - bound)
         # Long steps towards a far cutoff would find nothing.
         target = min(target, bound + 4 * abs(bound - root) + self.packing.cost_scale)
-        return core.ascend(u, cutoff, target, _SHARED_STEPS if self.packing.is_shared else _STEPS)
+        if self.packing.is_shared:
+            return core.ascend_on_few(u, cutoff, target, _SHARED_STEPS, _SHARED_PATIENCE)
+        return core.ascend(u, cutoff, target, _STEPS)
 
     def split(self, state: Ints, u: Floats, ascent: Ascent) -> tuple[Start, tuple[int, ...]]:
         """The item to branch on, and its two values with the more promising first.

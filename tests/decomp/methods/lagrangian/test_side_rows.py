@@ -1,0 +1,143 @@
+"""Textbook models with everyday changes, in the compiled search and against HiGHS."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import decomp
+from decomp.methods.dantzig_wolfe import method as dantzig_wolfe
+from decomp.methods.lagrangian import method as lagrangian
+from decomp.methods.lagrangian.choice import compilable
+from decomp.methods.lagrangian.forms import SEARCHED, SHARED, TABLE
+from decomp.methods.lagrangian.packing import Packing
+from decomp.methods.proposal import SURE
+from decomp.models.decomposition import Decomposition
+from decomp.options import Options
+from decomp.structure.ordering import unordered
+from decomp.structure.splitting import split_for_prices
+from tests import structured
+from tests.checks import assert_agrees_with_highs
+from tests.models import shuffled
+from tests.structured import INF, Builder
+
+SEEDS = st.integers(0, 10**6)
+
+
+def assignment(seed, change, agents=3, jobs=12):
+    b = Builder(seed)
+    x, room = b.variables((agents, jobs)), 13 * jobs // agents
+    for job in x.T:
+        b.row([*job, *(b.variables(1, 45.5, INF, False) if change == "unserved" else [])], 1, 1, 1, master=True)
+    for agent in x:
+        hours = b.rng.integers(5, 26, jobs) + (change == "decimals") * b.rng.random(jobs)
+        if change == "overtime":
+            b.row([*agent, *b.variables(1, 0.7, 9, False)], [*hours, -1], upper=room - 9)
+        else:
+            b.row(agent, hours, upper=room)
+        if change == "resources":
+            b.row(agent, b.rng.integers(5, 26, jobs), upper=room + 5)
+        if change == "count":
+            b.row(agent, 1, jobs // agents - 1, jobs // agents + 1)
+        for j in range(0, 4 * (change in ("apart", "together")), 2):
+            b.row(agent[j : j + 2], *((1, -INF, 1) if change == "apart" else ([1, -1], 0, 0)))
+    if change == "soft budget":
+        b.row([*x.ravel(), *b.variables(1, 0.9, INF, False)], [*b.rng.uniform(1, 9, x.size), -1], -INF, 4 * jobs, True)
+    return b
+
+
+def design(seed, commodities=4, nodes=5):
+    b = Builder(seed)
+    ends = np.array([(v, (v + step) % nodes) for v in range(nodes) for step in (1, 2, 4)])
+    flow, demand = b.variables((commodities, len(ends)), upper=INF, integer=False), b.rng.uniform(2, 9, commodities)
+    for k in range(commodities):
+        for v, supply in enumerate(b.rng.permutation([1, -1] + [0] * (nodes - 2)) * demand[k]):
+            arcs = np.flatnonzero((ends == v).any(axis=1))
+            b.row(flow[k, arcs], np.where(ends[arcs, 0] == v, 1, -1), supply, supply, master=True)
+    for arc, built in zip(flow.T, b.variables(len(ends), b.rng.integers(50, 200, len(ends)))):
+        b.row([*arc, built], [1] * commodities + [-b.rng.uniform(3, 15)], upper=0)
+        for k in range(commodities):
+            b.row([arc[k], built], [1, -demand[k]], upper=0)
+    return b
+
+
+def rescaled(problem, seed):
+    """Shuffled, and with each row multiplied by a power of two of either sign."""
+    rng = np.random.default_rng(seed)
+    scale = rng.choice([1, -1], problem.num_rows) * 2.0 ** rng.integers(-4, 8, problem.num_rows)
+    low, high = np.sort([problem.row_lower * scale, problem.row_upper * scale], axis=0)
+    return shuffled(problem.replace(matrix=problem.matrix * scale[:, None], row_lower=low, row_upper=high), seed)[0]
+
+
+CHANGES = {
+    "count": TABLE,
+    "apart": TABLE,
+    "together": TABLE,
+    "overtime": TABLE,
+    "unserved": TABLE,
+    "soft budget": TABLE,
+    "decimals": SEARCHED,
+    "resources": SEARCHED,
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_side_constraint_does_not_switch_the_compiled_search_off(change):
+    problem = rescaled(assignment(0, change, 6, 60).problem, 0)
+    assert lagrangian.propose(problem, Options()).merit == SURE
+    assert compilable(problem).packing.items.style[:-1].tolist() == [CHANGES[change]] * 6
+
+
+@pytest.mark.parametrize("change", CHANGES)
+@settings(max_examples=4)
+@given(SEEDS, st.sampled_from(["lagrangian", "lagrangian", "dantzig-wolfe"]))
+def test_side_constraints_agree_with_highs(change, seed, method):
+    problem = rescaled(assignment(seed, change).problem, seed)
+    result = decomp.solve(problem, method=method, workers=1, heuristics=seed % 2 == 0)
+    assert result.method == method
+    assert_agrees_with_highs(problem, result)
+
+
+@pytest.mark.parametrize("kind", ["location", "design"])
+@settings(max_examples=6)
+@given(SEEDS)
+def test_divisible_items_agree_with_highs(kind, seed):
+    b = design(seed) if kind == "design" else structured.facility_location(seed, strong=seed % 2 == 0)
+    problem, master = b.problem, np.array(b.master)
+    switches = problem.matrix[:, problem.integer].toarray()
+    blocks = Decomposition.from_rows(problem, np.where(master, -1, np.abs(switches).argmax(axis=1)))
+    items = Packing.of(split_for_prices(problem, blocks)).items
+    assert (items.style[:-1] == SHARED).all() and items.covering == (kind == "location")
+    result = decomp.solve(problem, method="lagrangian", blocks=blocks, workers=1, heuristics=seed % 3 > 0)
+    assert result.method == "lagrangian"
+    assert_agrees_with_highs(problem, result)
+
+
+@settings(max_examples=6)
+@given(SEEDS)
+def test_blocks_merge_in_spite_of_ordering_rows_and_come_back_in_order(seed):
+    problem = structured.bin_packing(seed, bins=7, ordered=True).problem
+    problem = shuffled(problem.replace(cost=problem.cost * 1.5), seed)[0]
+    blocks = Decomposition.from_rows(problem, _bins(problem))
+    assert len(unordered(split_for_prices(problem, blocks)).groups) == 1
+    result = decomp.solve(problem, method="dantzig-wolfe", blocks=blocks, workers=1, heuristics=seed % 2 == 0)
+    assert result.method == "dantzig-wolfe"
+    assert_agrees_with_highs(problem, result)
+
+
+def test_rows_that_order_blocks_in_a_circle_stay():
+    b = structured.bin_packing(0, ordered=True)
+    b.row([len(b.columns) - 1, len(b.columns) - 6], [-1, 1], upper=0)
+    assert not unordered(split_for_prices(b.problem, Decomposition.from_rows(b.problem, _bins(b.problem)))).orders
+
+
+def test_bins_that_are_scaled_alike_still_merge():
+    problem = structured.bin_packing(0, bins=8, items=30).problem
+    scale = np.where(_bins(problem) >= 0, 2.0**-9, 2.0**6)
+    sides = {"row_lower": problem.row_lower * scale, "row_upper": problem.row_upper * scale}
+    proposal = dantzig_wolfe.propose(problem.replace(matrix=problem.matrix * scale[:, None], **sides), Options())
+    assert (proposal.merit, proposal.reason) == (SURE, "8 knapsack blocks merge into 1")
+
+
+def _bins(problem):
+    return np.where(problem.matrix.min(axis=1).toarray() < -1, np.arange(problem.num_rows), -1)

@@ -7,9 +7,7 @@ import sys
 from cluster.growing import GrowingPool
 from cluster.local import LocalCoordinator, LocalPool
 from cluster.program import Coordinator, Running
-from cluster.remote import runtime
-from cluster.remote.client import RayCoordinator
-from cluster.remote.terms import LEASE_SECONDS, Terms
+from cluster.surroundings import caller_runs_ray, in_ray_job, is_outside
 
 
 def available_cores() -> int:
@@ -18,7 +16,7 @@ def available_cores() -> int:
 
 def is_afar(backend: str, address: str | None) -> bool:
     """Whether the coordinator will run on another machine, and so cannot see this one's files."""
-    return _is_ray(backend, address) and runtime.is_afar(address)
+    return _is_ray(backend, address) and is_outside(address)
 
 
 def start(
@@ -30,15 +28,14 @@ def start(
     """
     size = workers or available_cores()
     if _is_ray(backend, address):
-        ray = runtime.for_solve(address, size + 1)
-        lease = LEASE_SECONDS if ray.redials else math.inf
-        terms = Terms(size if ray.private else workers, seconds, ray.private, ray.kept, lease=lease)
-        return RayCoordinator(program, ray, terms)
+        from cluster.remote.client import launch  # most solves never need the Ray side
+
+        return launch(program, workers, size, address, seconds)
     if backend == "local" or min(size, available_cores()) == 1:
         return LocalCoordinator(program, LocalPool(size))
     return LocalCoordinator(program, GrowingPool(size, type(program).__module__, seconds))
 
 
 def _is_ray(backend: str, address: str | None) -> bool:
-    at_hand = address is not None or runtime.caller_runs_ray() or runtime.in_ray_job()
+    at_hand = address is not None or caller_runs_ray() or in_ray_job()
     return backend == "ray" or (backend == "auto" and at_hand)

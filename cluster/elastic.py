@@ -88,9 +88,7 @@ class ElasticPool(Pool):
     def closed(self) -> bool:
         return self._final_size is not None
 
-    def hire(
-        self, factory: Callable[[*Arguments], Worker], *arguments: *Arguments, gil_free: bool = True
-    ) -> Crew[Worker]:
+    def hire(self, factory: Callable[[*Arguments], Worker], *arguments: *Arguments, gil_free: bool) -> Crew[Worker]:
         self.kits.append(kit := Kit(partial(factory, *arguments), gil_free))
         return _ElasticCrew(self, kit)
 
@@ -219,10 +217,10 @@ class _ElasticCrew(Crew[Worker]):
         return [seat.number for seat in self._pool.serving(self._kit)] or self.workers
 
     def submit(
-        self, worker: int, method: Callable[[Worker, *Arguments], Value] | str, *arguments: *Arguments
+        self, worker: int, method: Callable[[Worker, *Arguments], Value], *arguments: *Arguments
     ) -> Ticket[Value]:
         ticket: Ticket[Value] = Ticket()
-        self._open[ticket] = task = _Task(ticket, method if isinstance(method, str) else method.__name__, arguments)
+        self._open[ticket] = task = _Task(ticket, method.__name__, arguments)
         self._send(task, worker)
         return ticket
 

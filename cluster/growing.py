@@ -1,23 +1,18 @@
 """A local pool that adds Ray workers once work that needs the GIL has lasted for a while."""
 
 import math
-import secrets
 import threading
 import time
-from contextlib import suppress
-from functools import partial
+from collections.abc import Callable, Iterable
 
 from cluster.elastic import Seat
 from cluster.errors import ClusterError
-from cluster.link import Done, Kit, Link
+from cluster.link import Kit, Link
 from cluster.local import LocalPool
-from cluster.remote import parcel, runtime, worker
-from cluster.remote.actors import Actors
 
 PATIENCE = 2.5  # seconds of work on one thread; Ray's start takes about as long, so short solves are spared it
 _LEAST_SECONDS_LEFT = 10.0
 _FEW = 4  # of so many workers one stays a thread, which spares an actor; with more, the coordinator needs the GIL
-_START_SECONDS = 120.0
 
 
 class GrowingPool(LocalPool):
@@ -29,7 +24,7 @@ class GrowingPool(LocalPool):
     def __init__(self, size: int, preload: str, seconds: float = math.inf) -> None:
         super().__init__(size)
         self._wanted, self._preload, self._time_up = size, preload, time.monotonic() + seconds
-        self._runtime: runtime.Runtime | None = None
+        self._stop_ray: Callable[[], None] = lambda: None
         self._changing, self._stop = threading.Lock(), threading.Event()
         self._strain = self._excused = 0.0
         self._travels: dict[int, bool] = {}  # by kit
@@ -52,7 +47,9 @@ class GrowingPool(LocalPool):
         self._strain += max(0.0, seconds - (self._excused - excused))
         if self._strain < PATIENCE or kit.number in self._travels:
             return
-        self._travels[kit.number] = travels = parcel.may_travel(kit.build)
+        from cluster.remote.parcel import may_travel  # most solves never need the Ray side
+
+        self._travels[kit.number] = travels = may_travel(kit.build)
         self.reconsider()
         if travels and not self._growing and self._time_up - time.monotonic() > _LEAST_SECONDS_LEFT:
             self._growing = True
@@ -62,56 +59,30 @@ class GrowingPool(LocalPool):
         self._stop.set()
         with self._changing:
             super().close()
-            if self._runtime is not None:
-                self._runtime.release()
+            self._stop_ray()
 
     def _grow(self) -> None:
         """Start the actors, and replace those that die. Should Ray itself die, the first thread goes on."""
+        from cluster.remote.reinforcement import Reinforcement
+
         count = self._wanted - (self._wanted <= _FEW)
         self.say("the work needs Python's lock, so local Ray workers are starting")
         try:
             with self._changing:
                 if self.closed:
                     return
-                self._runtime = runtime.for_solve("local", count)
-            self._recruit(self._runtime.session, count)
+                ray = Reinforcement(count, self._preload)
+                self._stop_ray = ray.close
+            self._admit(ray.recruit(count))
             self.backend = "ray"
             self.say("the local Ray workers have joined")
             while not self._stop.wait(0.5):
-                self._recruit(self._runtime.session, self._wanted + count - len(self.seats))
+                self._admit(ray.recruit(self._wanted + count - len(self.seats)))
         except (ClusterError, OSError) as error:
             if not self.closed:
                 self.say(f"going on without new Ray workers: {error}")
 
-    def _recruit(self, session: Actors, count: int) -> None:
-        names = [f"local-{secrets.token_hex(6)}" for _ in range(count)]
-        for name in names:
-            session.spawn_worker(name)
-        for name in names:
-            session.become(name, worker.ROLE, parcel.for_this_machine(self._preload), _START_SECONDS)
+    def _admit(self, links: Iterable[Link]) -> None:
+        for link in links:
             with self._changing:
-                link = _RelayedLink(session, name)
                 link.close() if self.closed else self.join(link)
-
-
-class _RelayedLink(Link):
-    """A worker actor behind a gateway."""
-
-    def __init__(self, session: Actors, name: str) -> None:
-        self._session, self._name = session, name
-        self._crews: set[int] = set()
-
-    def post(self, kit: Kit, method: str, arguments: tuple[object, ...], done: Done) -> None:
-        first = None if kit.number in self._crews else kit.packed
-        self._crews.add(kit.number)
-        reply = self._session.post(self._name, worker.message(kit.number, method, arguments), first)
-        reply.add_done_callback(partial(worker.deliver, done))
-
-    def forget(self, kit: Kit) -> None:
-        if kit.number in self._crews:
-            self._crews.discard(kit.number)
-            self._session.post(self._name, worker.message(kit.number, worker.FORGET, ()), None)
-
-    def close(self) -> None:
-        with suppress(ClusterError):
-            self._session.kill(self._name)

@@ -53,7 +53,7 @@ class Crew(ABC, Generic[Worker]):
 
     @abstractmethod
     def submit(
-        self, worker: int, method: Callable[[Worker, *Arguments], Value] | str, *arguments: *Arguments
+        self, worker: int, method: Callable[[Worker, *Arguments], Value], *arguments: *Arguments
     ) -> Ticket[Value]:
         """Queue a call on a worker. The method travels by its name, so a subclass may override it."""
 
@@ -73,7 +73,7 @@ class Crew(ABC, Generic[Worker]):
 
     def map(
         self,
-        method: Callable[[Worker, *Arguments], Value] | str,
+        method: Callable[[Worker, *Arguments], Value],
         tasks: Sequence[tuple[*Arguments]],
         stop: Callable[[], bool] = lambda: False,
     ) -> list[Value]:
@@ -139,9 +139,7 @@ class Pool(ABC):
         return self.size
 
     @abstractmethod
-    def hire(
-        self, factory: Callable[[*Arguments], Worker], *arguments: *Arguments, gil_free: bool = True
-    ) -> Crew[Worker]:
+    def hire(self, factory: Callable[[*Arguments], Worker], *arguments: *Arguments, gil_free: bool) -> Crew[Worker]:
         """Ship the arguments once. Each worker builds `factory(*arguments)` before its first task.
 
         `gil_free` says that the tasks spend nearly all their time in long calls that release the GIL, as HiGHS and

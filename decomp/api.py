@@ -9,15 +9,18 @@ from contextlib import contextmanager
 from typing import Any
 
 from cluster import backends
+from core_solvers.exports import later
 from decomp.formats.atomic import require_writable
 from decomp.inputs import as_model, resolved
 from decomp.options import Options
 from decomp.report.progress import display
 from decomp.result import Result
-from decomp.running.checkpoints.folder import Luggage, prepare, target
+from decomp.running.checkpoints.folder import Luggage, target
 from decomp.running.failures import plain_errors
 from decomp.running.solve import Solve
 from decomp.running.watch import Vigil
+
+_prepare_folders = later("decomp.running.checkpoints.keeper", "prepare")
 
 
 def solve(problem: object, **options: Any) -> Result:
@@ -34,7 +37,8 @@ def solve(problem: object, **options: Any) -> Result:
         settings = settings.replace(time_limit=max(0.0, settings.time_limit - (time.monotonic() - started)))
     if settings.solution is not None:
         require_writable(settings.solution)
-    settings = prepare(model, settings)
+    if settings.checkpoint is not None or settings.resume is not None:
+        settings = _prepare_folders(model, settings)
     mirror = target(settings) if backends.is_afar(settings.backend, settings.address) else None
     program = Solve(model, settings, None if mirror is None else Luggage(settings))
     with (

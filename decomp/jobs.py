@@ -20,7 +20,8 @@ from decomp.inputs import as_model, resolved
 from decomp.options import Options
 from decomp.report.progress import display
 from decomp.result import Result
-from decomp.running.checkpoints.folder import FILE, PREVIOUS, anchored, made, put_aside, store
+from decomp.running.checkpoints.folder import FILE, PREVIOUS, anchored, made, store
+from decomp.running.checkpoints.keeper import put_aside
 from decomp.running.failures import failure, plain_errors
 from decomp.running.solve import Seen, Solve
 from decomp.running.watch import Watch

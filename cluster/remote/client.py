@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import math
 import secrets
 import threading
 import time
@@ -17,11 +18,21 @@ from cluster.pool import Arguments, Value
 from cluster.program import Coordinator, Running
 from cluster.remote import parcel
 from cluster.remote.actors import Actors
-from cluster.remote.runtime import Runtime
-from cluster.remote.terms import SOLVE, Terms
+from cluster.remote.runtime import Runtime, for_solve
+from cluster.remote.terms import LEASE_SECONDS, SOLVE, Terms
 
 _ROLE = "cluster.remote.host:Host"
 _PATIENCE = 120.0  # seconds; it covers a restart on a busy machine
+
+
+def launch(
+    program: Running, workers: int | None, here: int, address: str | None, seconds: float
+) -> Coordinator[Running]:
+    """`here` is the number of workers if Ray has to be started on this machine."""
+    runtime = for_solve(address, here + 1)
+    lease = LEASE_SECONDS if runtime.redials else math.inf
+    terms = Terms(here if runtime.private else workers, seconds, runtime.private, runtime.kept, lease=lease)
+    return RayCoordinator(program, runtime, terms)
 
 
 class ActorCoordinator(Coordinator[Running]):

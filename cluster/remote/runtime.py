@@ -1,8 +1,6 @@
 """Which Ray a program runs on, and how long the connection is kept."""
 
 import atexit
-import os
-import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +8,7 @@ from dataclasses import dataclass, field
 
 from cluster.remote.actors import Actors
 from cluster.remote.gateway import Gateway
+from cluster.surroundings import caller_runs_ray, in_ray_job, spelled_out
 
 
 @dataclass(eq=False)
@@ -46,22 +45,6 @@ _kept: dict[str | None, Runtime] = {}  # by address
 _keeping = 0
 
 
-def caller_runs_ray() -> bool:
-    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
-
-
-def in_ray_job() -> bool:
-    """Whether `ray job submit` started this process. It also sets RAY_ADDRESS."""
-    return "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ
-
-
-def is_afar(address: str | None) -> bool:
-    """Whether this process reaches the cluster from outside, through ray://."""
-    if address in (None, "auto") and caller_runs_ray():
-        return bool(sys.modules["ray"].util.client.ray.is_connected())
-    return address is not None and _spelled_out(address).startswith("ray://")
-
-
 def for_solve(address: str | None, processes: int) -> Runtime:
     """The cluster at an address, the caller's own Ray, or else a private one."""
     if address in (None, "auto") and caller_runs_ray():
@@ -82,12 +65,8 @@ def for_jobs(address: str | None) -> Runtime:
     return _keep(None, 2) if address is None and _keeping else _keep(address or "auto", 0)
 
 
-def _spelled_out(address: str) -> str:
-    return os.environ.get("RAY_ADDRESS") or address if address == "auto" else address
-
-
 def _joining(address: str) -> Runtime:
-    return Runtime(Gateway.to(_spelled_out(address)), _spelled_out(address))
+    return Runtime(Gateway.to(spelled_out(address)), spelled_out(address))
 
 
 def _keep(address: str | None, processes: int) -> Runtime:

@@ -1,10 +1,13 @@
 """`decomp compile`: fill the cache of machine code ahead of time, as when building an image."""
 
 import argparse
+import compileall
 from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
+from cluster.remote.parcel import OWN_PACKAGES
 from core_solvers.compile_clock import COMPILING
 from core_solvers.errors import Unsupported
 from core_solvers.model import Model
@@ -47,6 +50,8 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
 
 
 def _compile(arguments: argparse.Namespace) -> int:
+    for package in OWN_PACKAGES:
+        compileall.compile_dir(Path(__file__).parents[2] / package, quiet=2)
     own = ((path, read(path), arguments.method) for path in arguments.models)
     for name, model, method in own if arguments.models else _samples():
         before = COMPILING.seconds

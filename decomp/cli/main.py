@@ -12,11 +12,20 @@ import decomp
 from core_solvers.errors import InputError, SolverError
 from decomp.cli import process
 
-_MODULES = ("solve", "inspect", "files", "example", "jobs", "compile")
+_COMMANDS = {  # by their module
+    "solve": ("solve",),
+    "inspect": ("inspect",),
+    "files": ("check", "convert"),
+    "example": ("example",),
+    "jobs": ("submit", "jobs", "status", "result", "cancel"),
+    "compile": ("compile",),
+    "planning": ("evaluate", "policy"),
+}
 INTERRUPTED, BAD_INPUT, FAILURE = 130, 2, 1
 
 
-def parser() -> argparse.ArgumentParser:
+def parser(command: str = "") -> argparse.ArgumentParser:
+    """For a known `command` only that is loaded, since each brings its own share of the solver."""
     top = argparse.ArgumentParser(
         prog="decomp",
         description="Solve large structured LPs and MIPs by decomposition, on one machine or on a Ray cluster.",
@@ -24,7 +33,7 @@ def parser() -> argparse.ArgumentParser:
     )
     top.add_argument("-v", "--version", action="version", version=f"decomp {decomp.__version__}")
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in _MODULES:
+    for name in [module for module, names in _COMMANDS.items() if command in names] or _COMMANDS:
         importlib.import_module(f"decomp.cli.{name}").register(commands)
     return top
 
@@ -34,7 +43,7 @@ def main(words: Sequence[str] | None = None) -> int:
     if "-AMPL" in words:  # how Pyomo, AMPL and JuMP call a solver
         arguments = importlib.import_module("decomp.cli.ampl").arguments(words)
     else:
-        arguments = parser().parse_args(words)
+        arguments = parser(*words[:1]).parse_args(words)
     try:
         return int(arguments.command(arguments))
     except InputError as error:

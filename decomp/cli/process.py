@@ -9,7 +9,8 @@ import sys
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NoReturn
+from types import ModuleType
+from typing import NoReturn
 
 # Importing scipy.sparse touches every attribute of NumPy, which loads these for nothing.
 _SELDOM_USED = ("numpy.f2py", "numpy.testing", "numpy.polynomial", "numpy.fft")
@@ -19,7 +20,9 @@ class _Postponer:
     """Finds the modules above as usual, but runs them only when they are first used."""
 
     @staticmethod
-    def find_spec(name: str, path: Sequence[str] | None = None, target: Any = None) -> Any:
+    def find_spec(
+        name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
+    ) -> importlib.machinery.ModuleSpec | None:
         if name in _SELDOM_USED and (spec := importlib.machinery.PathFinder.find_spec(name, path)) and spec.loader:
             spec.loader = importlib.util.LazyLoader(spec.loader)
             return spec

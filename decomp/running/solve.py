@@ -1,20 +1,25 @@
 """One solve as a program for the coordinator."""
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from cluster.pool import Pool
 from core_solvers.arrays import Floats
 from core_solvers.compile_clock import COMPILING
 from core_solvers.deadline import Deadline
+from core_solvers.exports import later
 from core_solvers.model import Model
 from decomp.findings import Progress
 from decomp.options import Options
 from decomp.result import Result
 from decomp.running import memory, steps
 from decomp.running.checkpoints.folder import Files, Luggage, Stamps, changes, target
-from decomp.running.checkpoints.keeper import Keeper
 from ip.run import Run
+
+if TYPE_CHECKING:
+    from decomp.running.checkpoints.keeper import Keeper
+
+_keeper = later("decomp.running.checkpoints.keeper", "Keeper")
 
 
 class Seen(NamedTuple):
@@ -54,7 +59,7 @@ class Solve:
         if self._luggage is not None and pool.shelter is not None:
             options = self._luggage.unpack(options, pool.shelter.folder)
         if target(options) is not None or pool.shelter is not None:
-            keeper = Keeper(run, options, self.lasting)
+            keeper: Keeper = _keeper(run, options, self.lasting)
             self.options, self._keeper = keeper.start(), keeper
         self._run = run
         if self.restarts:

@@ -5,10 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from core_solvers.errors import InputError
-from core_solvers.model import Model
 from decomp.formats.atomic import atomic_file
 from decomp.options import Options
-from decomp.running.checkpoints.checkpoint import Checkpoint, Settings, model_fingerprint
 
 FILE, PREVIOUS = "checkpoint.zip", "previous.zip"
 SOLUTION = "solution.zip"  # a checkpoint of nothing but a solution, for as long as that is newer than FILE's
@@ -23,20 +21,6 @@ def anchored(options: Options) -> Options:
         if folder is not None and not (isinstance(folder, str | os.PathLike) and os.fspath(folder)):
             raise InputError(f"{name} must be the name of a folder, not {folder!r}")
     return options.replace(**{name: os.path.abspath(folder) for name, folder in folders.items() if folder is not None})
-
-
-def prepare(model: Model, options: Options) -> Options:
-    """On the client: refuse a bad folder at once, and make it fit to resume from even before Ray has started."""
-    options = anchored(options)
-    source = saved_file(options)
-    file = None if options.checkpoint is None else made(options.checkpoint) / FILE
-    if file is not None and source is None and not file.exists():
-        blank = Checkpoint(
-            model=model_fingerprint(model, options), columns=model.num_columns, settings=Settings.of(options)
-        )
-        with suppress(InputError):  # the coordinator will warn of a full disk
-            blank.write(file)
-    return options
 
 
 def target(options: Options) -> Path | None:
@@ -65,23 +49,6 @@ def made(path: str | os.PathLike[str]) -> Path:
     if not os.access(path, os.W_OK):
         raise InputError("cannot write checkpoints: permission denied", path)
     return Path(path)
-
-
-def put_aside(folder: Path) -> bool:
-    """Keep a checkpoint that holds any work as PREVIOUS, by a second name if possible, so that FILE never lacks."""
-    file, other = folder / FILE, folder / PREVIOUS
-    with suppress(InputError):
-        if not file.exists() or Checkpoint.read(file).blank:
-            return False
-    try:
-        other.unlink(missing_ok=True)
-        try:
-            os.link(file, other)
-        except OSError:
-            file.replace(other)
-    except OSError:
-        return False
-    return True
 
 
 def changes(folder: Path, known: Stamps) -> tuple[Stamps, Files]:

@@ -1,25 +1,57 @@
 """When checkpoints are written and read."""
 
 import math
+import os
 import threading
 import time
 from contextlib import suppress
 from pathlib import Path
 
 from core_solvers.errors import InputError
-from core_solvers.model import ProblemView
+from core_solvers.model import Model, ProblemView
 from core_solvers.problem import Problem
 from decomp.hints import Hints
 from decomp.methods.catalogue import NAMES
 from decomp.options import Options
 from decomp.running.checkpoints.checkpoint import Checkpoint, Settings, model_fingerprint, this_code
-from decomp.running.checkpoints.folder import FILE, PREVIOUS, SOLUTION, made, put_aside, saved_file, target
+from decomp.running.checkpoints.folder import FILE, PREVIOUS, SOLUTION, anchored, made, saved_file, target
 from decomp.structure.given import given_blocks
 from ip.run import Run
 
 INTERVAL = 2.0  # seconds, at least
 _COST_SHARE = 0.02  # of the time, at most
 _SOLUTION_SECONDS = 0.5
+
+
+def prepare(model: Model, options: Options) -> Options:
+    """On the client: refuse a bad folder at once, and make it fit to resume from even before Ray has started."""
+    options = anchored(options)
+    source = saved_file(options)
+    file = None if options.checkpoint is None else made(options.checkpoint) / FILE
+    if file is not None and source is None and not file.exists():
+        blank = Checkpoint(
+            model=model_fingerprint(model, options), columns=model.num_columns, settings=Settings.of(options)
+        )
+        with suppress(InputError):  # the coordinator will warn of a full disk
+            blank.write(file)
+    return options
+
+
+def put_aside(folder: Path) -> bool:
+    """Keep a checkpoint that holds any work as PREVIOUS, by a second name if possible, so that FILE never lacks."""
+    file, other = folder / FILE, folder / PREVIOUS
+    with suppress(InputError):
+        if not file.exists() or Checkpoint.read(file).blank:
+            return False
+    try:
+        other.unlink(missing_ok=True)
+        try:
+            os.link(file, other)
+        except OSError:
+            file.replace(other)
+    except OSError:
+        return False
+    return True
 
 
 class Keeper:

@@ -13,15 +13,21 @@ from benchmarks.families import capacity_planning, server_location
 from cluster.local import LocalPool
 from core_solvers.deadline import NEVER
 from core_solvers.errors import Unsupported
+from core_solvers.lp.highs import HighsLp
 from core_solvers.problem import Problem
-from decomp.methods.benders import form
+from decomp.methods.benders import form, rounds
 from decomp.methods.benders.farm import Farm
 from decomp.methods.benders.master import Master
 from decomp.methods.benders.rounds import Rounds
 from decomp.methods.benders.subproblems import Ask
+from decomp.methods.benders.tenders.catalogue import catalogue
+from decomp.methods.benders.tenders.relaxation import TenderRelaxation
 from decomp.models.decomposition import LINKING, MASTER, Decomposition
 from decomp.models.stochastic.problem import StochasticProblem
 from decomp.models.stochastic.scenarios import Scenario
+from ip.incumbent import Incumbent
+from ip.search.node import Decision, Kind, Node
+from ip.search.relaxation import Context
 from tests.models import oracle, random_block_model, shuffled
 from tests.stochastic import capacity_model, facility_location, random_two_stage
 
@@ -217,3 +223,58 @@ def test_a_run_of_improving_points_is_offered_once():
     assert result.objective == pytest.approx(oracle(model.extensive_form())[1], rel=1e-4)
     nodes = [moment.nodes for moment in result.history if moment.source and moment.nodes]
     assert 0 < len(nodes) == len(set(nodes))
+
+
+def test_a_point_that_is_whole_only_within_the_tolerance_is_branched_on():
+    rows = [[6000003, 4000002, 3000000]], -np.inf, 10**7
+    problem = Problem.from_arrays([5, 4, 1], integrality=1, bounds=(0, 1), constraints=rows, maximize=True)
+    result = decomp.solve(problem, method="benders", workers=1)
+    assert (result.method, result.objective) == ("benders", 6)
+    assert result.nodes < 20
+
+
+def test_no_flow_passes_a_closed_big_m_in_a_subproblem():
+    """Without the first stage, the demand of 1 needs a set-up of 50, which a binary at 1e-8 would evade."""
+    rows = [[1, 1, 0, -1], [0, -1, 1e8, 0]], [1, 0], np.inf
+    core = Problem.from_arrays(
+        [20, 1, 50, 0], integrality=[1, 0, 1, 0], bounds=(0, [1, np.inf, 1, np.inf]), constraints=rows
+    )
+    result = decomp.solve(StochasticProblem(core, [Scenario(0.5)] * 2, first_stage=[0]), method="benders", workers=1)
+    assert (result.method, result.objective) == ("benders", pytest.approx(20))
+
+
+@pytest.mark.parametrize("method", ["benders", "lagrangian"])
+def test_no_bound_rests_on_the_lp_solvers_value(method):
+    model, extensive = random_two_stage(11, first="mixed", scenarios=4)
+    optimum, honest = model.user_value(oracle(extensive)[1]), HighsLp.objective
+    with mock.patch.object(HighsLp, "objective", lambda lp: honest(lp) + 100):
+        result = decomp.solve(model, method=method, workers=1)
+    assert max(model.user_value(moment.bound) for moment in result.history) <= optimum + 1e-6
+
+
+@given(SEEDS, st.sampled_from(["continuous", "mixed"]))
+@settings(max_examples=15)
+def test_rounds_that_stop_after_a_batch(seed, first):
+    with (
+        mock.patch.object(rounds, "_SECONDS_PER_NONZERO", 1.0),
+        mock.patch.dict(rounds._LEAST_BATCH_SECONDS, local=1e-9),
+    ):
+        models = random_two_stage(seed, first=first, unbounded=0.3, tight=seed % 4 == 0, scenarios=9)
+        assert check(*models).method == "benders"
+
+
+def test_a_decision_on_a_tender_means_the_same_in_other_units():
+    model = capacity_model(0, scenarios=3)
+    split = form.of_stochastic(model)
+    relaxation = TenderRelaxation(split, catalogue(split))
+    terms = np.reshape(relaxation.terms[1], (-1, 2))
+
+    def decision(number, factor):
+        return Decision(Kind.ROW, number, -np.inf, 0.25 * factor, tuple((terms * [1, factor]).ravel()))
+
+    def bound(*decisions):
+        return relaxation.evaluate(Node(decisions=decisions), Context(Incumbent(model, 0), NEVER)).bound
+
+    assert bound() + 1 < bound(decision(1, 1)) == pytest.approx(bound(decision(3, 8)))
+    assert relaxation.understands(decision(3, 8))
+    assert not relaxation.understands(decision(1, -1))

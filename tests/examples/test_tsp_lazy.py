@@ -31,8 +31,10 @@ def test_the_tour_is_the_shortest(backend, seed):
     assert result.objective == length(distances, tour) == held_karp(distances)
 
 
-def test_the_workers_run_the_hooks_too(backend):
-    result, tour = EXAMPLE["main"](cuts=False, heuristics=False, **backend)
-    assert (result.status, sorted(tour)) == ("optimal", list(range(50)))
-    assert result.objective == length(EXAMPLE["random_distances"](50), tour) == EXAMPLE["main"](workers=1)[0].objective
+def test_the_workers_run_the_hooks_too(ray_backend):
+    """On Ray only: with threads, this search stays on the coordinator."""
+    result, tour = EXAMPLE["main"](60, cuts=False, heuristics=False, **ray_backend)
+    assert (result.status, sorted(tour)) == ("optimal", list(range(60)))
+    alone = EXAMPLE["main"](60, workers=1)[0]
+    assert result.objective == length(EXAMPLE["random_distances"](60), tour) == alone.objective
     assert any(fields["worker"] > 0 and fields["cuts"] for _, fields in result.tree.nodes(data=True))

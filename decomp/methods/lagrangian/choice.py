@@ -59,7 +59,7 @@ def _prospects(choice: Choice) -> tuple[float, str]:
         if items.covering:
             return SURE, f"demand rows couple {count} facilities with capacities"
         # Without a cover, the bound is that of the LP, found faster but without cuts.
-        return 0.5, f"{rows} rows couple {count} blocks that are switched on or off"
+        return 0.7, f"{rows} rows couple {count} blocks that are switched on or off"
     assigned = (items.choice @ packing.matrix)[items.weight > 0] > 0
     if assigned.any() and (choice.found.assignment_master or assigned.mean() > 0.9):
         return SURE, f"assignment rows couple {count} different 0-1 knapsacks"

@@ -76,7 +76,7 @@ class PackingRelaxation(Relaxation):
         """Find the multipliers from which all nodes start. There is an outcome only if that settles the model."""
         packing, core, incumbent = self.packing, self.nodes.core, context.incumbent
         state = packing.all_free()
-        if not core.load(state) or (first := first_multipliers(packing.split, self.options, context)) is None:
+        if not core.load(state) or (first := first_multipliers(packing, self.options, context)) is None:
             return Outcome(math.inf, exhaustive=True)
         u, cutoff = packing.scaled(first), min(incumbent.cutoff, packing.worst)
         for ascent in core.converge(u, cutoff):

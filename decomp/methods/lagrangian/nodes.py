@@ -14,7 +14,7 @@ from ip.branching.pseudocosts import PseudoCosts
 from ip.incumbent import Incumbent
 
 _STEPS = 24
-_SHARED_STEPS, _SHARED_PATIENCE = 60, 5  # more steps where no item is fixed in between
+_SHARED_STEPS, _SHARED_PATIENCE = 40, 5  # more steps where no item is fixed in between
 _ROUNDS = 3  # of ascent and fixing
 _WORTH_ANOTHER = 0.3  # the share of the free items that a round must fix
 

@@ -13,6 +13,8 @@ from core_solvers.lp.highs import HighsLp
 from core_solvers.tolerances import FEASIBILITY
 from decomp.hints import Hints
 from decomp.methods.lagrangian.dual import DualFunction
+from decomp.methods.lagrangian.packing import Packing
+from decomp.methods.lagrangian.ridge import ItemLp
 from decomp.options import Options
 from decomp.structure.split import SplitProblem
 from ip.search.relaxation import Context
@@ -37,10 +39,21 @@ def lp_multipliers(split: SplitProblem, deadline: Deadline) -> Floats | None:
     return signed_for_rows(lp.duals(), problem.row_lower, problem.row_upper)[rows]
 
 
-def first_multipliers(split: SplitProblem, options: Options, context: Context) -> Floats | None:
+def _facility_multipliers(packing: Packing, deadline: Deadline) -> Floats | None:
+    """From the LP without the rows x <= y. They make it many times slower, and the ascent soon makes up for them."""
+    u = np.zeros(len(packing.items.row_lower))
+    value, _ = ItemLp(packing, np.arange(len(packing.items.cost))).solve(packing.all_free(), u, deadline)
+    return None if value == math.inf else packing.unscaled(u)
+
+
+def first_multipliers(packing: Packing, options: Options, context: Context) -> Floats | None:
     """An earlier solve's or else the LP's, improved by the solver that the user named, if any."""
+    split, bound, method = packing.split, -math.inf, options.dual_method
     u = Hints.of(options.start).multipliers_on(split.problem, split.master_rows)
-    u, bound, method = lp_multipliers(split, context.deadline) if u is None else u, -math.inf, options.dual_method
+    if u is None and packing.is_shared and packing.items.covering:
+        u = _facility_multipliers(packing, context.deadline)
+    elif u is None:
+        u = lp_multipliers(split, context.deadline)
     if u is None or method == "auto":
         return u
     dual = DualFunction(split)

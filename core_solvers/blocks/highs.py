@@ -92,7 +92,8 @@ class HighsBlock:
         self, cost: Floats, lower: Floats, upper: Floats, points: list[Floats], deadline: Deadline
     ) -> BlockAnswer:
         """Best first, on checked bounds, and with a branch on any value that is not exactly whole."""
-        queue, floor, best = [(-math.inf, 0, lower, upper)], math.inf, cost @ points[0] if points else math.inf
+        queue, floor = [(-math.inf, 0, lower, upper)], math.inf
+        best = float(cost @ points[0]) if points else math.inf
         for node in range(1, _MOST_NODES):
             if not queue or _meets(queue[0][0], best) or deadline.expired:
                 break
@@ -104,7 +105,7 @@ class HighsBlock:
             distance = np.where(self._problem.integer & (least < most), self._distance(x), -1.0)
             for point in self._honest([x], lower, upper) if distance.max() <= FEASIBILITY else ():
                 if cost @ point < best:
-                    points, best = [point, *points], cost @ point
+                    points, best = [point, *points], float(cost @ point)
             if _meets(bound, best) or distance[at := distance.argmax()] < 0:
                 floor = min(floor, bound)
                 continue

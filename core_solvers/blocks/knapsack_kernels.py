@@ -101,7 +101,7 @@ def pack(count: int, weight: Ints, cost: Floats, least: int, most: int, table: F
             load = min(load, total)
             taken[i] = 1 if table[row + load] < table[row - width + load] else 0
             row, load, total = row - width, load - taken[i] * weight[i], total - weight[i]
-    return value
+    return float(value)
 
 
 @bare_kernel

@@ -76,7 +76,7 @@ class PackingBlock:
         least, most = np.maximum(lower, shape.lower), np.minimum(upper, shape.upper)
         base = np.where(step > 0, least, most)
         forced = np.flatnonzero(base != start)
-        room, barred = self._room - self._load[forced].sum(axis=0), self._clash[forced].any(axis=0)
+        room, barred = self._room - self._load[forced].sum(axis=0), self._clash[forced].sum(axis=0) > 0
         if (least > most).any() or (room < 0).any() or barred[forced].any():
             return shape.answer(cost, lower, upper, [])
         worth = cost * step

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from core_solvers.blocks.base import BlockSolver
 from core_solvers.blocks.highs import HighsBlock
 from core_solvers.blocks.knapsack import KnapsackBlock
+from core_solvers.blocks.lot_sizing import LotSizingBlock
 from core_solvers.blocks.network import NetworkBlock
 from core_solvers.blocks.one_row import OneRowBlock
 from core_solvers.blocks.packing import PackingBlock
@@ -19,6 +20,7 @@ RECOGNISERS: list[Callable[[Problem], BlockSolver | None]] = [
     NetworkBlock.of,
     PackingBlock.of,
     RoutingBlock.of,
+    LotSizingBlock.of,
 ]
 
 

@@ -107,7 +107,7 @@ def _graph(flows: Problem) -> _Graph | None:
         return None
     intake = np.append(network.lower[count:], -network.lower[count:].sum())
     tails, heads, source, sink = network.tail[:count], network.head[:count], intake.argmin(), intake.argmax()
-    if (intake[source], intake[sink], np.count_nonzero(intake)) != (-1, 1, 2):
+    if intake[source] != -1 or intake[sink] != 1 or np.count_nonzero(intake) != 2:
         return None
     if (heads == source).any() or (tails == sink).any() or (tails == heads).any():
         return None

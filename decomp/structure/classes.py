@@ -43,7 +43,8 @@ class Features:
     def counting(self) -> Bools:
         """Rows that bound a plain sum of nonnegative variables: assignment, covering, packing and cardinality."""
         signed = self.count(self.problem.lower[self.entry_column] < 0) > 0
-        return self.unit & (np.minimum(self.positive, self.negative) == 0) & ~signed & (self.side > 0)
+        counting: Bools = self.unit & (np.minimum(self.positive, self.negative) == 0) & ~signed & (self.side > 0)
+        return counting
 
     @cached_property
     def _row_sense(self) -> Ints:

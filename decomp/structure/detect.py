@@ -140,7 +140,8 @@ def _first_stage_parts(size: Floats) -> Bools:
     copies = counts[(sizes * counts).argmax()] if len(sizes) else 0
     rare = counts <= max(np.sqrt(copies), 1)
     odd = np.isin(size, sizes[rare])
-    return odd & (np.gcd.reduce(counts[~rare]) > np.sqrt(copies) and size[odd].sum() <= 0.2 * size.sum())
+    parts: Bools = odd & (np.gcd.reduce(counts[~rare]) > np.sqrt(copies) and size[odd].sum() <= 0.2 * size.sum())
+    return parts
 
 
 def _explore(search: BorderSearch, features: Features, axis: int) -> None:

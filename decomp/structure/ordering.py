@@ -35,7 +35,10 @@ def _between_two_blocks(split: SplitProblem) -> Ints:
     first, last, lengths = along(np.minimum, home, matrix), along(np.maximum, home, matrix), np.diff(matrix.indptr)
     pair = 2 * along(np.add, home, matrix) == lengths * (first + last)
     one_sided = (np.isinf(sides[0]) & (sides[1] == 0)) | ((sides[0] == 0) & np.isinf(sides[1]))
-    return rows[one_sided & pair & (first >= 0) & (first < last) & (along(np.add, np.sign(matrix.data), matrix) == 0)]
+    found: Ints = rows[
+        one_sided & pair & (first >= 0) & (first < last) & (along(np.add, np.sign(matrix.data), matrix) == 0)
+    ]
+    return found
 
 
 def _orders(loose: SplitProblem, split: SplitProblem, rows: Ints) -> list[Order] | None:

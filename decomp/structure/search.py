@@ -91,7 +91,8 @@ class Hypergraph:
         for _ in range(30):
             values = back @ (mean @ values) / pull
         variance = (mean @ (values**2).sum(axis=1)) - ((mean @ values) ** 2).sum(axis=1)
-        return np.round(variance / max(variance.max(initial=0), 1e-300), 7)
+        relative: Floats = np.round(variance / max(variance.max(initial=0), 1e-300), 7)
+        return relative
 
 
 class BorderSearch:

@@ -44,4 +44,5 @@ def with_plain_slacks(problem: Problem) -> Problem:
 
 def _is_whole(values: Floats) -> Bools:
     finite = np.where(np.isinf(values), 0.0, values)
-    return np.abs(finite - np.rint(finite)) <= np.minimum(1e-14 * np.abs(finite), 1e-9)
+    whole: Bools = np.abs(finite - np.rint(finite)) <= np.minimum(1e-14 * np.abs(finite), 1e-9)
+    return whole

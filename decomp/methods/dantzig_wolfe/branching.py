@@ -102,4 +102,5 @@ def _influence(model: Reformulation) -> Floats:
     """How much a variable weighs in its rows against the others there. An on/off variable stands out."""
     matrix = abs(model.compact.matrix)
     mean = matrix.sum(axis=1) / np.maximum(np.diff(matrix.indptr), 1)
-    return np.maximum((1 / np.maximum(mean, 1e-12)) @ matrix, 1.0)
+    influence: Floats = np.maximum((1 / np.maximum(mean, 1e-12)) @ matrix, 1.0)
+    return influence

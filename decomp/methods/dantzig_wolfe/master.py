@@ -116,7 +116,8 @@ class Master:
 
     def prices(self, duals: Floats) -> Floats:
         """The cost of each variable, less what it earns in the rows."""
-        return self._weighed(self.model.cost) - self._transposed @ duals
+        prices: Floats = self._weighed(self.model.cost) - self._transposed @ duals
+        return prices
 
     def noise(self, duals: Floats) -> Floats:
         """How far from zero the price of each of the master's own variables may be by rounding alone."""
@@ -142,7 +143,8 @@ class Master:
         places, lower, upper = (np.array(part) for part in zip(*row.path))
         values = points[:, places].toarray()
         inside = ((values >= lower) & (values <= upper)).all(axis=1)
-        return inside & (self.pool.group[numbers] == row.group) & ~self.pool.is_ray[numbers]
+        members: Bools = inside & (self.pool.group[numbers] == row.group) & ~self.pool.is_ray[numbers]
+        return members
 
     def add(self, numbers: Ints, against: MasterSolution | None = None, most: int | None = None) -> int:
         """Bring in columns that the LP lacks; with `against`, only the `most` that improve on it most."""

@@ -29,7 +29,7 @@ class Mixture:
 
     @cached_property
     def totals(self) -> Floats:
-        totals = self.weights @ self.pool.points[self.columns]
+        totals: Floats = self.weights @ self.pool.points[self.columns]
         totals[self.model.master_only] = self.own
         return totals
 

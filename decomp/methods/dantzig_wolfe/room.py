@@ -31,4 +31,5 @@ class Room:
         np.minimum.at(
             most, self._places, np.floor((self._sides - activity[self._rows]) / self._weights + self._rounding)
         )
-        return np.maximum(most, 0.0)
+        left: Floats = np.maximum(most, 0.0)
+        return left

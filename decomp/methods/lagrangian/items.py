@@ -99,7 +99,8 @@ def rows_of(split: SplitProblem, layout: Layout) -> Rows:
     lower, upper = np.where(scale > 0, sides, sides[::-1])
 
     def for_all(entries: Bools) -> Bools:
-        return (np.bincount(row[~entries], minlength=count) == 0) & (lengths > 0)
+        holds: Bools = (np.bincount(row[~entries], minlength=count) == 0) & (lengths > 0)
+        return holds
 
     unit = for_all((np.abs(matrix.data - 1) < 1e-12) & ~layout.divisible[matrix.indices])
     lower, upper = (

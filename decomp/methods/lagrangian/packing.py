@@ -44,7 +44,8 @@ class Packing:
 
     def scaled(self, multipliers: Floats) -> Floats:
         """Those of the model's master rows as those of the rows over the items."""
-        return np.r_[multipliers / self.row_scale, np.zeros(int(self.items.covering))]
+        multipliers: Floats = np.r_[multipliers / self.row_scale, np.zeros(int(self.items.covering))]
+        return multipliers
 
     def unscaled(self, u: Floats) -> Floats:
         return u[: len(self.row_scale)] * self.row_scale
@@ -101,7 +102,8 @@ class Packing:
         return np.full(len(self.items.cost), FREE, dtype=np.int8)
 
     def point(self, z: Floats) -> Floats:
-        return self.layout.origin + self.layout.expansion @ z[: len(self.layout.column)]
+        x: Floats = self.layout.origin + self.layout.expansion @ z[: len(self.layout.column)]
+        return x
 
     def state(self, lower: Floats, upper: Floats) -> Ints:
         """The items that a box fixes. It may allow more than the box does, but never less."""

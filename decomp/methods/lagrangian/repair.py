@@ -149,7 +149,7 @@ def _opened(packing: Packing, wanted: Bools) -> Ints:
 
 
 def _shares(state: Ints, ascent: Ascent) -> Floats:
-    share = (state == 1).astype(float)
+    share: Floats = (state == 1).astype(float)
     share[ascent.items] = ascent.average
     return share
 
@@ -159,4 +159,5 @@ def _rounded(share: Floats, items: Items) -> Ints:
     taken = np.flatnonzero(share > 0.6)
     taken = taken[np.lexsort((-share[taken], items.block[taken]))]
     block, load = items.block[taken], np.r_[0, np.cumsum(items.weight[taken])]
-    return taken[load[1:] - load[np.searchsorted(block, block)] <= items.most[block]]
+    fitting: Ints = taken[load[1:] - load[np.searchsorted(block, block)] <= items.most[block]]
+    return fitting

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from core_solvers.blocks.highs import HighsBlock
+from core_solvers.blocks.lot_sizing import LotSizingBlock
 from core_solvers.blocks.one_row import OneRowBlock
 from core_solvers.blocks.packing import PackingBlock
 from core_solvers.blocks.recognise import solver_for
@@ -65,6 +66,14 @@ def route(rng, size=7):
     return block_of(rows, np.r_[ones, closes], np.r_[ones, 0 * opens], np.r_[0 * ones, opens])
 
 
+def lots(rng, periods=7):
+    make, stock, setup = np.eye(3 * periods).reshape(3, periods, -1)
+    demand, unit = rng.integers(0, 9, periods) + np.eye(periods)[-1], rng.choice([1, 0.25, 10])
+    rows = [(make[t] - stock[t] + (t > 0) * stock[t - 1], *[unit * demand[t]] * 2) for t in range(periods)]
+    rows += [(make[t] - unit * rng.choice([9, 14, 1000]) * setup[t], -np.inf, 0) for t in range(periods)]
+    return block_of(rows, np.repeat([np.inf, unit * rng.choice([6, np.inf]), 1], periods), setup.sum(axis=0))
+
+
 def mixed(rng):
     matrix, point = rng.integers(-5, 9, (4, 8)), rng.integers(0, 4, 8)
     return block_of([(row, row @ point - 6, row @ point + 2) for row in matrix], 4, np.arange(8) < 6)
@@ -77,6 +86,7 @@ KINDS = {
     "stable set": (lambda rng: packing(rng, 0, 25), PackingBlock),
     "facility": (facility, OneRowBlock),
     "route": (route, RoutingBlock),
+    "lots": (lots, LotSizingBlock),
     "mixed": (mixed, SmallBlock),
 }
 
@@ -110,6 +120,8 @@ def test_it_is_recognised_and_agrees_with_highs(kind, seed):
         at = rng.choice(np.flatnonzero(block.integer), branchings)
         lower[at] = upper[at] = rng.integers(0, 2, branchings)
         cost = rng.normal(-0.7, 1, size) * (block.integer if kind == "route" else 1)
+        if kind == "lots":
+            cost = np.where(block.integer, 10 * cost + 15, np.abs(cost))
         assert_agrees(solver, block, cost, lower, upper)
 
 

@@ -104,7 +104,7 @@ def _by_table(items: Items, free: Free, work: Scratch, k: int, rise: Floats) -> 
             add_item(table, here, there, ZERO, w, math.inf)
             add_item(table, here + w, there + w, -w, reached + 1 - w, work.cost[t])
             here, there, top = there, here, reached
-    return on
+    return float(on)
 
 
 @subroutine

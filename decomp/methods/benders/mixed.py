@@ -67,13 +67,13 @@ def _search(problem: Problem, deadline: Deadline, gap: float) -> MipAnswer:
     answer = SmallMip(problem).solve(problem.cost, problem.lower, problem.upper, deadline)
     if answer.status is not LpStatus.LIMIT:
         return replace(answer, bound=answer.bound + problem.offset)
-    run = Run(problem, LocalPool(1), deadline, gap=Gap(max(gap, LEAST_RELATIVE_GAP), LEAST_ABSOLUTE_GAP))
-    _branch_and_cut(problem, Options(), run)
-    if run.relaxation_unbounded:
-        feasible, ray = _search(problem.without_objective(), deadline, gap), falling_ray(problem, deadline)
+    if (ray := falling_ray(problem, deadline)) is not None:
+        feasible = _search(problem.without_objective(), deadline, gap)
         if not feasible.points:
             return MipAnswer(feasible.status, math.inf if feasible.bound == math.inf else -math.inf)
-        return MipAnswer(LpStatus.FAILED if ray is None else LpStatus.UNBOUNDED, -math.inf, feasible.points, ray)
+        return MipAnswer(LpStatus.UNBOUNDED, -math.inf, feasible.points, ray)
+    run = Run(problem, LocalPool(1), deadline, gap=Gap(max(gap, LEAST_RELATIVE_GAP), LEAST_ABSOLUTE_GAP))
+    _branch_and_cut(problem, Options(), run)
     points = [] if run.incumbent.x is None else [run.incumbent.x]
     if run.proven:
         return MipAnswer(LpStatus.OPTIMAL if points else LpStatus.INFEASIBLE, run.bound, points)

@@ -21,6 +21,7 @@ from decomp.methods.benders.subproblems import Ask, Batch, IntegerSolver, Solver
 
 _WAVES = 0.0, 0.05, 0.25, 1.0  # shares of the integer subproblems, between which a poor point can be given up
 _MOST_BATCHES = 16
+_MOST_SHARES = 32  # batches times workers: the more workers, the more of them each batch's end keeps waiting
 _SECONDS_PER_NONZERO = 1e-7  # a first guess
 _LEAST_BATCH_SECONDS = {"local": 0.01, "ray": 0.06}
 _TASKS_PER_WORKER = 3  # in a wave; unlike LPs, MIPs differ widely in time
@@ -175,7 +176,8 @@ class Rounds(Farm[Worker]):
 
     def _resize(self, pause: float) -> None:
         least = max(3 * pause, _LEAST_BATCH_SECONDS["local" if self.pool is None else self.pool.backend])
-        wanted = min(int(self.seconds / least), _MOST_BATCHES, self.groups, self.form.count // (2 * self.size))
+        most = min(_MOST_BATCHES, _MOST_SHARES // self.size)
+        wanted = min(int(self.seconds / least), most, self.groups, self.form.count // (2 * self.size))
         if not len(self._batches) / 3 < (wanted := max(1, wanted)) < 3 * len(self._batches):
             first_groups = np.arange(wanted + 1) * self.groups // wanted
             edges = (-(-first_groups * self.form.count // self.groups)).tolist()

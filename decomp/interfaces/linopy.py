@@ -68,7 +68,7 @@ def _periods(model: linopy.Model, dimension: str) -> Ints:
             periods[by_time[period, other]] = period
     if periods.max() < 0:
         raise InputError(f"periods names the dimension {dimension!r}, which no variable has")
-    return periods[model.matrices.vlabels]
+    return np.asarray(periods[model.variables.label_index.vlabels])
 
 
 def _translated(result: Result, model: linopy.Model) -> constants.Result:

@@ -121,7 +121,8 @@ def _axis_without(problem: Problem, dense: Bools, piece_size: int | None) -> Tim
     position = ((np.cumsum(size) - size)[part] + size[part] * level / length[part]) / size.sum()
     typical = part[in_time][np.argsort(length[part[in_time]], kind="stable")[in_time.sum() // 2]]
     position = np.where(in_time, position, np.nan)[rows:]
-    return TimeAxis(pieces, position, int(length[typical]) // 2, bool(ring[typical]), links)
+    axis = TimeAxis(pieces, position, int(length[typical]) // 2, bool(ring[typical]), links)
+    return axis if axis.is_connected or len(pieces.linking_columns) else None  # or else they are plain blocks
 
 
 def _shares(problem: Problem, pieces: Decomposition) -> int:

@@ -24,7 +24,8 @@ _FIRST_PRICE = 0.25  # of stretch, as a share of the pieces' greatest cost
 _RISE = 4.0
 _GROW = 4.0  # the box widens where so many times what it withholds exceeds the gap
 _WIDER = 2.0  # the box grows where it has held the master back, after a better trial
-_WIDENINGS = 50  # of the box in one round; beyond them the model is likely to be unbounded
+_WIDENINGS = 3  # of the box in one round
+_WIDEST = 1e13  # beyond this the model is likely to be unbounded
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +69,7 @@ class LevelMethod:
         numbers = np.flatnonzero(self._weights).tolist()
         questions = [Question(k, links[self.form.places[k].links], self.prices[k]) for k in numbers]
         answers, stretch = self._pieces.ask(questions), np.zeros(len(self._weights))
+        self.prices[numbers] = [answer.price for answer in answers]
         stretch[numbers] = self._weights[numbers] * [answer.stretch for answer in answers]
         cost = self.form.master.objective(links) + float(self._weights[numbers] @ [answer.cost for answer in answers])
         cuts = [Cut(q.number, q.links, a.constant, a.slope, a.duals) for q, a in zip(questions, answers)]
@@ -88,19 +90,21 @@ class LevelMethod:
 
     def _lowest_in_box(self) -> Lowest:
         """The box first widens wherever it withholds more than the gap within it."""
-        for _ in range(_WIDENINGS):
+        for widenings in range(_WIDENINGS + 1):
             box, links = self.box, self.form.master
-            if (lowest := self.master.lowest(box, self._deadline)) is None:
-                if self._deadline.expired:
-                    raise Cancelled
-                break
+            if (lowest := self.master.lowest(box, self._deadline)) is None or np.abs(self.centre).max(
+                initial=0
+            ) > _WIDEST:
+                raise Cancelled if self._deadline.expired else SolverError("the master of the time axis has no optimum")
             reduced = lowest.reduced_costs
-            held = ((reduced > 0) & (box.lower > links.lower)) | ((reduced < 0) & (box.upper < links.upper))
-            self._held = held
-            if not held.any() or _GROW * np.abs(reduced[held]) @ self.radius[held] < self.value - lowest.value:
-                return lowest
+            self._held = held = ((reduced > 0) & (box.lower > links.lower)) | (
+                (reduced < 0) & (box.upper < links.upper)
+            )
+            withheld = np.abs(reduced[held]) @ self.radius[held]
+            if widenings == _WIDENINGS or _GROW * withheld <= max(self.value - lowest.value, 0.0):
+                break
             self.radius[held] *= 2
-        raise SolverError("the master of the time axis has no optimum")
+        return lowest
 
     def next_links(self, lowest: float, links: Floats, box: Box) -> Floats:
         """`links` are where the master takes its `lowest` value in the box."""

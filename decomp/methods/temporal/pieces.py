@@ -22,6 +22,7 @@ from ip.run import Run
 _SETTINGS: dict[str, Setting] = {
     "simplex_dual_edge_weight_strategy": 1
 }  # Devex: steepest edge pays too much at each warm start
+_TRIES = 8
 _NOISE = 1e-9  # bounds that cross by no more are taken as equal
 
 
@@ -38,6 +39,7 @@ class Answer(NamedTuple):
     x: Floats
     cost: float
     stretch: float  # of the elastic rows, in all
+    price: float  # of stretch: the one asked for, or a higher one
     constant: float
     slope: Floats
     duals: Proof
@@ -114,10 +116,14 @@ class ElasticLp:
 
     def solve(self, links: Floats, price: float, deadline: Deadline) -> Answer | None:
         shift = self._coupling @ links
-        while (status := self._try(shift, price, deadline)) is LpStatus.INFEASIBLE:
-            if self._elastic.all() and not self._folded.any():
+        for _ in range(_TRIES):
+            status = self._try(shift, price, deadline)
+            if status is LpStatus.UNBOUNDED:  # stretch may be so cheap that it pays without end
+                price *= 16
+            elif status is LpStatus.INFEASIBLE and (self._folded.any() or not self._elastic.all()):
+                self._build(self._folded & ~self._elastic.all(), np.ones_like(self._elastic))
+            else:
                 break
-            self._build(self._folded & ~self._elastic.all(), np.ones_like(self._elastic))
         if status is LpStatus.LIMIT:
             return None
         if status is not LpStatus.OPTIMAL:
@@ -138,7 +144,7 @@ class ElasticLp:
         lp.set_row_bounds(rows, self._sides[0][rows] - shift[rows], self._sides[1][rows] - shift[rows])
         self._price, self._box, self._shift = price, (lower, upper), shift
         status = lp.glance(deadline)
-        return lp.solve_afresh(deadline) if status in (LpStatus.FAILED, LpStatus.UNBOUNDED) else status
+        return lp.solve_afresh(deadline) if status is LpStatus.FAILED else status
 
     def _answer(self, links: Floats) -> Answer:
         problem, solution, kept = self._problem, self._lp.x(), signed_for_rows(self._lp.duals(), *self._sides)
@@ -151,7 +157,9 @@ class ElasticLp:
         bound = box_minimum(kept, *self._sides) - kept @ self._shift + box_minimum(reduced, *self._box, OPTIMALITY)
         constant = bound - slope @ links if np.isfinite(bound) else dual_bound(problem, duals, tolerance=OPTIMALITY)
         proof = Proof(pressed.astype(np.int32), duals[pressed])
-        return Answer(x, float(problem.cost @ x), stretch, float(constant), slope, proof, self._lp.iterations())
+        return Answer(
+            x, float(problem.cost @ x), stretch, self._price, float(constant), slope, proof, self._lp.iterations()
+        )
 
 
 def slacks_for(problem: Problem, elastic: Bools) -> Sparse:

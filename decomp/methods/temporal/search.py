@@ -101,7 +101,7 @@ class Search:
             self._mend(method.best, gap)
         if run.over:
             return True
-        if method.raise_prices(gap):
+        if method.raise_prices(gap if self.rounds < self._mark[1] + _PATIENCE / 2 else 0.0):
             self._mark = math.inf, self.rounds
             if method.rises >= _DOUBT and run.incumbent.x is None and not self._doubted:
                 self._doubted = True
@@ -121,10 +121,10 @@ class Search:
         return value < math.inf and (value - run.bound <= gap or self._half_time.expired)
 
     def _mend(self, best: Trial, gap: float) -> None:
-        """Worth it if the result may end the search, or if there is no solution yet."""
+        """Worth it if the result may end the search, or if no solution is nearly so good."""
         incumbent, value = self.run.incumbent, self.method.value
         closes = value - incumbent.tolerance(value) <= self.run.bound
-        is_first = incumbent.x is None and gap < min(_NEAR * abs(value), self._mended_gap / 10)
-        if best is not self._mended and best.cost < incumbent.value and (closes or is_first):
+        leads = incumbent.value - value > 10 * gap and gap < min(_NEAR * abs(value), self._mended_gap / 100)
+        if best is not self._mended and best.cost < incumbent.value and (closes or leads):
             self._mended, self._mended_gap = best, gap
             offer_mended(self.form, self.form.point(best.links, best.parts), self.run)

@@ -68,6 +68,46 @@ def test_optimum_and_duals_agree_with_highs(system, unit):
     check(problem.replace(cost=np.where(problem.cost < 1, unit, 1) * problem.cost))
 
 
+def arbitrary(seed):
+    """Blocks with linking rows and variables, of any signs and bounds: feasible or not, bounded or not."""
+    random = np.random.default_rng(seed)
+    rows, columns = np.repeat([-1, 0, 1, 2], [2, 3, 3, 3]), np.repeat([-1, 0, 1, 2], [3, 4, 4, 4])
+    allowed = (rows[:, None] == columns) | (rows[:, None] < 0) | (columns < 0)
+    matrix = random.integers(-4, 5, allowed.shape) * allowed * (random.random(allowed.shape) < 0.6)
+    x, load = (x := random.integers(-3, 4, 15)), matrix @ x + random.integers(-9, 10, 11) * (seed % 5 == 0)
+
+    def around(middle, widths):
+        return middle - random.choice(widths, len(middle)), middle + random.choice(widths, len(middle))
+
+    problem = decomp.Problem.from_arrays(
+        random.integers(-5, 6, 15) * 10.0 ** random.integers(-2, 3),
+        constraints=(matrix, *around(load, [0, 0, 2, np.inf])),
+        bounds=around(x, [0, 1.5, 4, 4, 30, np.inf]),
+        integrality=(columns < 0) & (seed % 3 == 0),
+        offset=7.0,
+    )
+    return problem, rows
+
+
+def check_arbitrary(seed):
+    problem, blocks = arbitrary(seed)
+    result, expected = (
+        decomp.solve(problem, workers=1, **way)
+        for way in ({"method": "temporal", "blocks": blocks}, {"method": "direct"})
+    )
+    assert result.status == expected.status
+    if expected.status == "optimal":
+        assert result.objective == pytest.approx(expected.objective, rel=2e-4, abs=1e-5)
+        assert result.bound <= expected.objective + 1e-6 * (1 + abs(expected.objective))
+    return result
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 10**6))
+def test_any_blocks_give_the_same_answer(seed):
+    check_arbitrary(seed)
+
+
 def test_at_no_gap_the_prices_are_those_of_highs():
     problem = System(100, co2=0.05).problem()
     whole = HighsLp(problem)

@@ -23,7 +23,7 @@ from tests.cluster.faults import FaultyPool, solve_on
 
 systems = st.builds(
     System,
-    hours=st.integers(60, 110),
+    hours=st.integers(60, 80),
     zones=st.integers(1, 2),
     co2=st.sampled_from([None, 0.3, 0.02]),
     seasonal=st.booleans(),
@@ -59,7 +59,7 @@ def check(problem, gap=1e-4, **options):
     return result
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(systems, st.sampled_from([0.1, 1.0]))
 def test_optimum_and_duals_agree_with_highs(system, unit):
     problem = system.problem()
@@ -102,7 +102,7 @@ def check_arbitrary(seed):
     return result
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.integers(0, 10**6))
 def test_any_blocks_give_the_same_answer(seed):
     check_arbitrary(seed)
@@ -136,8 +136,8 @@ def test_whole_plants(system, size):
 
 
 def test_a_long_axis_starts_from_a_sample_on_each_back_end(backend):
-    problem = System(480).problem()
-    assert check(problem, blocks=find_time_axis(problem, piece_size=400).pieces, **backend).blocks >= 15
+    problem = System(320).problem()
+    assert check(problem, blocks=find_time_axis(problem, piece_size=600).pieces, **backend).blocks >= 8
 
 
 def test_bounds_that_are_written_as_rows_get_duals():

@@ -54,6 +54,9 @@ class Calibration:
     def cancel(self) -> None:
         pass
 
+    def preserve(self) -> None:
+        pass
+
     def measured(self) -> tuple[Any, float]:
         return self.network, self.calls_per_second
 
@@ -90,7 +93,7 @@ def main() -> None:
     for name in arguments.only:
         workload = workloads[name]()
         counts = [n for n in arguments.workers if n <= 256 or name != "small-benders"]  # it is saturated long before
-        rows = [row(*workload.simulate(workers, network)) for workers in counts]
+        rows = [row(*workload.simulate(workers, network)) for workers in counts or arguments.workers]
         print(f"\nSimulated: {workload}\n")
         print(
             f"| Workers | {workload.unit} | Seconds | Efficiency | Coordinator busy | on messages | Messages a second |"

@@ -7,14 +7,20 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from cluster.remote.parcel import OWN_PACKAGES
 from core_solvers.compile_clock import COMPILING
 from core_solvers.errors import Unsupported
 from core_solvers.model import Model
+from core_solvers.problem import Problem
 from decomp.api import solve
 from decomp.hooks import Hooks
 from decomp.inputs import read
 from decomp.methods.catalogue import NAMES
+from decomp.models.stochastic.problem import StochasticProblem
+from decomp.models.stochastic.scenarios import Scenario
+from decomp.models.tour import tour_model
 from decomp.problems.examples import example
 
 _NODES, _SECONDS = 30, 5.0  # of each solve, without the compiling
@@ -67,6 +73,17 @@ def _samples() -> Iterator[tuple[str, Model, str]]:
         build = example(name, size).model
         assert build is not None
         yield from ((name, build(), method) for method in methods)
+    yield "integer recourse", _integer_recourse(), "benders"
+    lengths = np.random.default_rng(0).integers(1, 50, (20, 20))
+    yield "tour", tour_model(lengths + lengths.T + 0.0, "tour"), "auto"
+
+
+def _integer_recourse() -> StochasticProblem:
+    """Open sites, then choose whole loads that meet a random demand."""
+    rows = [[-9, 0, 2, 3, 0, 0], [0, -9, 0, 0, 4, 5], [0, 0, -2, -3, -4, -5]], -np.inf, 0
+    core = Problem.from_arrays([5, 6, 3, 4, 5, 7], integrality=1, bounds=(0, 1), constraints=rows)
+    scenarios = [Scenario(1 / 400, rhs={2: -1 - k % 11}) for k in range(400)]
+    return StochasticProblem(core, scenarios, first_stage=[0, 1])
 
 
 def _try(model: Model, method: str) -> None:

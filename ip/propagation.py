@@ -103,7 +103,7 @@ def _propagate(box: Floats, settled: Floats, patience: int, matrix: _Matrix, scr
                     reach = abs(a) * (box[1, j] - box[0, j])
                     widest = reach if reach > widest else widest
             if endless == 0 and slack < -FEASIBILITY - CANCELLATION * magnitude:
-                return -work
+                return -int(work)
             if endless > 1 or (endless == 0 and widest <= slack):
                 continue
             for k in range(looked if endless else first, looked + 1 if endless else end):
@@ -127,7 +127,7 @@ def _propagate(box: Floats, settled: Floats, patience: int, matrix: _Matrix, scr
                         if not scratch[1, rows[at]]:
                             scratch[0, tail], scratch[1, rows[at]] = rows[at], 1
                             tail = (tail + 1) % size
-    return work
+    return int(work)
 
 
 @brief_kernel

@@ -6,7 +6,7 @@ import math
 import numbers
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +15,7 @@ from cluster.pool import Cancelled, Pool, Value
 from core_solvers.arrays import Floats
 from core_solvers.deadline import Deadline
 from core_solvers.errors import InputError, SolverError, Unsupported
+from core_solvers.tolerances import CANCELLATION
 from decomp.api import solve
 from decomp.formats.smps import read_stagewise
 from decomp.formats.solution import read_solution
@@ -75,7 +76,7 @@ def evaluate(
 
     The time limit is for all of it. What is not proven by then is None.
     """
-    settings, model = _settings(options, _SOLVE), _stochastic(model)
+    settings, model = _settings(options, _SOLVE), _normalised(_stochastic(model))
     deadline, x = Deadline(settings.seconds), None if plan is None else _first_stage(model, plan)
 
     def timed(share: float = 1.0) -> dict[str, object]:
@@ -195,6 +196,15 @@ def _stochastic(source: object) -> StochasticProblem:
     if not isinstance(model, StochasticProblem):
         raise InputError("the model has no stages or scenarios")
     return model
+
+
+def _normalised(model: StochasticProblem) -> StochasticProblem:
+    """A solve takes rounded probabilities as they are, but small differences of means would drown in their error."""
+    if abs((total := model.probabilities.sum()) - 1) <= CANCELLATION:
+        return model
+    core, row_stage, column_stage, table = model.unfolded()
+    table = replace(table, probabilities=table.probabilities / total, scales=None)
+    return StochasticProblem.from_table(core, row_stage, column_stage, table)
 
 
 def _sampler(

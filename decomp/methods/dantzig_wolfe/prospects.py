@@ -22,12 +22,11 @@ def of_blocks(problem: Problem, found: Candidate, is_given: bool) -> Proposal | 
     kinds, reason = len(split.groups), f"{len(split.master_rows)} rows couple {count} blocks"
     merged = kinds <= 0.8 * count
     asked = [special_solver(split.block(members[0][0])) for members in split.groups[:: 1 + kinds // _ASKED]]
-    if not all(asked):
-        # A general search is cheap only on a block with few integer variables.
-        hard = split.problem.integer[split.blocks.column_block >= 0].sum() > _FEW_INTEGERS * count
-        return Proposal((0.6 if hard else 0.9) * found.score, reason, found.blocks)
-    if not (found.kind in ("knapsack", "integer") and (found.assignment_master or split.orders)):
-        return Proposal(0.9 * found.score, reason, found.blocks)
+    if not (all(asked) and found.kind in ("knapsack", "integer") and (found.assignment_master or split.orders)):
+        # Many integers make a block dear for a general search. And where HiGHS's cuts describe it well, as in lot
+        # sizing, a cheap block gains little.
+        many = split.problem.integer[split.blocks.column_block >= 0].sum() > _FEW_INTEGERS * count
+        return Proposal((0.6 if many and found.kind != "knapsack" else 0.9) * found.score, reason, found.blocks)
     if merged and all(isinstance(solver, KnapsackBlock) for solver in asked):
         return Proposal(SURE, f"{count} knapsack blocks merge into {kinds}", found.blocks)
     if merged:

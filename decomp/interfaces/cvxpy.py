@@ -36,7 +36,7 @@ class DECOMP(ConicSolver):
     MIP_CAPABLE = True
     BOUNDED_VARIABLES = True
     # Older versions offer a quadratic objective only to a solver that claims second-order cones too.
-    SUPPORTED_CONSTRAINTS = MI_SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC]  # noqa: RUF012
+    SUPPORTED_CONSTRAINTS = MI_SUPPORTED_CONSTRAINTS = [Zero, NonNeg, SOC]  # type: ignore[assignment]  # noqa: RUF012
 
     def __init__(self, **options: object) -> None:
         super().__init__()

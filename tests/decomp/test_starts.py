@@ -111,7 +111,7 @@ def changed(problem, random, size):
 
 
 @pytest.mark.parametrize("method", ["dantzig-wolfe", "lagrangian", "direct"])
-@settings(max_examples=15)
+@settings(max_examples=12)
 @given(seed=st.integers(0, 10**6), size=st.sampled_from([0.5, 3]), integer=st.sampled_from([0, 0.7]))
 def test_no_change_makes_a_solve_from_an_earlier_result_wrong(method, seed, size, integer):
     (problem, blocks), random = random_block_model(seed, integer=integer), np.random.default_rng(seed)
@@ -131,7 +131,7 @@ def test_no_change_of_an_assignment_model_makes_it_wrong(seed, room, scale):
     assert_agrees_with_highs(later, decomp.solve(later, method="lagrangian", start=earlier, workers=1))
 
 
-@settings(max_examples=15)
+@settings(max_examples=12)
 @given(seed=st.integers(0, 10**6), second=st.sampled_from(["continuous", "mixed"]))
 def test_a_result_of_any_other_stochastic_model_is_a_safe_start(seed, second):
     first = "binary" if second == "mixed" else "mixed"

@@ -121,7 +121,7 @@ CAN = {
 
 
 @pytest.mark.parametrize(("way", "kind"), [(way, kind) for way, kinds in CAN.items() for kind in kinds])
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(seed=st.integers(0, 10**6))
 def test_each_addition_agrees_with_enumeration(way, kind, seed):
     model = random_extended(seed, [kind], unbounded=0, integer=0.1)

@@ -144,6 +144,9 @@ class Rounds(Farm[Worker]):
         self._batches = [range(form.count)]  # of whole groups. They seldom change, so that workers stay warm.
         self._turn = 0  # the batch that is asked first
         self._was_feasible = False
+        # One batch's cuts can stand in for the others' only if they are on much the same variables.
+        linked = np.unique(np.concatenate([form.columns[:0], *(batch.links for batch in form.batches)]))
+        self._share_links = all(2 * len(batch.links) >= len(linked) for batch in form.batches)
 
     def relaxed(self, x: Floats, ask: Ask, deadline: Deadline) -> Round:
         return self._merged(self._parts(self._batches, x, ask, deadline), len(x))
@@ -176,7 +179,7 @@ class Rounds(Farm[Worker]):
 
     def _resize(self, pause: float) -> None:
         least = max(3 * pause, _LEAST_BATCH_SECONDS["local" if self.pool is None else self.pool.backend])
-        most = min(_MOST_BATCHES, _MOST_SHARES // self.size)
+        most = min(_MOST_BATCHES, _MOST_SHARES // self.size) if self._share_links else 1
         wanted = min(int(self.seconds / least), most, self.groups, self.form.count // (2 * self.size))
         if not len(self._batches) / 3 < (wanted := max(1, wanted)) < 3 * len(self._batches):
             first_groups = np.arange(wanted + 1) * self.groups // wanted

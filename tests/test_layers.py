@@ -118,6 +118,7 @@ def test_there_are_no_cycles():
 def test_an_import_inside_a_function_puts_off_a_heavy_library():
     late = {(a, b) for a, b, late in imports().edges(data="late") if late}
     late = {(a, b) for a, b in late if a != "decomp.cli.main"}  # it prepares the process before NumPy loads
+    late = {(a, b) for a, b in late if not b.startswith("cluster.remote")}  # Ray's side
     assert sorted((a, b) for a, b in late if not any(map(is_heavy, loaded_with(b)))) == []
 
 

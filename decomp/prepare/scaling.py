@@ -117,6 +117,7 @@ def _convex(model: ConvexProblem, presolve: bool = False) -> tuple[ConvexProblem
     inside = np.nan_to_num(0.3 * linear.lower, neginf=0.0) + np.nan_to_num(0.7 * linear.upper, posinf=0.0)
     slopes = sp.lil_array((linear.num_rows + 1, linear.num_columns))
     for given, term in zip(model.convex, model.terms):
+        term.value(inside)  # a bad value is the plainer error
         slopes[-1 if given.row is None else given.row, term.columns] = np.abs(term.slope(inside))
     seen = linear.replace(cost=np.abs(linear.cost) + slopes[[-1]].toarray()[0], matrix=abs(linear.matrix) + slopes[:-1])
     if (scaling := factors(seen, keep_columns=True)).is_identity:

@@ -1,6 +1,6 @@
 """Capacity expansion of a generated power system: zones in a line, with wind, sun, gas, storage and a cap on CO2.
 
-python benchmarks/energy.py --years 1 10 --zones 1      # rounds, time and memory of each, in a process of its own
+python benchmarks/energy.py --years 1 10 --zones 1      # time and memory of each, in a process of its own
 python benchmarks/energy.py --years 1 --workers 1 2 --backend ray
 python benchmarks/energy.py --years 2 --zones 3 --write system.mps.gz
 """
@@ -147,9 +147,9 @@ def main() -> None:
         return
     began = time.perf_counter()
     result = decomp.solve(problem, method="temporal", workers=workers, backend=args.backend)
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(f"{years:g} years, {problem.num_columns} variables, {workers} workers: {result.status}, ", end="")
-    print(f"{time.perf_counter() - began:.1f} s, {megabytes:.0f} MB in this process; {result.log[-1]}")
+    seconds, megabytes = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(f"{years:g} years, {problem.num_columns} variables, {result.blocks} pieces, {workers} workers: ", end="")
+    print(f"{result.status} by {result.method} in {seconds:.1f} s, with {megabytes:.0f} MB in this process")
 
 
 if __name__ == "__main__":

@@ -113,9 +113,15 @@ class Master:
         links, reduced = lp.x()[: self._count].clip(*box), lp.reduced_costs()[: self._count]
         return Lowest(lp.objective() * self._unit, links, np.where(np.abs(reduced) > _NOISE, reduced, 0.0) * self._unit)
 
-    def lowest_whole(self, gap: float, deadline: Deadline) -> tuple[float, Floats | None]:
-        """A bound over the links with whole values, and the best such links."""
+    def lowest_whole(self, gap: float, enough: float, deadline: Deadline) -> tuple[float, Floats | None]:
+        """A bound over the links with whole values, and the best such links.
+
+        HiGHS shows no proof for a MIP, so a bound that is `enough` to end the search gets a second opinion.
+        """
         answer = HighsMip(self._problem, mip_rel_gap=gap).solve(deadline)
+        if answer.bound * self._unit >= enough:
+            second = HighsMip(self._problem, mip_rel_gap=gap, presolve="off", random_seed=1).solve(deadline)
+            answer = min(answer, second, key=lambda each: each.bound)
         links = answer.points[0][: self._count] if answer.points else None
         whole = self._form.master.integer
         return answer.bound * self._unit, None if links is None else np.where(whole, np.rint(links), links)

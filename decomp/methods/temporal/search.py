@@ -68,7 +68,9 @@ class Search:
         if problem.violation(generous) is None:
             self._try(generous)
         while True:
-            bound, links = method.master.lowest_whole(run.incumbent.gap.relative / 4, run.deadline)
+            bound, links = method.master.lowest_whole(
+                run.incumbent.gap.relative / 4, run.incumbent.cutoff, run.deadline
+            )
             if links is None or bound > run.incumbent.value + run.incumbent.tolerance(run.incumbent.value):
                 return  # a verdict without a proof is left to the next method
             run.raise_bound(bound)

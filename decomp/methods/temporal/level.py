@@ -90,7 +90,8 @@ class LevelMethod:
 
     def _lowest_in_box(self) -> Lowest:
         """The box first widens wherever it withholds more than the gap within it."""
-        for widenings in range(_WIDENINGS + 1):
+        widenings = 0
+        while True:
             box, links = self.box, self.form.master
             if (lowest := self.master.lowest(box, self._deadline)) is None or np.abs(self.centre).max(
                 initial=0
@@ -102,9 +103,9 @@ class LevelMethod:
             )
             withheld = np.abs(reduced[held]) @ self.radius[held]
             if widenings == _WIDENINGS or _GROW * withheld <= max(self.value - lowest.value, 0.0):
-                break
+                return lowest
             self.radius[held] *= 2
-        return lowest
+            widenings += 1
 
     def next_links(self, lowest: float, links: Floats, box: Box) -> Floats:
         """`links` are where the master takes its `lowest` value in the box."""

@@ -6,6 +6,7 @@ result, by `auto` on one worker. A line gives the geometric means over the seeds
 
 import argparse
 import math
+import threading
 import time
 from collections.abc import Callable
 from statistics import geometric_mean
@@ -89,6 +90,9 @@ MODELS: dict[str, Callable[[int], Changed]] = {
 
 
 def timed(model: Problem | StochasticProblem, start: Result | None = None) -> tuple[Result, float]:
+    for thread in threading.enumerate():  # HiGHS may run on for a moment after it has lost the last race
+        if thread.name == "decomp":
+            thread.join(10)
     began = time.perf_counter()
     result = decomp.solve(model, workers=1, start=start, time_limit=120)
     return result, time.perf_counter() - began

@@ -88,7 +88,7 @@ class _Solver:
         if ask is Ask.RAY:  # the variables of a term are bounded, so only the linear part matters far away
             outer = self.block.outer()
             sides = "lower", "upper", "row_lower", "row_upper"
-            cone = outer.replace(**{s: np.where(np.isfinite(getattr(outer, s)), 0.0, getattr(outer, s)) for s in sides})
+            cone = outer.replace(**{s: np.where(np.isfinite(vars(outer)[s]), 0.0, vars(outer)[s]) for s in sides})
             value, constant, slope = self._cut(self._near(cone, x, 0.0), outer, deadline)
         else:
             for margin in 0.0, _MARGIN:

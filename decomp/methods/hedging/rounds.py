@@ -84,7 +84,8 @@ class Hedging:
 
     def mean(self, values: Floats) -> Floats:
         """For each copy, the weighted mean over all copies of its variable."""
-        return np.bincount(self.places, self.shares * values)[self.places]
+        means: Floats = np.bincount(self.places, self.shares * values)[self.places]
+        return means
 
     def first_pull(self, copies: Floats) -> Floats:
         """A variable's cost over its spread: Watson and Woodruff, "Progressive hedging innovations"."""

@@ -134,6 +134,8 @@ def main():
                 flush=True,
             )
             failed += bool(lost)
+            if lost:
+                print(*(room / "log").read_text().splitlines()[-20:], sep="\n")
     raise SystemExit(f"{failed} of {arguments.rounds} rounds lost work" if failed else 0)
 
 

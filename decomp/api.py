@@ -41,13 +41,19 @@ def solve(problem: object, **options: Any) -> Result:
         settings = _prepare_folders(model, settings)
     mirror = target(settings) if backends.is_afar(settings.backend, settings.address) else None
     program = Solve(model, settings, None if mirror is None else Luggage(settings))
-    with (
-        _sigterm_postponed(target(settings) is not None or settings.solution is not None),
-        display(settings.quiet) as screen,
-        backends.start(program, settings.backend, settings.workers, settings.address, settings.seconds) as coordinator,
-        plain_errors(),
-    ):
-        return Vigil(coordinator, screen.show, model, settings.solution, mirror).until_end()
+    place, result = (settings.backend, settings.workers, settings.address), None
+    with _sigterm_postponed(target(settings) is not None or settings.solution is not None):
+        try:
+            with (
+                display(settings.quiet) as screen,
+                backends.start(program, *place, settings.seconds) as coordinator,
+                plain_errors(),
+            ):
+                result = Vigil(coordinator, screen.show, model, settings.solution, mirror).until_end()
+        except KeyboardInterrupt:
+            if result is None:  # or else it came too late to matter, while Ray was being stopped
+                raise
+    return result
 
 
 @contextmanager

@@ -14,6 +14,7 @@ import site
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
@@ -131,13 +132,13 @@ class Gateway(Actors):
     def _await(self, seconds: float, method: Callable[[Actors, *Arguments], Value], *arguments: *Arguments) -> Value:
         address = self._settings.address
         try:
-            self._connected.result(_CONNECT_SECONDS + 2 * self._settings.patience if address else _START_SECONDS)
+            _result(self._connected, _CONNECT_SECONDS + 2 * self._settings.patience if address else _START_SECONDS)
         except TimeoutError:
             self.close()
             what = f"the Ray cluster at {address} did not answer" if address else "the local Ray did not start"
             raise Unavailable(f"{what} in time") from None
         try:
-            return cast(Value, self._send(method.__name__, arguments).result(seconds))
+            return cast(Value, _result(self._send(method.__name__, arguments), seconds))
         except TimeoutError:
             raise Disconnected(f"Ray has not answered for {seconds:.0f} s") from None
 
@@ -172,6 +173,15 @@ class Gateway(Actors):
         with suppress(KeyError):
             while True:
                 self._waiting.popitem()[1].set_exception(Disconnected("the connection to Ray was lost"))
+
+
+def _result(answer: Future[object], seconds: float) -> object:
+    """In short waits: a signal that the system hands to another thread is acted on only once this one wakes."""
+    end = time.monotonic() + seconds
+    while time.monotonic() < end:
+        with suppress(TimeoutError):
+            return answer.result(0.2)
+    raise TimeoutError
 
 
 def _is_loopback(address: str) -> bool:

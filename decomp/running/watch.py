@@ -25,7 +25,8 @@ _POLL_SECONDS, _LATE_POLL_SECONDS = 0.1, 0.5  # on Ray, each look takes time fro
 _EARLY_SECONDS = 3.0
 _MIRROR_SECONDS = 2.0
 _COST_SHARE = 0.1  # of the time, at most, for writing files
-_SIGNALLED_SECONDS, _RESULT_SECONDS = 5.0, 60.0  # for answers once a signal has come, which may have killed Ray too
+# For answers once a signal has come, which may have killed Ray too. Schedulers allow 30 s in all.
+_SIGNALLED_SECONDS, _RESULT_SECONDS = 5.0, 12.0
 Watched = TypeVar("Watched", bound=Solve)
 
 

@@ -78,6 +78,9 @@ class _Relay:
         if sys.platform == "linux":
             ctypes.CDLL(None).prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)  # orphans stay our descendants
         _outlive_sigterm()
+        if self.settings.folder and sys.platform != "win32":
+            # Ray's services inherit this, and so stay up while the coordinator saves. They are ended by `_wipe`.
+            signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM})
         threading.Thread(target=self.listen, daemon=True).start()
         try:
             self.answer(0, self.connect)

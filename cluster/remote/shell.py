@@ -48,6 +48,7 @@ class Shell:
         for name, value in json.loads(os.environ.pop(OWN_ENVIRONMENT, "{}")).items():
             os.environ.pop(name, None)
             os.environ.update({} if value is None else {name: value})
+        _heed_sigterm()
         self.inner: Role | None = None
         self.folder = None if shelter is None else _private_folder() / shelter
         if self.folder is not None:
@@ -74,6 +75,7 @@ class Shell:
 
     def serve(self, request: bytes, *more: bytes | None) -> bytes:
         assert self.inner is not None
+        _heed_sigterm()
         return self.inner.serve(request, *more)
 
     def _terminated(self, number: int, frame: FrameType | None) -> None:
@@ -83,6 +85,12 @@ class Shell:
                 self.inner.preserve()
         finally:
             os._exit(128 + number)
+
+
+def _heed_sigterm() -> None:
+    """A private Ray blocks it. Actors, and the processes that a user's code starts from any thread, must not."""
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})
 
 
 def cannot_start(error: Exception) -> str:

@@ -44,8 +44,8 @@ class Packing:
 
     def scaled(self, multipliers: Floats) -> Floats:
         """Those of the model's master rows as those of the rows over the items."""
-        multipliers: Floats = np.r_[multipliers / self.row_scale, np.zeros(int(self.items.covering))]
-        return multipliers
+        u: Floats = np.r_[multipliers / self.row_scale, np.zeros(int(self.items.covering))]
+        return u
 
     def unscaled(self, u: Floats) -> Floats:
         return u[: len(self.row_scale)] * self.row_scale

@@ -14,6 +14,7 @@ import numpy as np
 from cluster.wire import pack_quickly
 from core_solvers.arrays import Floats
 from core_solvers.model import Model
+from ip.incumbent import Gap
 from ip.search.explorer import Explorer, Report, Task
 from ip.search.node import Decision, Kind, Node
 from ip.search.relaxation import Note, Relaxation
@@ -82,7 +83,7 @@ class Errand:
 class Outpost:
     """A worker's explorer. The `briefing` holds the notes from before the search was farmed out."""
 
-    def __init__(self, make: Callable[[], Relaxation], model: Model, gap: float, briefing: list[Note]) -> None:
+    def __init__(self, make: Callable[[], Relaxation], model: Model, gap: Gap, briefing: list[Note]) -> None:
         self._explorer, self._briefing = Explorer.build(make, model, gap), briefing
 
     def explore(self, errand: Errand) -> Report:

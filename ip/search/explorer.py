@@ -13,7 +13,7 @@ import numpy as np
 from core_solvers.arrays import Floats
 from core_solvers.deadline import Deadline
 from core_solvers.model import Model
-from ip.incumbent import Incumbent
+from ip.incumbent import Gap, Incumbent
 from ip.search.node import Kind, Node, Status
 from ip.search.relaxation import Context, Note, Outcome, Relaxation
 from ip.search.tree import ROW, Extras, Rows
@@ -57,7 +57,7 @@ class Explorer:
         self.relaxation, self.incumbent = relaxation, incumbent
 
     @classmethod
-    def build(cls, make: Callable[[], Relaxation], model: Model, gap: float) -> Explorer:
+    def build(cls, make: Callable[[], Relaxation], model: Model, gap: Gap | float) -> Explorer:
         return cls(make(), Incumbent(model, gap))
 
     def explore(self, task: Task, context: Context | None = None) -> Report:

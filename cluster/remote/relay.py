@@ -24,6 +24,7 @@ from cluster.errors import ClusterError, Disconnected, Unavailable
 if TYPE_CHECKING:
     from cluster.remote.session import Session
 
+_JOINS = 4  # a head forks a server for each ray:// client, and now and then that dies at once
 _PROBE_SECONDS, _LEAVE_SECONDS = 8.0, 8.0
 _SET_CHILD_SUBREAPER = 36  # Linux's prctl
 
@@ -125,10 +126,15 @@ class _Relay:
 
         quiet: dict[str, Any] = {"namespace": NAMESPACE, "log_to_driver": False, "logging_level": logging.ERROR}
         if address:
-            try:
-                ray.init(address, **quiet)
-            except Exception as error:
-                raise Unavailable(explain(address, error)) from None
+            for tries_left in reversed(range(_JOINS)):
+                try:
+                    ray.init(address, **quiet)
+                    break
+                except Exception as error:
+                    if not tries_left or "Starting Ray client server failed" not in str(error):
+                        raise Unavailable(explain(address, error)) from None
+                    with suppress(Exception):
+                        ray.shutdown()
         else:
             with suppress(AttributeError):  # the names are private; if Ray changes them, it starts as usual
                 _hasten(ray._private.node.Node, ray._private.utils)

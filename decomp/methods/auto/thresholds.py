@@ -26,4 +26,4 @@ NEAR = 0.05  # on an LP HiGHS shows no gap, so an unsure method leads only from 
 TRAILING = 0.1  # the share of a side that is behind, which may yet be lucky
 PAYING = 0.3  # neighbourhood search counts as paying until this part of its time has passed without a gain
 IDLE_SEARCH = 0.1  # its share when it does not pay, while another side can use the core
-FIXED = 0.5  # HiGHS starts again when the method's bound has fixed this part of its free variables
+FIXED = 1 / 3  # HiGHS starts again when the method's bound has fixed this part of its free variables

@@ -194,7 +194,7 @@ def test_the_fixings_never_exclude_the_incumbent(monkeypatch, box):
 
 def test_highs_takes_over_with_the_fixings():
     problem = assignment(1, agents=5, jobs=30)
-    best, run = oracle(problem)[1], Run(problem, LocalPool(1), Deadline(60))
+    best, run = decomp.solve(problem, method="direct").objective, Run(problem, LocalPool(1), Deadline(60))
     worse = problem.with_rows(sp.csr_array(problem.cost[None]), np.array([best + 1]), np.array([np.inf]))
     run.incumbent.offer(decomp.solve(worse, method="direct").x, "test")
     lagrangian_root(run)

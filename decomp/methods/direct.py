@@ -4,11 +4,14 @@ import math
 import time
 
 from cluster.local import LocalPool
+from core_solvers.arrays import Floats
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
 from core_solvers.lp.highs_mip import HighsMip
 from core_solvers.lp.highs_model import Setting
+from core_solvers.lp.mending import mended
 from core_solvers.problem import Problem
+from core_solvers.tolerances import FEASIBILITY
 from decomp.hints import Hints
 from decomp.methods import branch_and_cut
 from decomp.methods.basis import recall_basis, retain_basis
@@ -19,6 +22,7 @@ from decomp.prepare.risks import is_doubtful
 from ip.run import Run
 
 _WATCHED = 20_000  # nonzeros; a smaller LP is solved before anyone could want to stop it
+_TIDY = FEASIBILITY / 10
 _OWN_SECONDS = 3.0  # at least, for our own search to confirm a verdict
 _STRICT: dict[str, Setting] = {"presolve": "off", "mip_feasibility_tolerance": 1e-9}
 
@@ -89,6 +93,12 @@ def _ask_highs(
     if run.node_limit is not None:
         settings["mip_max_nodes"] = min(max(run.node_limit - run.nodes, 0), 2**31 - 1)
 
+    def offer(x: Floats) -> None:
+        """HiGHS may spend all its tolerance on the objective, and report 1.999999 where the optimum is 2."""
+        if problem.matrix.nnz <= _WATCHED and problem.violation(x, _TIDY) is not None:
+            x = next((point for point in mended(problem, x) if problem.violation(point, _TIDY) is None), x)
+        incumbent.offer(x, "HiGHS")
+
     def take(bound: float) -> None:
         if bound > incumbent.value + 2 * incumbent.tolerance(incumbent.value):
             return  # a solution refutes it
@@ -105,9 +115,9 @@ def _ask_highs(
 
     mip = HighsMip(problem, **settings)
     mip.listen(lambda: None if incumbent.source == "HiGHS" else incumbent.x)
-    answer = mip.solve(run.deadline, start=incumbent.x, watch=watch, found=lambda x: incumbent.offer(x, "HiGHS"))
+    answer = mip.solve(run.deadline, start=incumbent.x, watch=watch, found=offer)
     for x in answer.points:
-        incumbent.offer(x, "HiGHS")
+        offer(x)
     if answer.status is not LpStatus.INFEASIBLE or believe_infeasible:
         take(answer.bound)
     run.nodes = before + max(answer.nodes, run.proven or answer.status is not LpStatus.LIMIT)

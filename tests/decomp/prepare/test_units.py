@@ -12,6 +12,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import decomp
+from core_solvers.lp.engine import LpStatus
+from core_solvers.lp.highs_mip import HighsMip, MipAnswer
 from core_solvers.scaling import Scaling
 from decomp.cli.main import main
 from decomp.prepare.big_m import tightened
@@ -216,3 +218,10 @@ def test_the_absolute_gap_is_in_the_users_units(factor):
     )
     assert rough.status == exact.status == "optimal"
     assert exact.objective - exact.bound < 1e-3 * factor < rough.objective - rough.bound <= 40 * factor
+
+
+def test_highs_may_not_spend_its_tolerance_on_the_objective(monkeypatch):
+    problem = decomp.Problem.from_arrays([0, 1], integrality=[1, 0], bounds=(0, [1, 9]), constraints=([[5, 1]], 7, 7))
+    answer = MipAnswer(LpStatus.OPTIMAL, 1.9999991, [np.array([1, 1.9999991])])
+    monkeypatch.setattr(HighsMip, "solve", lambda *_, **__: answer)
+    assert decomp.solve(problem, method="direct").objective == 2

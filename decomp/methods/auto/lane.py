@@ -4,7 +4,7 @@ import bisect
 import math
 from dataclasses import dataclass, field
 
-from decomp.methods.auto.thresholds import SLICE
+from decomp.methods.auto.thresholds import MOST_DEBT, SLICE
 from ip.run import Run
 
 
@@ -23,7 +23,8 @@ class Lane:
 
     def advance(self, seconds: float, bound: float) -> None:
         self.used += seconds * self.running
-        self.credit = min(self.credit + seconds * (self.share - self.running), max(SLICE, self.credit))
+        earned = max(self.credit + seconds * (self.share - self.running), -MOST_DEBT)
+        self.credit = min(earned, max(SLICE, self.credit))
         if bound > self._history[-1][1]:
             self._history.append((self.used, bound))
 

@@ -32,9 +32,11 @@ def leader(method: Lane, highs: Lane, sure: bool, is_lp: bool) -> Lead:
         if is_lp:
             closing = method.gap(value) < t.STALLED * method.gap(value, 0.5)
             return Lead.METHOD if closing and (sure or ours < t.NEAR * abs(value)) else Lead.NONE
-        return Lead.METHOD if sure or method.used >= t.TRIAL else Lead.NONE
+        is_there = method.used >= t.TRIAL and method.gap(value) < t.FAR * highs.gap(value) < math.inf
+        return Lead.METHOD if sure or is_there else Lead.NONE
     trial = t.TRIAL if method.run.nodes and not sure else t.ROOT_TRIAL
-    return Lead.HIGHS if method.used >= trial and theirs < t.CLEARLY * ours else Lead.NONE
+    is_behind = theirs < t.CLEARLY * ours or (ours == math.inf and not (sure or is_lp))  # or still without a bound
+    return Lead.HIGHS if method.used >= trial and is_behind else Lead.NONE
 
 
 def shares(lead: Lead, workers: int, sure: bool, paying: bool | None) -> Shares:

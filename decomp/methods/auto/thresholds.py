@@ -14,12 +14,14 @@ SEARCH_DELAY = (
 )
 
 REVIEW = 0.1  # between two looks at the race
+MOST_DEBT = 1.0  # HiGHS cannot be paused in presolve or in an LP, and must not then pay for that for long
 SLICE = 0.3  # a side that shares a core runs about this long at a time
 
 TRIAL = 2.0  # of its own time, before a side can be judged behind
 ROOT_TRIAL = 6.0  # for a method at its root: its bound starts far below the LP's, and passes it only late
 LP_TRIAL = 60.0  # for a sure method on an LP, where its first solution comes late and HiGHS shows nothing at all
 CLEARLY = 0.7  # a side leads if the gap that it is heading for is at most this share of the other's
+FAR = 0.5  # an unsure method must also have this share of HiGHS's gap already: a root's bound rises fast, then stops
 STALLED = 0.9  # a side whose gap is above this share of what it was at half its time is not closing it
 NEAR = 0.05  # on an LP HiGHS shows no gap, so an unsure method leads only from this relative gap on
 

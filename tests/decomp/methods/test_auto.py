@@ -134,10 +134,10 @@ def test_a_method_that_does_not_pay_gives_way_to_the_next(monkeypatch, workers):
 @pytest.mark.parametrize(
     ("ours", "theirs", "lead"),
     [
-        ((-11, -10), (-21, -20), Lead.METHOD),
+        ((-11, -10), (-31, -30), Lead.METHOD),
         ((-11, -10), (-4, -4), Lead.HIGHS),
         ((-11, -10), (-9, -9), Lead.NONE),
-        ((-50, -10), (-4, -4), Lead.METHOD),  # behind, but about to pass
+        ((-50, -10), (-4, -4), Lead.NONE),  # far behind, but about to pass
     ],
 )
 def test_each_side_is_judged_by_the_gap_that_it_is_heading_for(ours, theirs, lead):

@@ -39,7 +39,7 @@ class Race:
             {self._search: (search, t.SEARCH_DELAY)} if search else {}
         )
         self._search.ended, self._search.run.node_limit = search is None, None
-        self._sure = self._patient = self._planning = self._finished = False
+        self._sure = self._patient = self._planning = self._entered = self._finished = False
         self._lead, self._gained = Lead.NONE, 0.0  # the search's own time at its last gain
         self._best, self._error = math.inf, list[BaseException]()
         self._loan, self._lent = ExitStack(), 0  # the cores that the pool leaves to the other sides
@@ -70,6 +70,10 @@ class Race:
 
     def enter(self, name: str, method: Callable[[], None], sure: bool, patient: bool) -> None:
         """Run a method until it ends, fails or falls behind. With `patient` it is only slowed, never given up."""
+        if self._entered:  # the last method's tree may mean something else to this one, even under the same name
+            with self._run.lock:
+                self._run.new_search()
+        self._entered = True
         run, lane = self._run, Lane(name, self._run, credit=t.SLICE, running=True)
         self._method, self._sure, self._patient, self._lead, self._planning = lane, sure, patient, Lead.NONE, False
         run.listeners.append(gate := _Gate(lambda: self._await_turn(lane)))
@@ -138,9 +142,8 @@ class Race:
         self._best, self._search.run.box_below = run.incumbent.value, run.box_below
         run.report_bound(max(self._highs.run.reported_bound, self._search.run.bound))
         if method is not None:
-            method.advance(
-                max(0.0, seconds - compiling), run.bound
-            )  # or a first run would always be judged to have stalled
+            own = max(0.0, seconds - compiling)  # or a first run would always be judged to have stalled
+            method.advance(own, run.bound)
             self._judge(method)
         self._share_out(now - self._began)
         return True
@@ -148,12 +151,9 @@ class Race:
     def _judge(self, method: Lane) -> None:
         judged = not self._highs.ended and method.name != "neighbourhood"
         lead = leader(method, self._highs, self._sure, self._is_lp) if judged else Lead.NONE
-        if (
-            lead is not self._lead
-            and method.used > t.TRIAL / 2
-            and (line := f"auto: {lead.value}") not in self._run.log[-4:]
-        ):
-            self._run.say(line.format(method=method.name))
+        line = f"auto: {lead.value}".format(method=method.name)
+        if lead is not self._lead and method.used > t.TRIAL / 2 and line not in self._run.log[-4:]:
+            self._run.say(line)
         if lead is Lead.HIGHS and not self._patient and not self._run.deadline.expired:
             self._run.say(f"auto: {method.name} does not pay, and is given up")
             self._run.deadline.cancel()
@@ -162,9 +162,8 @@ class Race:
     def _share_out(self, elapsed: float) -> None:
         highs, search, method, workers = self._highs, self._search, self._method, self._run.pool.size
         searching = not (search.ended or search.run.deadline.expired) and elapsed >= t.SEARCH_DELAY
-        searching &= not (
-            self._is_lp and self._sure and method is not None
-        )  # a second LP solver would only be in the way
+        if self._is_lp and self._sure and method is not None:  # a second LP solver would only be in the way
+            searching = False
         paying = search.used - self._gained < max(t.TRIAL, t.PAYING * search.used) if searching else None
         if method is None:
             spare = 1.0 if workers > 1 else t.TRAILING

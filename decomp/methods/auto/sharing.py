@@ -28,12 +28,14 @@ def leader(method: Lane, highs: Lane, sure: bool, is_lp: bool) -> Lead:
     if not (solved := value < math.inf):  # then only the bounds tell, and the race must stay open for a solution
         value = bound + t.NEAR * abs(bound) if bound > -math.inf else 0.0
     ours, theirs = method.heading(value), highs.heading(value)
+    if solved and sure and not is_lp and ours <= theirs and ours < math.inf:  # its nodes are far faster than HiGHS's
+        return Lead.METHOD
     if solved and ours < t.CLEARLY * theirs:
         if is_lp:
             closing = method.gap(value) < t.STALLED * method.gap(value, 0.5)
             return Lead.METHOD if closing and (sure or ours < t.NEAR * abs(value)) else Lead.NONE
         is_there = method.used >= t.TRIAL and method.gap(value) < t.FAR * highs.gap(value) < math.inf
-        return Lead.METHOD if sure or is_there else Lead.NONE
+        return Lead.METHOD if is_there else Lead.NONE
     trial = t.TRIAL if method.run.nodes and not sure else t.ROOT_TRIAL
     is_behind = theirs < t.CLEARLY * ours or (ours == math.inf and not (sure or is_lp))  # or still without a bound
     return Lead.HIGHS if method.used >= trial and is_behind else Lead.NONE

@@ -9,7 +9,13 @@ from pathlib import Path
 
 import decomp
 from decomp.running.checkpoints import keeper
+from decomp.running.checkpoints.checkpoint import Checkpoint
+from ip.search.node import Status
 from tests.cluster.cases import MODELS
+
+
+def in_mid_search(place):
+    return len(Checkpoint.read(place / keeper.FILE).tree.with_status(Status.OPEN)) > 1
 
 
 def main(folder, trials):
@@ -30,7 +36,12 @@ def main(folder, trials):
             while not (place / keeper.FILE).exists():
                 assert os.waitpid(child, os.WNOHANG) == (0, 0)
                 time.sleep(0.001)
-            time.sleep(seconds * (trial + chance.random()) / trials)
+            if trial % 2:  # a search is a small part of a small solve, which the clock alone may miss
+                while not in_mid_search(place) and not os.waitid(os.P_PID, child, os.WEXITED | os.WNOHANG | os.WNOWAIT):
+                    time.sleep(0.001)
+                time.sleep(0.002 * chance.random())
+            else:
+                time.sleep(seconds * (trial + chance.random()) / trials)
             os.kill(child, signal.SIGKILL)
             os.waitpid(child, 0)
 

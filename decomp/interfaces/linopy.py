@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import inspect
 import math
-from collections.abc import Sequence
 
 import linopy
 import numpy as np
@@ -87,7 +86,7 @@ def _translated(result: Result, model: linopy.Model) -> constants.Result:
     return constants.Result(status, solution, solver_name="decomp", report=report)
 
 
-def _by_label(values: Floats, labels: Sequence[int], count: int) -> Floats:
+def _by_label(values: Floats, labels: Ints, count: int) -> Floats:
     spread = np.full(count, math.nan)
     spread[labels] = values
     return spread
@@ -107,4 +106,4 @@ def _solve_by_name(self: linopy.Model, solver_name: str | None = None, *more: ob
     return self.status, self.termination_condition
 
 
-linopy.Model.solve = _solve_by_name
+linopy.Model.solve = _solve_by_name  # type: ignore[method-assign, assignment]

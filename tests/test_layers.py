@@ -36,6 +36,7 @@ HEAVY = {
     "rich",
     "scipy.optimize",
     "scipy.stats",
+    "pymetis",
     "pyomo",
     "pulp",
     "cvxpy",

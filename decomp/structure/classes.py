@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -79,14 +80,19 @@ class Features:
     def column_family(self) -> Ints:
         return numbered(mix(self._column_role, self.column_length))
 
-    def row_classes(self) -> list[Ints]:
+    def row_classes(self) -> Iterator[Ints]:
         """Ways to class the rows, from coarse to fine."""
-        return [self._row_sense, self._row_shape, self._row_role, mix(self._row_role, self.row_length)]
+        yield self._row_sense
+        yield self._row_shape
+        yield self._row_role
+        yield mix(self._row_role, self.row_length)
 
-    def column_classes(self) -> list[Ints]:
+    def column_classes(self) -> Iterator[Ints]:
         problem = self.problem
-        box = mix(self._column_type, problem.cost == 0, np.isfinite(problem.lower), np.isfinite(problem.upper))
-        return [self._column_type, box, self._column_role, self.column_family]
+        yield self._column_type
+        yield mix(self._column_type, problem.cost == 0, np.isfinite(problem.lower), np.isfinite(problem.upper))
+        yield self._column_role
+        yield self.column_family
 
     @cached_property
     def fingerprints(self) -> tuple[Ints, Ints]:

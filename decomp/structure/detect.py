@@ -15,10 +15,10 @@ from decomp.structure.classes import Features
 from decomp.structure.graph import marked, owners
 from decomp.structure.identical import Group, identical_blocks
 from decomp.structure.score import Method, Rating, rate_for_benders, rate_for_prices
+from decomp.structure.search import CLEAR, BorderSearch, Found, Hypergraph
 from decomp.structure.search import GOOD as GOOD
-from decomp.structure.search import BorderSearch, Found, Hypergraph
 
-_CLEAR = 0.88  # from this score on, the slower ways of looking are skipped
+_LARGE = 500_000  # entries, rows and columns; then the cheapest way comes first, and METIS would hold the GIL too long
 _KEPT = 4  # candidates for each method
 
 _known: WeakKeyDictionary[Problem, dict[Method, list[Found]]] = WeakKeyDictionary()
@@ -62,10 +62,10 @@ def rated(problem: Problem, blocks: Decomposition) -> Candidate:
     return Candidate(problem=problem, blocks=blocks, **vars(max(ratings, key=lambda rating: rating.score)))
 
 
-def _ranked(problem: Problem, method: Method) -> list[Found]:
+def _ranked(problem: Problem, method: Method, features: Features | None = None) -> list[Found]:
     known = _known.setdefault(problem, {})
     if method not in known:
-        features = Features(problem)
+        features = features or Features(problem)
         found = [] if not problem.matrix.nnz else (_for_benders if method == "benders" else _for_prices)(features)
         known[method] = _best_distinct(features, found)
     return known[method]
@@ -75,9 +75,9 @@ def _for_prices(features: Features) -> list[Found]:
     problem = features.problem
     found = _search_rows(features, np.zeros(problem.num_columns, dtype=bool))
     if max(each.rating.score for each in found) < GOOD:
-        linked = _ranked(problem, "benders")
+        linked = _ranked(problem, "benders", features)
         found += [Found(each.blocks, rate_for_prices(features, each.blocks)) for each in linked]
-        if all(each.rating.score < _CLEAR for each in linked) and (long := _outliers(features.column_length)).any():
+        if all(each.rating.score < CLEAR for each in linked) and (long := _outliers(features.column_length)).any():
             found += _search_rows(features, long)
     return found
 
@@ -146,12 +146,17 @@ def _first_stage_parts(size: Floats) -> Bools:
 
 def _explore(search: BorderSearch, features: Features, axis: int) -> None:
     """Look for a border of rows (axis 0) or of columns (axis 1)."""
-    search.by_classes(features.column_classes() if axis else features.row_classes())
-    search.by_order(features.column_length if axis else features.row_length)
-    if search.best < _CLEAR and not search.spent:
+    search.remove(np.zeros(search.graph.lines, dtype=bool))
+    lengths = partial(search.by_order, features.column_length if axis else features.row_length)
+    classes = partial(search.by_classes, features.column_classes() if axis else features.row_classes())
+    for way in (lengths, classes) if search.graph.size > _LARGE else (classes, lengths):
+        way()
+    if search.best < CLEAR and not search.spent:
         search.by_order(-features.copies[axis])  # what blocks hold comes in copies, and the border does not
-    if search.best < _CLEAR and not search.spent:
+    if search.best < CLEAR and not search.spent:
         search.by_order(search.graph.spread(features.fingerprints[1 - axis]))
+    if search.best < GOOD and not search.spent and search.graph.size <= _LARGE:
+        search.by_cutting((features.fingerprints[axis], features.fingerprints[1 - axis]))
     search.polish()
 
 

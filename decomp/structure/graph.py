@@ -28,6 +28,10 @@ def bag(owner: Ints, hashes: Ints, size: int) -> Ints:
 
 def numbered(values: Ints) -> Ints:
     """Equal values get equal numbers, from 0 in increasing order."""
+    ordered = np.sort(values)
+    distinct = ordered[np.r_[True, ordered[1:] != ordered[:-1]][: len(values)]]
+    if len(distinct) < 4096:  # a search among a few is several times as quick as sorting with the places
+        return distinct.searchsorted(values)
     return np.unique(values, return_inverse=True)[1]
 
 

@@ -5,7 +5,7 @@ A state is a partition of the nodes. The lines that cross it are the border: mas
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,11 +20,16 @@ from decomp.structure.score import Rating
 _CLASSES = 8  # how many of the largest classes of one classing are tried on their own
 _SMALL_CLASSES = 24  # and how many in a greedy pass
 _GIANT = 0.7  # a component with this share of the entries means that nothing is split
+_PART = 10  # lines and nodes, at least, in a part of a cut
+_WIDE = 0.2  # after a cut through this share of the lines, a finer one is of no use
 _WEAK = 0.15  # no partition that leaves nearly everything in one component scores higher
 GOOD = 0.6  # from this score on, a decomposition is worth using
-# Entries that a search may visit, with and without a good decomposition in hand: some tenths of a second, and some
-# seconds. Counting work and not time keeps the outcome the same on every machine.
-_WORK, _MOST_WORK = 4_000_000, 100_000_000
+CLEAR = 0.88  # and from this one on, the slower ways of looking are skipped
+# Entries that a search may visit, with and without a good decomposition in hand: a tenth of a second, and about one.
+# Counting work and not time keeps the outcome the same on every machine.
+_WORK, _MOST_WORK = 12_000_000, 60_000_000
+_PASSES = 40  # over a matrix so large that this is more
+_RATING = 3  # passes
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +57,11 @@ class Hypergraph:
         self.anchor = np.full(lines, -1)
         self.anchor[self.length > 0] = self.node[(np.cumsum(self.length) - self.length)[self.length > 0]]
         self._head = self.anchor[self.line]
-        self.apart, self.work = np.arange(nodes), 0
+        self.apart, self.work, self.size = np.arange(nodes), 0, len(line) + lines + nodes
 
     def join(self, labels: Ints, lines: Bools) -> Ints:
-        at, self.work = np.flatnonzero(lines[self.line]), self.work + len(self.line)
+        at = np.flatnonzero(lines[self.line])
+        self.work += self.size // 4 + len(at)
         return joined(labels, self.node[at], self._head[at])
 
     def crossing(self, labels: Ints) -> Bools:
@@ -88,11 +94,31 @@ class Hypergraph:
         back = mean.T.tocsr()
         pull = np.maximum(back @ np.ones(self.lines), 1e-300)[:, None]
         values = fingerprint.view(np.uint8).reshape(-1, 8) / 255.0 - 0.5
+        self.work += 20 * self.size
         for _ in range(30):
             values = back @ (mean @ values) / pull
         variance = (mean @ (values**2).sum(axis=1)) - ((mean @ values) ** 2).sum(axis=1)
         relative: Floats = np.round(variance / max(variance.max(initial=0), 1e-300), 7)
         return relative
+
+    def cuts(self, fingerprints: tuple[Ints, Ints], counts: Sequence[int]) -> Iterator[Bools]:
+        """The lines that cross a partition into each of so many even parts, with few entries between them.
+
+        Karypis and Kumar's METIS cuts the graph of lines and nodes. It gets both in the order of their fingerprints.
+        """
+        import pymetis
+
+        line, node = (fingerprint.argsort().argsort() for fingerprint in fingerprints)
+        weight = 1 + 100 // self.length[self.line]  # so that a long line costs no more to cut than a short one
+        half = sp.coo_array((weight, (line[self.line], node[self.node])), (self.lines, self.nodes))
+        graph = sp.block_array([[None, half.T], [half, None]], format="csr")
+        graph.sort_indices()
+        adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
+        for count in counts:
+            self.work += 30 * self.size
+            options = pymetis.Options(seed=0, ufactor=300)  # parts may be 30% above the mean
+            parts = pymetis.part_graph(count, adjacency, eweights=graph.data, recursive=False, options=options)
+            yield self.crossing(np.asarray(parts.vertex_part)[node])
 
 
 class BorderSearch:
@@ -100,6 +126,7 @@ class BorderSearch:
 
     def __init__(self, graph: Hypergraph, judge: Callable[[Ints], Found]) -> None:
         self.graph, self._judge = graph, judge
+        self._most_work = max(_MOST_WORK, _PASSES * graph.size)
         self.found: list[Found] = []
         self._states: dict[bytes, _State] = {}
         self._classes: dict[bytes, Bools] = {}
@@ -110,7 +137,9 @@ class BorderSearch:
 
     @property
     def spent(self) -> bool:
-        return self.graph.work > (_WORK if self.best >= GOOD else _MOST_WORK) and bool(self._states)
+        best, size = self.best, self.graph.size
+        allowed = _WORK if best >= CLEAR else max(_WORK, _PASSES * size) if best >= GOOD else self._most_work
+        return self.graph.work > allowed and bool(self._states)
 
     def remove(self, border: Bools) -> None:
         """Try this border, less the lines that turn out to lie within one component."""
@@ -125,12 +154,14 @@ class BorderSearch:
     def insist(self, border: Bools, labels: Ints | None = None) -> None:
         """Try exactly this border."""
         labels = self.graph.join(self.graph.apart, ~border) if labels is None else labels
+        self.graph.work += _RATING * self.graph.size
         self.found.append(self._judge(self.graph.components(labels, ~border)))
 
-    def by_classes(self, classings: list[Ints]) -> None:
+    def by_classes(self, classings: Iterable[Ints]) -> None:
         """Try each large class as the border and as the blocks, then as many classes as possible as the blocks."""
-        self.remove(np.zeros(self.graph.lines, dtype=bool))
         for classing in classings:
+            if self.spent:
+                return
             number = numbered(classing)
             entries = np.bincount(number, self.graph.length)
             classes = [number == k for k in np.argsort(-entries, kind="stable")[:_SMALL_CLASSES]]
@@ -152,11 +183,19 @@ class BorderSearch:
         between = np.unique(values[(values > last) & (values < merged)])
         self._climb(split, badness, between[:: len(between) // 6 + 1])
 
+    def by_cutting(self, fingerprints: tuple[Ints, Ints]) -> None:
+        """Try the borders of ever finer partitions. One part may hold several blocks, which then fall apart."""
+        counts = [count for count in (2, 5, 12, 30) if _PART * count <= min(self.graph.lines, self.graph.nodes)]
+        for border in self.graph.cuts(fingerprints, counts) if len(self.graph.line) else ():
+            self.remove(border)
+            if self.spent or border.mean() > _WIDE:
+                return
+
     def polish(self) -> None:
         """Move classes, then single lines, from the best border into the blocks where that helps."""
         state = max(self._states.values(), key=lambda state: (state.score, -state.border.sum()))
         for lines in self._classes.values():
-            if (lines & state.border).any() and (state.border & ~lines).any() and self.graph.work <= _MOST_WORK:
+            if (lines & state.border).any() and (state.border & ~lines).any() and self.graph.work <= self._most_work:
                 other = self._visit(self.graph.join(state.labels, lines & state.border))
                 state = other if other.score > state.score else state
         if (lines := self.graph.reaching_out(state.labels) & state.border).any():
@@ -171,17 +210,18 @@ class BorderSearch:
 
     def _climb(self, labels: Ints, badness: Floats, steps: Floats) -> tuple[Ints, float, float]:
         """Add lines step by step. Returns the last partition that is split, its step, and the step after that."""
-        last = -np.inf
-        for step in steps:
-            if self.spent:
+        last, merged, trials = -np.inf, np.inf, []
+        for step in () if self.spent else steps:
+            trials.append(self.graph.join(labels, (badness > last) & (badness <= step)))
+            if self.graph.is_whole(trials[-1]):
+                merged = step
                 break
-            trial = self.graph.join(labels, (badness > last) & (badness <= step))
-            if self.best <= _WEAK or not self.graph.is_whole(trial, 0.95):
+            labels, last = trials[-1], step
+        # The smallest borders first, in case the work runs out.
+        for trial in sorted(reversed(trials), key=lambda trial: self.graph.is_whole(trial, 0.95)):
+            if not self.spent and (self.best <= _WEAK or not self.graph.is_whole(trial, 0.95)):
                 self._visit(trial)
-            if self.graph.is_whole(trial):
-                return labels, last, step
-            labels, last = trial, step
-        return labels, last, np.inf
+        return labels, last, merged
 
     def _visit(self, labels: Ints) -> _State:
         border = self.graph.crossing(labels)

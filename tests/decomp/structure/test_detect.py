@@ -153,3 +153,19 @@ def test_components_agree_with_scipy(seed, edges):
     _, theirs = connected_components(sp.csr_array((np.ones(edges), (tails, heads)), (60, 60)), directed=False)
     ours = joined(joined(np.arange(60), tails[::2], heads[::2]), tails[1::2], heads[1::2])
     assert ours.tolist() == [np.flatnonzero(theirs == label)[0] for label in theirs]
+
+
+def test_cutting_finds_blocks_under_many_rows_that_look_like_their_own(monkeypatch):
+    """Eight random blocks, and 70 rows of the same length that each reach into a second block."""
+    rng, blocks, rows, columns = np.random.default_rng(0), 8, 60, 50
+    ends = [k * columns + rng.choice(columns, 3, replace=False) for k in range(blocks) for _ in range(rows)]
+    for _ in range(70):
+        ends.append(rng.integers(blocks) * columns + rng.choice(columns, 3, replace=False))
+        ends[-1][0] = (ends[-1][0] + columns * rng.integers(1, blocks)) % (blocks * columns)
+    parts = rng.integers(1, 20, 3 * len(ends)), np.concatenate(ends), 3 * np.arange(len(ends) + 1)
+    constraints = sp.csr_array(parts, (len(ends), blocks * columns)), -np.inf, rng.integers(10, 30, len(ends))
+    problem = Problem.from_arrays(-rng.random(blocks * columns), integrality=1, bounds=(0, 1), constraints=constraints)
+    cut, again = (candidates(each, "dantzig-wolfe")[0] for each in (problem, shuffled(problem)[0]))
+    assert cut.blocks.num_blocks > 1 and len(cut.blocks.master_rows) <= 70 and again.score == cut.score >= GOOD
+    monkeypatch.setattr("decomp.structure.search.BorderSearch.by_cutting", lambda *_: None)
+    assert candidates(problem.replace(), "dantzig-wolfe")[0].score < GOOD

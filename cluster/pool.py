@@ -154,6 +154,9 @@ class Pool(ABC):
         """Inside, the caller uses so many of this machine's cores itself. Crews that work here shrink to match."""
         yield
 
+    def release(self, keep: int) -> None:  # noqa: B027
+        """Until the next `hire`, only so many cores are in use. A shared cluster gets the others back."""
+
     def activity(self) -> list[tuple[int, float, float, float]]:
         """Stretches of work: the worker, their start and end on `clock`, and the seconds of them spent on tasks."""
         return []

@@ -17,6 +17,7 @@ import ray
 from cluster.elastic import ElasticPool, Seat
 from cluster.errors import Unavailable
 from cluster.link import Done, Kit, Link
+from cluster.pool import Arguments, Crew, Worker
 from cluster.remote import session, worker
 from cluster.remote.shell import Parcel
 from cluster.remote.terms import Terms, fair_share
@@ -75,7 +76,7 @@ class RayPool(ElasticPool):
         self._members: list[Seat] = []  # with those that were lost or retired, until their actors are killed
         self._trouble: str | None = None  # why the last worker could not start
         self._pause_until = 0.0
-        self._mustered = False
+        self._mustered, self._wish = False, terms.workers
         self._wake, self._tending = threading.Event(), threading.Lock()
         self._free = math.inf if terms.private else ray.available_resources().get("CPU", 0.0)
         self._target, self._rivals = self._census()
@@ -102,6 +103,23 @@ class RayPool(ElasticPool):
                 )
             time.sleep(0.01)
         self._mustered = True
+
+    def hire(self, factory: Callable[[*Arguments], Worker], *arguments: *Arguments, gil_free: bool) -> Crew[Worker]:
+        self._wish = self._terms.workers
+        return super().hire(factory, *arguments, gil_free=gil_free)
+
+    def release(self, keep: int) -> None:
+        """Other pools read the wish from the workers' names, so those that stay are new ones."""
+        with self._tending:
+            if self.closed or self.kits or self._terms.private or self._terms.keep or self._target <= keep:
+                return
+            self.say(f"no more than {keep} of the cluster's CPUs are of use, so the others are given back")
+            self._wish = self._target = keep
+            while self._recruits:
+                self._recruits.pop().link.close()
+            for seat in list(self.seats.values()):
+                self.retire(seat)
+        self._wake.set()
 
     def close(self) -> None:
         with self._tending:
@@ -138,12 +156,12 @@ class RayPool(ElasticPool):
 
     def _census(self) -> tuple[int, bool]:
         """How many workers this pool should have, and whether others compete. The workers' names tell of them."""
-        wanted = self._terms.workers
+        wanted = self._wish
         if self._terms.private:
             return wanted or 1, False
         cpus = int(ray.cluster_resources().get("CPU", 0))
         parts = (name.split("/") for name in session.names() if name.startswith("worker/"))
-        wishes = {pool: int(wish) or cpus for _, pool, wish, _ in parts} | {self._name: wanted or cpus}
+        wishes = dict(sorted((pool, int(wish) or cpus) for _, pool, wish, _ in parts)) | {self._name: wanted or cpus}
         rivals = len(wishes) > 1
         return max(1, fair_share(cpus, wishes)[self._name] if rivals else wishes[self._name]), rivals
 
@@ -166,7 +184,7 @@ class RayPool(ElasticPool):
                 self._recruits.append(self._recruit())
 
     def _recruit(self) -> _Recruit:
-        name = f"worker/{self._name}/{self._terms.workers or 0}/{secrets.token_hex(4)}"
+        name = f"worker/{self._name}/{self._wish or 0}/{secrets.token_hex(4)}"
         place = {"num_cpus": 0} if self._terms.private else {"num_cpus": 1, "scheduling_strategy": "SPREAD"}
         actor = session.shell_class().options(name=name, namespace=session.NAMESPACE, **place).remote()
         started = actor.become.remote(f"{__name__}:Member", self._parcel).future()

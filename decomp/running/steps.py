@@ -26,6 +26,7 @@ from ip.incumbent import Gap
 from ip.run import Run
 
 _LAST_RESORTS = "direct", "branch-and-cut", "simplex"
+_SINGLE_CORE = "direct", "simplex"
 
 
 def begin(model: Model, options: Options, pool: Pool, deadline: Deadline) -> Run:
@@ -97,6 +98,8 @@ def _prove(model: Model, options: Options, run: Run) -> None:
 def _attempt(name: str, model: Model, options: Options, run: Run) -> SolverError | None:
     try:
         if not run.over:
+            if name in _SINGLE_CORE:
+                run.pool.release(1)
             catalogue.apply(name, model, options, run)
     except SolverError as error:
         return error

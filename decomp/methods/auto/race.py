@@ -65,6 +65,8 @@ class Race:
         self._run.tick()
 
     def wait_for_the_others(self) -> None:
+        if self.is_open:
+            self._run.pool.release(2)
         while self.is_open and not self._highs.ended and self._highs.run.limit is None:
             self.wait(t.REVIEW, lambda: self._highs.ended)
 

@@ -14,10 +14,21 @@ class Kind(enum.Enum):
     WINDOW = "a window"  # along long rows first, which tie the blocks together at one time or place
     NEARBY = "nearby variables"  # along all rows alike
     PROMISING = "where the LP differs"  # as in Danna, Rothberg and Le Pape's RINS, then by reduced cost
+    # In a large model the LP over all the continuous variables would be the dear part, so these fix the far ones too.
+    BLOCKS_ALONE = "a few blocks, and nothing else"
+    WINDOW_ALONE = "a window, and nothing else"
 
 
+_ALONE = {Kind.BLOCKS_ALONE: Kind.BLOCKS, Kind.WINDOW_ALONE: Kind.WINDOW}
+_MANY_CONTINUOUS = 5_000
 _POWERS = {Kind.BLOCKS: 2.0, Kind.WINDOW: -1.5, Kind.NEARBY: 0.0}  # of a row's length, for the cost of crossing it
 _HUB = 20  # times the usual length; such a row or column ties everything together, and says nothing of nearness
+
+
+def kinds_for(problem: Problem) -> list[Kind]:
+    """In the order of their first trials."""
+    alone = [Kind.WINDOW_ALONE, Kind.BLOCKS_ALONE] * int((~problem.integer).sum() >= _MANY_CONTINUOUS)
+    return [Kind.PROMISING, *alone, Kind.NEARBY, Kind.WINDOW, Kind.BLOCKS]
 
 
 class Neighbourhoods:
@@ -31,8 +42,8 @@ class Neighbourhoods:
         self._is_hub = np.r_[columns > _HUB * columns.mean(), rows > max(_HUB, 0.3 * problem.num_columns)]
 
     def order(self, kind: Kind, x: Floats, relaxed: Floats | None, costs: Floats, rng: np.random.Generator) -> Ints:
-        """`relaxed` is the LP's solution, if it is known, and `costs` are its reduced costs."""
-        integers = self.integers
+        """The variables that may be fixed, nearest first. `relaxed` is the LP's solution, with reduced `costs`."""
+        integers, is_alone, kind = self.integers, kind in _ALONE, _ALONE.get(kind, kind)
         noise = rng.random(len(integers))
         differs = np.zeros(len(integers)) if relaxed is None else np.abs(x - relaxed)[integers].clip(max=1.0)
         if kind is Kind.PROMISING:
@@ -44,6 +55,8 @@ class Neighbourhoods:
             integers, rng.integers(3, 40) if kind is Kind.BLOCKS else rng.integers(1, 3), p=weight / weight.sum()
         )
         distance = self.distances(seeds, _POWERS[kind], rng)
+        if is_alone:  # a continuous variable comes a little sooner, since the integers beside it need it
+            return np.argsort(distance * np.where(self._problem.integer, 1.0, 0.9), kind="stable")
         return integers[np.lexsort((noise, distance[integers]))]
 
     def distances(self, seeds: Ints, power: float, rng: np.random.Generator) -> Floats:

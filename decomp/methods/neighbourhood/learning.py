@@ -8,6 +8,7 @@ import numpy as np
 from decomp.methods.neighbourhood.choosing import Kind
 
 _GROWTH = 1.25
+_FIRST_MOST = 1500  # integer variables
 _MEMORY = 0.7  # the weight that the trials so far keep beside a new one
 _CURIOSITY = 0.15  # the chance that is spread over all kinds alike
 
@@ -20,9 +21,9 @@ class _Record:
 
 
 class Learner:
-    def __init__(self, integers: int, seed: int) -> None:
-        first = float(np.clip(40 / max(integers, 1), 0.08, 0.2))
-        self._records = {kind: _Record(first) for kind in Kind}
+    def __init__(self, kinds: list[Kind], integers: int, seed: int) -> None:
+        first = float(np.clip(40 / max(integers, 1), min(0.08, _FIRST_MOST / max(integers, 1)), 0.2))
+        self._records = {kind: _Record(first) for kind in kinds}
         self.rng = np.random.default_rng(seed)
         self.seconds = 1.0  # for a trial
 
@@ -33,7 +34,7 @@ class Learner:
 
     def choose(self) -> tuple[Kind, float]:
         kinds, records = list(self._records), self._records.values()
-        if untried := [kind for kind in reversed(kinds) if not self._records[kind].seconds]:
+        if untried := [kind for kind in kinds if not self._records[kind].seconds]:
             self._records[kind := untried[0]].seconds = 1e-3
         else:
             rates = np.array([record.gain / record.seconds for record in records]) + 1e-300
@@ -49,5 +50,7 @@ class Learner:
         if not exhausted:
             record.share /= _GROWTH if gain else _GROWTH**2
             self.seconds *= 1.0 if gain else 1.1  # so that in the end every neighbourhood is searched
+        elif seconds < 0.1 * self.seconds and not gain:
+            record.share = min(record.share * _GROWTH**2, max(record.share * _GROWTH, 0.5))
         elif seconds < (0.1 if gain else 0.5) * self.seconds or self.rng.random() < 0.3:
             record.share *= _GROWTH

@@ -6,7 +6,9 @@ from typing import TypeVar
 from cluster.pool import POLL_SECONDS, Cancelled, Crew, Ticket
 from core_solvers.errors import Unsupported
 from core_solvers.tolerances import LEAST_RELATIVE_GAP
+from decomp.methods.neighbourhood.choosing import kinds_for
 from decomp.methods.neighbourhood.learning import Learner
+from decomp.methods.neighbourhood.seeds import Seeds
 from decomp.methods.neighbourhood.worker import Found, Relaxed, Searcher, Trial
 from decomp.models.kinds import Linear, as_problem
 from decomp.options import Options
@@ -18,7 +20,7 @@ _FIRST_SECONDS = 2.0  # for each MIP on the way to a first solution; it doubles 
 
 
 def solve(model: Linear, options: Options, run: Run) -> None:
-    """Its only bound is the LP's. It returns without a proof once a neighbourhood is the whole model."""
+    """It returns without a proof once a neighbourhood is the whole model."""
     problem = as_problem(model, "neighbourhood")
     if not (integers := int(problem.integer.sum())):
         raise Unsupported("the method neighbourhood needs integer variables; use the method auto for an LP")
@@ -28,9 +30,9 @@ def solve(model: Linear, options: Options, run: Run) -> None:
     whole_deadline, run.deadline = run.deadline, run.deadline.within()
     try:
         with run.pool.hire(Searcher, problem, gil_free=True) as crew:
-            learner = Learner(integers, options.seed)
+            learner = Learner(kinds_for(problem), integers, options.seed)
             relaxed = _start(crew, learner, run)
-            _improve(crew, learner, relaxed, run)
+            _improve(crew, learner, relaxed, Seeds(problem, crew, run, options.seed), run)
     finally:
         run.deadline.cancel()  # which calls off the trials that are still under way
         run.deadline = whole_deadline
@@ -61,16 +63,16 @@ def _start(crew: Crew[Searcher], learner: Learner, run: Run) -> Relaxed | None:
     return relaxed
 
 
-def _improve(crew: Crew[Searcher], learner: Learner, relaxed: Relaxed | None, run: Run) -> None:
+def _improve(crew: Crew[Searcher], learner: Learner, relaxed: Relaxed | None, seeds: Seeds, run: Run) -> None:
     incumbent = run.incumbent
     trials: dict[Ticket[Found], tuple[int, Trial]] = {}
     while not run.over and not learner.is_done and incumbent.x is not None:
-        for worker in set(crew.workers) - {worker for worker, _ in trials.values()}:
+        for worker in set(crew.workers) - seeds.occupy() - {worker for worker, _ in trials.values()}:
             box = run.box_below and run.box_below(incumbent.cutoff)
             gap, seed = 0.3 * (incumbent.value - incumbent.cutoff), int(learner.rng.integers(2**31))
             trial = Trial(*learner.choose(), learner.seconds, seed, incumbent.x, gap, relaxed, box)
             trials[crew.submit(worker, Searcher.improve, trial, run.deadline)] = worker, trial
-        answered = crew.collect(POLL_SECONDS)
+        seeds.take(answered := crew.collect(POLL_SECONDS))
         for ticket in [ticket for ticket in trials if ticket in answered]:
             trial, found = trials.pop(ticket)[1], ticket.value
             gain = 0.0 if found.x is None else run.model.objective(trial.x) - run.model.objective(found.x)

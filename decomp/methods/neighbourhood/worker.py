@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from core_solvers.lp.highs_mip import HighsMip, MipAnswer
 from core_solvers.problem import Problem
 from core_solvers.tolerances import INTEGRALITY
 from decomp.methods.neighbourhood.choosing import Kind, Neighbourhoods
+from ip.incumbent import Gap
 
 _INTERIOR = 100_000  # nonzeros, from which on the interior point method is the quicker way to a first LP solution
 _WINDOWS = 5  # of relax-and-fix
@@ -92,6 +93,12 @@ class Searcher:
         answer = self._solve(lower, upper, problem.integer, deadline.within(trial.seconds), x, absolute_gap=trial.gap)
         return Found(_best(answer), answer.status is not LpStatus.LIMIT, time.monotonic() - began)
 
+    def solve_whole(self, x: Floats, seed: int, seconds: float, gap: Gap, deadline: Deadline) -> MipAnswer:
+        """HiGHS's time varies severalfold with its seed, so the best of a few runs is well ahead of one."""
+        gaps = {"mip_rel_gap": 0.99 * gap.relative, "mip_abs_gap": 0.5 * gap.absolute}
+        mip = HighsMip(self._problem, random_seed=seed, mip_improving_solution_save=False, **gaps)
+        return mip.solve(deadline.within(seconds), start=x, watch=lambda bound, nodes: False)
+
     def _marked(self, parts: list[Ints]) -> Bools:
         marks = np.zeros(self._problem.num_columns, dtype=bool)
         for part in parts:
@@ -109,14 +116,26 @@ class Searcher:
         absolute_gap: float = 0.0,
     ) -> MipAnswer:
         """Restarts and strong branching pay in a proof, not in a search that is cut short."""
-        part = self._problem.replace(lower=lower, upper=upper, integer=integer, column_names=None, row_names=None)
+        free, problem = lower < upper, self._problem
+        fixed = np.where(free, 0.0, lower)
+        columns, used = np.flatnonzero(free), problem.matrix @ fixed
+        if not len(columns):
+            return MipAnswer(LpStatus.OPTIMAL, -math.inf, [fixed])
+        # HiGHS's presolve would take far longer to drop what is fixed.
+        matrix = problem.by_column[:, columns].tocsr()
+        rows = np.flatnonzero(np.diff(matrix.indptr))
+        sides = (problem.row_lower - used)[rows], (problem.row_upper - used)[rows], lower[columns], upper[columns]
+        part = Problem(problem.cost[columns], matrix[rows], *sides, integer[columns], problem.objective(fixed))
         settings = {"mip_allow_restart": False, "mip_pscost_minreliable": 1, "mip_detect_symmetry": False}
         if start is not None:  # HiGHS's own sub-MIPs would only repeat this search
             settings |= {
                 f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
             }
         mip = HighsMip(part, mip_rel_gap=gap, mip_abs_gap=absolute_gap, mip_improving_solution_save=False, **settings)
-        return mip.solve(deadline, start=start, watch=lambda bound, nodes: False)
+        answer = mip.solve(deadline, start=None if start is None else start[columns], watch=lambda bound, nodes: False)
+        if answer.points:
+            fixed[columns] = answer.points[0]
+        return replace(answer, points=[fixed][: len(answer.points)])
 
 
 def _best(answer: MipAnswer) -> Floats | None:

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -8,7 +10,7 @@ import decomp
 from core_solvers.deadline import NEVER
 from decomp.methods.neighbourhood.choosing import Kind, Neighbourhoods
 from decomp.methods.neighbourhood.learning import Learner
-from decomp.methods.neighbourhood.worker import Searcher
+from decomp.methods.neighbourhood.worker import Searcher, Trial
 from tests.checks import assert_agrees_with_highs
 from tests.decomp.methods.dantzig_wolfe.test_dantzig_wolfe import assignment
 from tests.models import oracle, random_block_model, shuffled
@@ -32,7 +34,7 @@ def lot_sizing(items=12, periods=10):
     return problem, *np.divmod(columns % size, periods)
 
 
-@given(st.integers(0, 10**6), st.sampled_from([0, 0.5]), st.integers(1, 2))
+@given(st.integers(0, 10**6), st.sampled_from([0, 0.5]), st.sampled_from([1, 2, 4]))
 @settings(max_examples=25)
 def test_left_to_run_it_agrees_with_highs(seed, unbounded, workers):
     problem, _ = random_block_model(seed, unbounded=unbounded, tight=seed % 4 == 0)
@@ -46,6 +48,27 @@ def test_it_improves_a_poor_start_and_claims_no_proof(backend):
     result = decomp.solve(problem, method="neighbourhood", start=poor, node_limit=4, **backend)
     assert (result.status, result.method) == ("node_limit", "neighbourhood")
     assert result.bound <= oracle(problem)[1] <= result.objective < problem.objective(poor)
+
+
+def test_the_fourth_worker_runs_highs_and_proves(monkeypatch):
+    monkeypatch.setattr(Learner, "is_done", False)
+    problem = lot_sizing(4, 6)[0]
+    result = decomp.solve(problem, method="neighbourhood", workers=4, backend="local")
+    assert result.method == "neighbourhood"
+    assert_agrees_with_highs(problem, result)
+
+
+@given(st.integers(0, 10**6), st.sampled_from(Kind), st.floats(0.05, 1))
+@settings(max_examples=15)
+def test_each_kind_finds_the_best_point_of_its_neighbourhood(seed, kind, share):
+    problem = lot_sizing(3, 4)[0]
+    x = Searcher(problem).relax_and_fix(0, 60, NEVER) if seed % 2 else decomp.solve(problem, gap=0.9).x
+    order = Neighbourhoods(problem).order(kind, x, None, problem.cost, np.random.default_rng(seed))
+    fixed = np.isin(np.arange(len(x)), order[math.ceil(share * len(order)) :])
+    part = problem.replace(lower=np.where(fixed, x, problem.lower), upper=np.where(fixed, x, problem.upper))
+    found = Searcher(problem).improve(Trial(kind, share, 60, seed, x, 0.0, None, None), NEVER)
+    assert problem.violation(found.x) is None
+    assert problem.objective(found.x) == pytest.approx(oracle(part)[1])
 
 
 def test_relax_and_fix_builds_a_solution():
@@ -67,7 +90,7 @@ def test_blocks_and_windows_are_found_without_names_or_order():
 
 
 def test_it_learns_which_kind_pays_and_how_large():
-    learner, chosen = Learner(1000, 0), []
+    learner, chosen = Learner(list(Kind), 1000, 0), []
     for _ in range(200):
         kind, share = learner.choose()
         learner.learn(

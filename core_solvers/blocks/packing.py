@@ -58,6 +58,14 @@ class PackingBlock:
         cliques = (heaviest <= loads.room) & (pairs | (2 * lightest > loads.room))
         return cls(block, shape, loads, cliques) if (~cliques).sum() <= _MOST_RESOURCES else None
 
+    @property
+    def conflicts(self) -> tuple[int, Bools] | None:
+        """The on/off variable and the pairs that clash, if nothing else limits 0-1 items that are 0 while it is off."""
+        shape = self._shape
+        plain = shape.rest is not None and not shape.rest.any() and not self._loads.start[shape.free].any()
+        plain = plain and shape.lower[shape.switch] == 1 and (self._loads.step[shape.free] > 0).all()
+        return (shape.switch, self._clash) if plain and not len(self._room) else None
+
     @cached_property
     def _general(self) -> HighsBlock:
         return HighsBlock(self._block)

@@ -14,6 +14,7 @@ from core_solvers.lp.highs import HighsLp
 from decomp.hints import Hints
 from decomp.methods.dantzig_wolfe import heuristics
 from decomp.methods.dantzig_wolfe.branching import Branching, Choice
+from decomp.methods.dantzig_wolfe.colouring import Colouring
 from decomp.methods.dantzig_wolfe.cutting import Cutting
 from decomp.methods.dantzig_wolfe.filling import Filling
 from decomp.methods.dantzig_wolfe.fixing import Fixing
@@ -32,7 +33,7 @@ from ip.search.relaxation import Child, Context, Note, Outcome, Relaxation
 _CUT_ROUNDS = 10
 _HEURISTIC_SHARE = 0.25  # of all pricing rounds
 _MOST_FILLING_CELLS = 5_000_000  # of a knapsack's table; beyond, filling costs more than the rounds that it saves
-_FIRST_SPELLS, _ROOT_SPELLS = 12, 48  # of repacking: before the root's bound is known, and after
+_FIRST_SPELLS, _ROOT_SPELLS = 12, 48  # of a direct search: before the root's bound is known, and after
 
 
 class _Hint(NamedTuple):
@@ -47,8 +48,10 @@ class BranchAndPrice(Relaxation):
     def __init__(self, model: Reformulation, options: Options) -> None:
         self.model, self.options = model, options
         self.generation, self.branching, self.room = ColumnGeneration(model), Branching(model), Room(model)
-        self.repacking = Repacking.of(model, self.generation.pricing, options.seed) if options.heuristics else None
-        quick = self.generation.pricing.is_cheap and not (self.repacking and self.repacking.cells > _MOST_FILLING_CELLS)
+        given = model, self.generation.pricing, options.seed
+        self.direct = (Repacking.of(*given) or Colouring.of(*given)) if options.heuristics else None
+        slow = isinstance(self.direct, Repacking) and self.direct.cells > _MOST_FILLING_CELLS
+        quick = self.generation.pricing.is_cheap and not slow
         if options.heuristics and self.room and quick and (model.copies > 2).any():
             self.generation.more_columns = Filling(self.generation, self.room)
         self.dive = heuristics.Diving(self.generation, self.room, options.seed)
@@ -70,8 +73,10 @@ class BranchAndPrice(Relaxation):
             fixing.recall(region, hint.fixed)
         if (region.lower > region.upper).any():
             return Outcome(math.inf, exhaustive=True)
-        if self.repacking and not node.depth:
-            self.repacking.improve(node.bound, _FIRST_SPELLS, context)
+        if self.direct:
+            floor = self.direct.improve(node.bound, 1 if node.depth else _FIRST_SPELLS, context)
+            if (node := Node(max(node.bound, floor), node.decisions)).bound >= context.cutoff:
+                return Outcome(node.bound, exhaustive=True)
         result = self._bound(region, node, hint.duals if hint else self._warm_start(context), context)
         if hint and hint.place >= 0:
             self._learn(hint, node, result, context)
@@ -93,6 +98,7 @@ class BranchAndPrice(Relaxation):
         context.progress(result.bound)
         if self.options.heuristics:
             self._look_for_solutions(region, node, result, context)
+            outcome.bound = result.bound
         if fixing and result.duals is not None and result.bound < context.cutoff < math.inf:
             outcome.exhaustive = False
             if not fixing.tighten(region, result.duals, context.cutoff):
@@ -193,8 +199,8 @@ class BranchAndPrice(Relaxation):
     def _look_for_solutions(self, region: Region, node: Node, result: Generated, context: Context) -> None:
         generation, before = self.generation, self.generation.rounds
         assert result.solution is not None
-        if self.repacking:
-            self.repacking.improve(result.bound, 1 if node.depth else _ROOT_SPELLS, context)
+        if self.direct and not node.depth:
+            result.bound = max(result.bound, self.direct.improve(result.bound, _ROOT_SPELLS, context))
         if node.depth and self._heuristic_rounds > _HEURISTIC_SHARE * before:
             return
         steps = [partial(self.dive, region, result, context)]

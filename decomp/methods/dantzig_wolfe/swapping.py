@@ -17,8 +17,7 @@ _FORGET_EVERY = 1000  # steps
 @bare_kernel
 def swap(
     weight: Ints,
-    capacity: int,
-    bins: int,
+    capacity: Ints,
     home: Ints,
     priority: Floats,
     pace: float,
@@ -26,30 +25,32 @@ def swap(
     seed: int,
     scratch: Ints,
 ) -> bool:
-    """Whether `home` has become a packing into `bins` bins. Otherwise its items from bin `bins - 2` on are the heap.
+    """Whether `home` has become a packing into the bins, whose capacities ascend. If not, its last two are the heap.
 
-    `scratch` has 8 rows of zeros, each of at least 8192 entries, one for each item, and two more than `bins`.
+    `scratch` has 8 rows of zeros, each of at least 8192 entries, one for each item, and two more than there are bins.
     """
     start, member, load, resting = scratch[0], scratch[1], scratch[2], scratch[3]
     first, second, size, sums = scratch[4], scratch[5], scratch[6], scratch[7]
+    bins = len(capacity)
     heap, step = bins - 2 if bins > 2 else 0, 0
     while work > 0:
         step += 1
         _group(weight, home, heap, start, member, load)
         low, high = start[heap], start[heap + 1]
-        if _share_out(weight, capacity, home, member[low:high], load[heap], heap, bins, sums):
+        if _share_out(weight, capacity, home, member[low:high], load[heap], heap, sums):
             return True
         offers = 0  # the heap's items, singly and in pairs
         for a in range(low, high):
             for b in range(a, high):
                 first[offers], second[offers] = member[a], member[b]
                 size[offers] = weight[member[a]] + (weight[member[b]] if b > a else 0)
-                offers += size[offers] <= capacity and offers + 1 < len(size)
+                offers += size[offers] <= capacity[bins - 1] and offers + 1 < len(size)
         seed = (seed * 1103515245 + 12345) % 2**31
         gain, chosen, into, one, two = -math.inf, 0, -1, -1, -1
         work -= 4 * len(weight) + 2000
         for turn in range(heap):
             k = (turn + seed // 256) % heap  # ties go to a random bin
+            room = capacity[k] - load[k]
             for a in range(start[k] - 1, start[k + 1]):  # nothing, one item or two leave the bin
                 for b in range(a, start[k + 1] if a >= start[k] else start[k]):
                     i, j, out, lost = -1, -1, 0, 0.0
@@ -60,7 +61,7 @@ def swap(
                         out, lost = weight[i] + (b > a) * weight[j], priority[i] + (b > a) * priority[j]
                     work -= offers
                     for at in range(offers):
-                        if size[at] <= capacity - load[k] + out:
+                        if size[at] <= room + out:
                             u, v = first[at], second[at]
                             change = priority[u] + (u != v) * priority[v] - lost
                             if change > gain and (
@@ -98,17 +99,16 @@ def _group(weight: Ints, home: Ints, heap: int, start: Ints, member: Ints, load:
 
 
 @subroutine
-def _share_out(
-    weight: Ints, capacity: int, home: Ints, items: Ints, load: int, heap: int, bins: int, sums: Ints
-) -> bool:
+def _share_out(weight: Ints, capacity: Ints, home: Ints, items: Ints, load: int, heap: int, sums: Ints) -> bool:
     """Whether the heap fits in the bins that are left, of which the last is then filled."""
-    if load <= capacity or load > (bins - heap) * capacity:
-        return load <= capacity
+    first, last = capacity[heap], capacity[heap + 1] if heap + 1 < len(capacity) else 0
+    if load <= first or load > first + last:
+        return bool(load <= first)
     sums[0], count = 0, 1
     for a in range(len(items) if len(items) < _MOST_ENUMERATED else _MOST_ENUMERATED):
         for subset in range(count):
             sums[count + subset] = total = sums[subset] + weight[items[a]]
-            if total <= capacity and load - total <= capacity:
+            if total <= last and load - total <= first:
                 for b in range(a + 1):
                     home[items[b]] += (count + subset) >> b & 1
                 return True

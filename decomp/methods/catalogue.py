@@ -34,6 +34,7 @@ def _method(
 
 # `auto` asks for proposals in this order.
 METHODS = [
+    _method("commitment", (Problem,), "commitment.method", proposes=True, has_tree=False),
     _method("temporal", (Problem,), "temporal.method", proposes=True, has_tree=False),
     _method("lagrangian", (Problem, ConvexProblem, BlockModel), "lagrangian.method", proposes=True),
     _method("lagrangian", (StochasticProblem,), "benders.method:dual_decomposition"),

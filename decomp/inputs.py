@@ -1,6 +1,7 @@
 """Turning what a user hands over into data that can travel to a coordinator."""
 
 import os
+from collections.abc import Callable
 
 import highspy
 import numpy as np
@@ -9,7 +10,6 @@ from core_solvers.errors import InputError, Unsupported
 from core_solvers.exports import later
 from core_solvers.model import Model, ProblemView
 from core_solvers.problem import Problem
-from decomp.formats.block_files import read_blocks
 from decomp.formats.highs_object import from_highs
 from decomp.formats.models import read_file
 from decomp.formats.tsplib import Cities
@@ -23,6 +23,7 @@ from decomp.options import Options
 from decomp.starts import resolved_start
 from decomp.structure.given import given_blocks
 
+_read_blocks: Callable[..., Decomposition] = later("decomp.formats.block_files", "read_blocks")
 _pieces_of_periods = later("decomp.structure.time_axis", "pieces_of_periods")
 
 
@@ -73,5 +74,5 @@ def blocks_of(model: Model, blocks: object) -> Decomposition:
     """Blocks from a .dec, .blk or .block file, or in any form that `given_blocks` takes."""
     linear = model.linear if isinstance(model, ProblemView) else model
     if isinstance(blocks, str | os.PathLike) and isinstance(linear, Problem):
-        return read_blocks(blocks, linear)
+        return _read_blocks(blocks, linear)
     return given_blocks(linear, blocks)

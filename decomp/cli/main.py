@@ -5,7 +5,7 @@ import importlib
 import os
 import sys
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 import decomp
@@ -38,12 +38,13 @@ def parser(command: str = "") -> argparse.ArgumentParser:
     return top
 
 
-def main(words: Sequence[str] | None = None) -> int:
+def main(words: Sequence[str] | None = None, loaded: Callable[[], None] = lambda: None) -> int:
     words = list(sys.argv[1:] if words is None else words)
     if "-AMPL" in words:  # how Pyomo, AMPL and JuMP call a solver
         arguments = importlib.import_module("decomp.cli.ampl").arguments(words)
     else:
         arguments = parser(*words[:1]).parse_args(words)
+    loaded()
     try:
         return int(arguments.command(arguments))
     except InputError as error:
@@ -65,4 +66,4 @@ def main(words: Sequence[str] | None = None) -> int:
 
 def run() -> NoReturn:
     process.prepare()
-    process.leave(main())
+    process.leave(main(loaded=process.loaded))

@@ -32,8 +32,15 @@ class _Postponer:
 def prepare() -> None:
     # The workers are the parallelism; a BLAS pool beside them only competes, and takes time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(50_000)  # imports make many objects and no garbage
+    gc.disable()  # until `loaded`: imports make many objects and no garbage
     sys.meta_path.insert(0, _Postponer)
+
+
+def loaded() -> None:
+    """What exists by now stays for good, so the collector need never look at it."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+    gc.enable()
 
 
 def leave(status: int) -> NoReturn:

@@ -2,18 +2,26 @@
 
 import os
 import re
+from typing import TYPE_CHECKING
 
 from core_solvers.errors import InputError, Unsupported
+from core_solvers.exports import later
 from core_solvers.problem import Problem
-from decomp.formats.lp import parse_lp
 from decomp.formats.mps import parse_mps
-from decomp.formats.nl import parse_nl
-from decomp.formats.smps import read_smps
 from decomp.formats.text import COMPRESSIONS, PathLike, extension, quoted, read_text, write_lines
 from decomp.formats.tsplib import Cities, parse_tsplib
-from decomp.formats.writers import lp_lines, mps_lines
 from decomp.models.extended import ExtendedProblem
 from decomp.models.stochastic.problem import StochasticProblem
+
+if TYPE_CHECKING:
+    from decomp.formats.lp import parse_lp
+    from decomp.formats.nl import parse_nl
+    from decomp.formats.smps import read_smps
+    from decomp.formats.writers import lp_lines, mps_lines
+else:
+    parse_lp, parse_nl = later("decomp.formats.lp", "parse_lp"), later("decomp.formats.nl", "parse_nl")
+    read_smps = later("decomp.formats.smps", "read_smps")
+    lp_lines, mps_lines = later("decomp.formats.writers", "lp_lines"), later("decomp.formats.writers", "mps_lines")
 
 _CORE, _TIME, _STOCH = (".cor", ".core"), (".tim", ".time"), (".sto", ".stoch")
 _FORMATS = {".mps": "mps", ".lp": "lp", ".nl": "nl", ".tsp": "tsplib", ".atsp": "tsplib"}

@@ -5,6 +5,7 @@ import time
 
 from cluster.local import LocalPool
 from core_solvers.arrays import Floats
+from core_solvers.exports import later
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
 from core_solvers.lp.highs_mip import HighsMip
@@ -13,7 +14,6 @@ from core_solvers.lp.mending import mended
 from core_solvers.problem import Problem
 from core_solvers.tolerances import FEASIBILITY
 from decomp.hints import Hints
-from decomp.methods import branch_and_cut
 from decomp.methods.basis import recall_basis, retain_basis
 from decomp.methods.lp import solve_lp
 from decomp.models.kinds import Linear, as_problem
@@ -21,6 +21,7 @@ from decomp.options import Options
 from decomp.prepare.risks import is_doubtful
 from ip.run import Run
 
+_own_search = later("decomp.methods.branch_and_cut", "solve")
 _WATCHED = 20_000  # nonzeros; a smaller LP is solved before anyone could want to stop it
 _TIDY = FEASIBILITY / 10
 _OWN_SECONDS = 3.0  # at least, for our own search to confirm a verdict
@@ -69,7 +70,7 @@ def _solve_mip(problem: Problem, options: Options, run: Run) -> None:
 
 def _check(problem: Problem, options: Options, run: Run, seconds: float) -> None:
     own = run.beside(LocalPool(1), seconds)
-    branch_and_cut.solve(problem, options.replace(hooks=None), own)
+    _own_search(problem, options.replace(hooks=None), own)
     run.raise_bound(own.bound)
     run.nodes += own.nodes
     run.relaxation_unbounded = own.relaxation_unbounded

@@ -19,6 +19,10 @@ class CompileClock:
             self._state = self.seconds, None
 
     @property
+    def is_running(self) -> bool:
+        return self._depth > 0
+
+    @property
     def seconds(self) -> float:
         total, since = self._state
         return total if since is None else total + time.monotonic() - since

@@ -3,7 +3,10 @@
 Import a module of kernels only where it is about to run: loading Numba takes longer than solving a small model.
 """
 
+import atexit
 import logging
+import threading
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -56,10 +59,12 @@ def _cached(function: Function, options: dict[str, Any]) -> Function:
 class _CompileNotice(event.Listener):
     """Times the compiler, and tells the user once why a first run is slow."""
 
-    said = False
+    said = leaving = False
 
     def on_start(self, event: event.Event) -> None:
         COMPILING.start()
+        if self.leaving and threading.current_thread().daemon:
+            raise SystemExit
         if not self.said:
             self.said = True
             logging.getLogger("decomp").info("compiling inner loops; later runs reuse them")
@@ -67,5 +72,12 @@ class _CompileNotice(event.Listener):
     def on_end(self, event: event.Event) -> None:
         COMPILING.stop()
 
+    def leave(self) -> None:
+        """A solve may have ended without its method. That thread would crash the shutdown from inside LLVM."""
+        self.leaving, patience = True, time.monotonic() + 30
+        while COMPILING.is_running and time.monotonic() < patience:
+            time.sleep(0.01)
 
-event.register("numba:compile", _CompileNotice())
+
+event.register("numba:compile", _NOTICE := _CompileNotice())
+atexit.register(_NOTICE.leave)

@@ -73,6 +73,7 @@ class Run:
         self.incumbent.on_improve = self._improved
         self.nodes = self.open_nodes = 0
         self.unbounded = False  # proven
+        self.settled = False  # the answer is complete, though a method has yet to return
         self.relaxation_unbounded = False  # so the model is unbounded or infeasible
         self.interrupted = self.out_of_memory = False
         self.details: dict[str, Any] = {}  # what a method adds to the result, such as "duals": arrays or plain data

@@ -2,6 +2,7 @@
 
 import argparse
 import compileall
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -90,3 +91,5 @@ def _try(model: Model, method: str) -> None:
     before = COMPILING.seconds
     hooks = Hooks(on_progress=lambda event: event.seconds - (COMPILING.seconds - before) > _SECONDS)
     solve(model, method=method, backend="local", workers=1, node_limit=_NODES, gap=0, hooks=hooks)
+    while COMPILING.is_running:  # HiGHS has won the race meanwhile
+        time.sleep(0.05)

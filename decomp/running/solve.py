@@ -113,7 +113,7 @@ class Solve:
         )
         counts = run.seconds, run.nodes, run.open_nodes
         status, log = self._status(run, self._ended), tuple(run.log[first_line:])
-        must_stop = self._deadline.expired
+        must_stop = self._deadline.expired or run.settled
         return Progress(status, run.method, *counts, value, bound, run.incumbent.source, log, must_stop)
 
     def result(self, final: bool = True) -> Result | None:

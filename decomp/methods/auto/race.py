@@ -40,6 +40,7 @@ class Race:
         )
         self._search.ended, self._search.run.node_limit = search is None, None
         self._sure = self._patient = self._planning = self._entered = self._finished = False
+        self._winner: Run | None = None
         self._lead, self._gained = Lead.NONE, 0.0  # the search's own time at its last gain
         self._best, self._error = math.inf, list[BaseException]()
         self._loan, self._lent = ExitStack(), 0  # the cores that the pool leaves to the other sides
@@ -89,6 +90,7 @@ class Race:
         finally:
             with self._changed:
                 self._method, run.deadline = None, self._whole
+                self._changed.notify_all()
             run.listeners.remove(gate)
 
     def retire_search(self) -> None:
@@ -108,12 +110,18 @@ class Race:
             self._changed.notify_all()
         if self._error:
             raise self._error[0]
-        side = search if search.proven and not highs.proven else highs
+        self._take_over()
+        if (side := self._winner) is not None:
+            run.nodes += side.nodes
+
+    def _take_over(self) -> None:
+        run, highs, search = self._run, self._highs.run, self._search.run
         if not (run.proven or run.relaxation_unbounded) and (self._is_won or run.method == "auto"):
+            self._winner = search if search.proven and not highs.proven else highs
+        if (side := self._winner) is not None:
             run.begin(side.method or "direct")
             run.details.update(side.details)
             run.relaxation_unbounded = side.relaxation_unbounded
-            run.nodes += side.nodes
         run.raise_bound(max(highs.bound, search.bound))
         run.report_bound(highs.unconfirmed)
 
@@ -134,6 +142,9 @@ class Race:
         if not self.is_open:
             if method is not None and self._is_won:
                 run.deadline.cancel()
+                if COMPILING.is_running and not self._error:  # then the method cannot stop, and must not be awaited
+                    self._take_over()
+                    run.settled = run.proven and self._winner is not None
             return False
         seconds, self._reviewed = now - self._reviewed, now
         compiling, self._compiled = COMPILING.seconds - self._compiled, COMPILING.seconds
@@ -202,6 +213,9 @@ class Race:
                     lane.ended, lane.running = True, False
                     self._review()
                     self._changed.notify_all()
+                    while self._is_won and self._method is not None and not self._run.settled:
+                        self._changed.wait(t.REVIEW)  # it may yet begin to compile
+                        self._review()
 
         lane.running = True
         lane.run.listeners.append(_Gate(lambda: self._await_turn(lane)))

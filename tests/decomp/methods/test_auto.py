@@ -1,14 +1,15 @@
 import re
+import threading
 import time
 
 import numpy as np
 import pytest
-import scipy.sparse as sp
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import decomp
 from cluster.local import LocalPool
+from core_solvers.compile_clock import COMPILING
 from core_solvers.deadline import Deadline
 from decomp.methods import direct
 from decomp.methods.auto import method as auto
@@ -46,7 +47,7 @@ def test_auto_agrees_with_highs(seed, integer, unbounded, given_blocks, workers)
     [
         (assignment(1, agents=5, jobs=40), "lagrangian"),
         (bin_packing(np.arange(20, 50), 100, 14), "dantzig-wolfe"),
-        (market_split(), None),
+        (market_split(), "branch-and-cut"),
     ],
 )
 def test_the_plan_follows_the_structure_whatever_the_order(problem, method):
@@ -90,6 +91,27 @@ def test_highs_takes_over_from_a_method_that_fails():
     run = raced(fail, 1)
     assert run.method == "direct"
     assert "auto: the method has failed: badly scaled" in run.log
+
+
+def test_a_proof_by_highs_does_not_wait_for_a_method_that_is_compiling(monkeypatch):
+    compiled, began, highs = threading.Event(), threading.Event(), direct.solve
+
+    def compile_for_long(plan, model, options, run):
+        COMPILING.start()
+        began.set()
+        compiled.wait(60)
+        COMPILING.stop()
+
+    monkeypatch.setattr(auto, "_carry_out", compile_for_long)
+    monkeypatch.setattr(direct, "solve", lambda *arguments: began.wait(60) and highs(*arguments))
+    problem = assignment(1, jobs=14)
+    try:
+        result = decomp.solve(problem, workers=2, backend="local")
+        assert COMPILING.is_running
+    finally:
+        compiled.set()
+    assert result.method == "direct"
+    assert_agrees_with_highs(problem, result)
 
 
 def win(problem, options, run):
@@ -194,9 +216,13 @@ def test_the_fixings_never_exclude_the_incumbent(monkeypatch, box):
 
 def test_highs_takes_over_with_the_fixings():
     problem = assignment(1, agents=5, jobs=30)
-    best, run = decomp.solve(problem, method="direct").objective, Run(problem, LocalPool(1), Deadline(60))
-    worse = problem.with_rows(sp.csr_array(problem.cost[None]), np.array([best + 1]), np.array([np.inf]))
+    solved, run = decomp.solve(problem, method="direct"), Run(problem, LocalPool(1), Deadline(60))
+    best, worse = (
+        solved.objective,
+        problem.replace(upper=np.where(np.arange(150) == solved.x.argmax(), 0, problem.upper)),
+    )
     run.incumbent.offer(decomp.solve(worse, method="direct").x, "test")
+    assert run.incumbent.value > best + 0.5
     lagrangian_root(run)
     Floor(problem, Options(), run).solve(side := run.beside(run.pool))
     assert (side.proven, run.incumbent.value) == (True, pytest.approx(best))

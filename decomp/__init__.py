@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from decomp.hooks import NodeEvent as NodeEvent
     from decomp.hooks import NodeView as NodeView
     from decomp.inputs import read as read
+    from decomp.interfaces.scenario_function import ScenarioFunction as ScenarioFunction
     from decomp.interfaces.scenario_function import from_scenarios as from_scenarios
     from decomp.interfaces.scipy import milp as milp
     from decomp.jobs import Job as Job

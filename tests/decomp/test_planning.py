@@ -1,6 +1,7 @@
 """A plan's costs, the two values, risk and the gap's interval, against each scenario solved by HiGHS."""
 
 import json
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,7 +11,8 @@ from hypothesis import strategies as st
 import decomp
 from decomp import Problem, Scenario, StochasticProblem
 from decomp.cli import main
-from decomp.interfaces.scenario_function import from_scenarios
+from decomp.interfaces.scenario_function import ScenarioFunction, from_scenarios
+from decomp.methods.benders import built
 from decomp.planning import estimate_gap, evaluate
 from tests.models import oracle
 from tests.stochastic import random_tree, random_two_stage
@@ -118,8 +120,47 @@ def test_scenarios_from_a_function_may_come_in_any_order_of_variables(seed):
         names = {"row_names": [*map(str, rows)], "column_names": [*map(str, columns)]}
         return problem.restrict(rows, columns).replace(offset=problem.offset, maximize=problem.maximize, **names)
 
-    built = from_scenarios(build, 3, first_stage=model.stages[0].columns, probabilities=model.probabilities, **HERE)
-    assert value(built.extensive_form()) == pytest.approx(value(extensive))
+    table = from_scenarios(build, 3, first_stage=model.stages[0].columns, probabilities=model.probabilities, **HERE)
+    assert value(table.extensive_form()) == pytest.approx(value(extensive))
+
+
+@given(SEEDS, st.sampled_from([("mixed", "continuous"), ("integer", "mixed")]), st.sampled_from([0, 1e9]))
+@settings(max_examples=25)
+def test_scenarios_that_stay_on_the_workers(seed, kinds, room):
+    shape = {"first": kinds[0], "second": kinds[1], "unbounded": 0.4 * (seed % 2), "tight": seed % 3 == 0}
+    model, extensive = random_two_stage(seed, scenarios=3, **shape)
+    first, chances = model.stages[0].columns, model.probabilities
+    function = ScenarioFunction(lambda s: alone(model, extensive, s), 3, first_stage=first, probabilities=chances)
+    with mock.patch.object(built, "_KEPT_BYTES", room):
+        result = decomp.solve(function, gap=0, workers=1 + seed % 2)
+    status, optimum = oracle(extensive)
+    assert result.status == status
+    if status == "optimal":
+        assert [result.objective, chances @ result.x[len(first) :]] == pytest.approx([optimum] * 2, rel=1e-5, abs=1e-5)
+
+
+def test_scenarios_on_the_workers_may_differ_in_shape_and_limit_the_first_stage(backend):
+    def build(s):
+        """There are `s + 1` markets for 10 units each, and the last scenario can store only 15."""
+        box, names = (0, [10] * (s + 1) + [[99, 99, 15][s]]), [*map(str, range(s + 1)), "order"]
+        rows = [[1] * (s + 1) + [-1]], -np.inf, 0
+        return Problem.from_arrays([-5] * (s + 1) + [s], bounds=box, constraints=rows, column_names=names)
+
+    result = decomp.solve(ScenarioFunction(build, 3, first_stage="order"), **backend)
+    assert [*result.values.values()] == pytest.approx([15, -50, -60, -45], rel=1e-3)
+    assert result.scenario("s1").values == pytest.approx({"0": 10} | result.first_stage)
+
+
+def test_what_scenarios_on_the_workers_cannot_do_is_refused():
+    def build(s, noise=0.0):
+        return newsvendor([10 * s + noise]).extensive_form().replace(column_names=["order" if s < 2 else "buy", "sell"])
+
+    with pytest.raises(decomp.InputError, match="seed random numbers"):
+        ScenarioFunction(lambda s, rng=np.random.default_rng(0): build(s, rng.random()), 2, first_stage="order")  # noqa: B008
+    with pytest.raises(decomp.InputError, match="scenarios 0 and 2 has the variable order"):
+        decomp.solve(ScenarioFunction(build, 3, first_stage="order"), **HERE)
+    with pytest.raises(decomp.Unsupported, match="start"):
+        decomp.solve(ScenarioFunction(build, 2, first_stage="order"), start=[0, -1e9, -1e9], **HERE)
 
 
 def test_scenarios_from_pyomo(backend):

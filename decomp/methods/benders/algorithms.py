@@ -47,13 +47,15 @@ def dual_decomposition(model: Linear, options: Options, run: Run) -> None:
     _decompose_dual(_two_stage(model, options, run), run)
 
 
-def branch_and_benders_cut(form: TwoStage, run: Run, guess: Floats | None = None) -> None:
+def branch_and_benders_cut(form: TwoStage, run: Run, guess: Floats | None = None, share_nodes: bool = True) -> None:
+    """Without `share_nodes`, workers only ever take shares of a round, so none needs all the subproblems."""
     run.begin("benders", form.count)
     order = run.node_order
     if form.integer_recourse and order == "plunge":  # a plunge would solve the MIPs at poor points
         run.node_order = "best-first"
     try:
-        search(run, partial(BendersRelaxation, form, guess), farm_nodes=form.count < max(_MANY, run.pool.size))
+        few = form.count < max(_MANY, run.pool.size)
+        search(run, partial(BendersRelaxation, form, guess), farm_nodes=share_nodes and few)
     finally:
         run.node_order = order
 

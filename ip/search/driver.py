@@ -25,9 +25,10 @@ COORDINATOR = 0  # its number in the tree record
 _TASK_SECONDS = {"local": 0.03, "ray": 0.1}  # long enough to hide the cost of a message
 _LATE_SHARE, _LATE_SECONDS = 0.025, 0.4  # later a task may take this share of the time so far, up to so long
 _SECONDS_PER_WORKER = 0.006  # a few times what a task costs the coordinator; with many workers, tasks grow to match
+_COORDINATOR_SECONDS = 0.001  # for each task
 _LONE_SECONDS = 2.0  # for the only worker: others may join
 _FEW_WORKERS = 8  # up to so many hear of all notes; passing all notes to all workers grows with the square
-_NOTES_PER_TASK = 32  # otherwise, each way
+_NOTES_PER_TASK, _NOTES_IN_FLIGHT = 32, 8192  # otherwise, each way
 _PLENTY = 8  # open nodes for each worker
 
 
@@ -92,6 +93,7 @@ class _Search:
         self.assigned: dict[Ticket[Report], _Assignment] = {}
         self.plunges: dict[int, tuple[int, object]] = {}  # the node, with its hint, at which a worker's plunge goes on
         self.promised = 0  # the most nodes that the assigned tasks may evaluate
+        self.node_seconds = 0.0  # a moving mean
 
     @property
     def unfinished(self) -> bool:
@@ -147,7 +149,7 @@ class _Search:
         run, state = self.run, self.workers.setdefault(worker, _WorkerState())
         self.frontier.reorder(run.node_order)
         taken = [self.plunges.pop(worker)] if worker in self.plunges else []
-        share = min(state.batch, 1 + len(self.frontier) // (2 * workers))
+        share = min(state.batch, self.share(workers))
         while self.frontier and len(taken) < share:
             taken.append(self.frontier.pop())
         most, seconds = self.budget(worker, workers)
@@ -157,14 +159,28 @@ class _Search:
         x, state.value = x if value < state.value else None, value
         ration, best = None, run.bound
         if workers > _FEW_WORKERS:
-            ration = _NOTES_PER_TASK
+            ration = max(1, min(_NOTES_PER_TASK, _NOTES_IN_FLIGHT // workers))
             if self.frontier and run.node_order != "depth-first":
                 best = self.frontier.bound  # some slow task holds the bound back, and no node would look promising
         news = Notes(run.ledger.news(worker, ration))
         task = Task([], most, seconds, run.node_order, best, value, x, news, run.deadline, run.seconds)
+        task.least_seconds = 0.0 if workers <= _FEW_WORKERS else 2 * self.least_seconds
         numbers, hints = [number for number, _ in taken], [hint for _, hint in taken]
         errand = Errand(task, Paths.to(numbers, run.tree), hints, ration, seal=run.pool.backend != "local")
         return errand, _Assignment(worker, numbers, min(errand.paths.bounds), most)
+
+    def share(self, workers: int) -> int:
+        """Nodes for one task. Among many workers, dealing out the queue should take no longer than a share of it."""
+        nodes, count = len(self.frontier), 1 + len(self.frontier) // (2 * workers)
+        if workers <= _FEW_WORKERS or not self.node_seconds:
+            return count
+        balanced = math.sqrt(nodes * _COORDINATOR_SECONDS / self.node_seconds)
+        return count + int(min(balanced, self.least_seconds / self.node_seconds))
+
+    @property
+    def least_seconds(self) -> float:
+        """Were tasks shorter, the workers would queue at the coordinator."""
+        return _COORDINATOR_SECONDS * len(self.assigned)
 
     def budget(self, worker: int, workers: int) -> tuple[int, float]:
         """The most nodes and seconds for the next task."""
@@ -172,8 +188,8 @@ class _Search:
         if workers == 1:  # a budget in nodes, not seconds, keeps the tree reproducible
             most = 1 if run.node_order == "best-first" else min(1 + run.nodes // 20, 200 + run.nodes // 100, 2000)
             seconds = math.inf if worker == COORDINATOR else _LONE_SECONDS
-        elif supply < workers:  # others are waiting for children
-            most, seconds = 1, math.inf
+        elif supply < workers:  # others are waiting for children, but no sooner than the coordinator can pass them on
+            most, seconds = (1, math.inf) if workers <= _FEW_WORKERS else (10**6, self.least_seconds)
         else:  # long tasks spare the coordinator, but must not hold back nodes once the queue runs low
             plenty = min(1.0, supply / (4 * workers))
             longer = max(_SECONDS_PER_WORKER * workers, min(_LATE_SHARE * run.seconds, _LATE_SECONDS))
@@ -186,7 +202,7 @@ class _Search:
         rows = report.rows.copy()
         evaluated, still_open = rows["worker"] >= 0, rows["status"] == Status.OPEN.value
         rows["worker"][evaluated] = worker
-        if report.solution is not None:
+        if report.solution is not None and worker != COORDINATOR:  # which has offered it to the same incumbent
             self.accept(*report.solution[:2])
         with run.lock:
             nodes = run.tree.graft(assignment.nodes, rows, report.extras)
@@ -204,6 +220,9 @@ class _Search:
             else:
                 self.frontier.push(numbers[row], bounds[row], depths[row], report.hints.get(row))
         self.promised -= assignment.most_nodes
+        if report.evaluated and len(self.workers) > _FEW_WORKERS:
+            seconds = float(rows["seconds"].sum()) / report.evaluated
+            self.node_seconds += (0.01 if self.node_seconds else 1.0) * (seconds - self.node_seconds)
         state.batch = min(2 * state.batch, 64) if report.exhausted else max(1, state.batch - 1)
         return nodes.compress(evaluated & ~still_open)
 

@@ -34,6 +34,7 @@ class Task:
     notes: list[Note]
     deadline: Deadline
     now: float  # on the solve's clock
+    least_seconds: float = 0.0  # for so long it stays with its own nodes, however poor their bounds
 
 
 @dataclass
@@ -125,7 +126,11 @@ class _Subtrees:
             return True
         if _is_early(node, best) or (node.depth % _CHECK_DEPTH == 0 and _runs_away(node)):
             return False
-        if self.stays_close or not math.isfinite(cutoff - best):
+        if (
+            self.stays_close
+            or not math.isfinite(cutoff - best)
+            or time.monotonic() - self.start < self.task.least_seconds
+        ):
             return True
         return node.bound <= best + _PLUNGE_SHARE * (cutoff - best)
 

@@ -141,6 +141,16 @@ class Family:
             activities += spread @ (self.values[members, at] * points[:, self.indices[positions]]).T
         return activities.T
 
+    def excess(self, values: Floats, members: slice) -> float:
+        """The most by which rows of values, of own variables and then of rows, pass these members' bounds."""
+        worst = 0.0
+        for part, sign, extremes in (self.lower, -1, values.min(axis=0)), (self.upper, 1, values.max(axis=0)):
+            positions, at = self.varied(part)
+            shared = np.delete(sign * (extremes - self.data[part]), positions)
+            own = sign * (values[:, positions] - self.values[members, at])
+            worst = np.max([worst, shared.max(initial=0.0), own.max(initial=0.0)])
+        return worst
+
     def chunks(self) -> Iterator[slice]:
         """Runs of members whose tables are small."""
         step = max(1, _CHUNK_NUMBERS // max(1, self.upper.stop + len(self.slots)))

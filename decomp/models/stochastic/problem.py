@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import bisect
 import copy
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import overload
+from typing import NamedTuple, overload
 
 import numpy as np
 import scipy.sparse as sp
@@ -31,6 +32,14 @@ class ScenarioResult:
     probability: float
     cost: float
     values: dict[str, float]  # by the core's variable names
+
+
+class _Labels(NamedTuple):
+    """By stage, in plain lists: a solution file asks for a name for each of millions of variables."""
+
+    starts: list[int]
+    names: list[list[str]]
+    suffixes: list[list[str]]  # of its nodes
 
 
 class StochasticProblem:
@@ -107,12 +116,19 @@ class StochasticProblem:
 
     def column_name(self, column: int) -> str:
         """The core's name, after the first stage followed by `@` and the first scenario through the node."""
-        t = int(self._starts.searchsorted(column, side="right")) - 1
-        node, j = divmod(column - int(self._starts[t]), len(self.stages[t].columns))
-        return self.core.column_name(self.stages[t].columns[j]) + self._suffix(t, node)
+        starts, names, suffixes = self._labels
+        t = bisect.bisect_right(starts, column) - 1
+        node, j = divmod(column - starts[t], len(names[t]))
+        return names[t][j] + suffixes[t][node]
 
     def _suffix(self, t: int, node: int) -> str:
-        return f"@{self.scenario_name(self.stages[t].scenario[node])}" if t else ""
+        return self._labels.suffixes[t][node]
+
+    @cached_property
+    def _labels(self) -> _Labels:
+        names = [[*map(self.core.column_name, stage.columns.tolist())] for stage in self.stages]
+        later = [[f"@{self.scenario_name(s)}" for s in stage.scenario.tolist()] for stage in self.stages[1:]]
+        return _Labels(self._starts.tolist(), names, [[""], *later])
 
     def user_value(self, value: float) -> float:
         return self.core.user_value(value)
@@ -142,9 +158,10 @@ class StochasticProblem:
             for nodes in family.chunks():
                 y, linked = self.by_node(x, t)[nodes], x[self.positions(family.links, stage.scenario[nodes])]
                 values = np.hstack([y, family.activities(np.hstack([y, linked]), nodes)])
-                lower, upper = family.table(family.lower, nodes), family.table(family.upper, nodes)
-                if (excess := np.maximum(lower - values, values - upper)).max(initial=0.0) <= FEASIBILITY:
+                if family.excess(values, nodes) <= FEASIBILITY:
                     continue
+                lower, upper = family.table(family.lower, nodes), family.table(family.upper, nodes)
+                excess = np.maximum(lower - values, values - upper)
                 sizes = term_sizes(np.hstack([y, linked]), self.core.integer[np.r_[stage.columns, family.links]])
                 absolute = family.replace(data=np.abs(family.data), values=np.abs(family.values[nodes]))
                 excess /= 1 + np.hstack([sizes[:, :own], absolute.activities(sizes, slice(None))])
@@ -176,7 +193,8 @@ class StochasticProblem:
     def with_stages(self, stages: list[Stage]) -> StochasticProblem:
         """The model over other nodes, to take its extensive form. It knows nothing of its scenarios."""
         model = copy.copy(self)
-        vars(model).pop("integer", None)
+        for cached in "integer", "_labels":
+            vars(model).pop(cached, None)
         model.stages = stages
         model._starts = np.cumsum([0, *(len(stage.family) * len(stage.columns) for stage in stages)])
         return model

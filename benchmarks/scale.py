@@ -8,7 +8,9 @@ scenarios as they are solved. Efficiency is the workers' time on tasks over the 
 import argparse
 import os
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -84,7 +86,12 @@ def main() -> None:
     from benchmarks.scale_benders import ManyScenarios
     from benchmarks.scale_tree import LargeTree
 
-    workloads = {"tree": LargeTree, "benders": ManyScenarios, "small-benders": lambda: ManyScenarios(products=60)}
+    workloads: dict[str, Callable[[], LargeTree | ManyScenarios]] = {
+        "tree": LargeTree,
+        "benders": partial(ManyScenarios, scenarios=40_000),
+        "few-benders": ManyScenarios,
+        "small-benders": partial(ManyScenarios, products=60, scenarios=400_000),
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workers", type=int, nargs="+", default=[16, 256, 1024])
     parser.add_argument("--only", choices=workloads, nargs="+", default=list(workloads))

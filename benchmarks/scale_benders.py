@@ -1,11 +1,13 @@
-"""Benders with 10,000 scenarios for the simulation.
+"""Benders with very many scenarios for the simulation.
 
-The master, the cuts, the messages and the check of each solution are real. The scenarios repeat, unknown to the
-coordinator, so the simulated workers solve each distinct one once a round and charge its time for every copy.
+The master, the cuts, the scheduling, the messages and the check of each solution are real. The scenarios repeat,
+unknown to the coordinator, so the simulated workers solve each distinct one once a round and charge its time for every
+copy: times a random factor that stays with the copy, and another that is drawn anew for each task.
 """
 
 import time
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -24,6 +26,7 @@ from decomp.options import Options
 from decomp.running.solve import Solve
 
 _YIELDS = 10  # products of one process
+_SCENARIO_SPREAD, _TASK_SPREAD = 0.5, 0.2  # the standard deviations of the factors' logarithms
 
 
 def planning(products: int, scenarios: int, distinct: int, resources: int = 6) -> StochasticProblem:
@@ -39,10 +42,12 @@ def planning(products: int, scenarios: int, distinct: int, resources: int = 6) -
     varying = rng.choice(products, min(products, 60), replace=False).tolist()
     demands = [dict(zip(varying, rng.exponential(3, len(varying)).tolist())) for _ in range(distinct)]
     prices = [dict(enumerate(rng.uniform(1, 2, 5).tolist(), resources)) for _ in range(distinct)]
-    outcomes = [
-        Scenario(1 / scenarios, rhs=demands[s % distinct], costs=prices[s % distinct]) for s in range(scenarios)
-    ]
-    return StochasticProblem(core, outcomes, first_stage=range(resources))
+    outcomes = [Scenario(1 / distinct, rhs=rhs, costs=costs) for rhs, costs in zip(demands, prices)]
+    *layout, table = StochasticProblem(core, outcomes, first_stage=range(resources)).unfolded()
+    copies, nodes = np.arange(scenarios), np.outer([0, 1], np.arange(scenarios))
+    chances = np.full(scenarios, 1 / scenarios)
+    table = replace(table, values=table.values[copies % distinct], nodes=nodes, probabilities=chances, names=None)
+    return StochasticProblem.from_table(*layout, table)
 
 
 class _BendersPool(SimulatedPool):
@@ -58,8 +63,6 @@ class _BendersPool(SimulatedPool):
 class _Round(NamedTuple):
     """The distinct scenarios at one first-stage point."""
 
-    x: Floats
-    ask: Ask
     answers: Answers
     seconds: Floats
 
@@ -70,42 +73,46 @@ class ManyScenarios:
     def __init__(self, products: int = 450, scenarios: int = 10_000, distinct: int = 2) -> None:
         self.model = planning(products, scenarios, distinct)
         self.objective: float | None = None
-        self._distinct, self._solve = distinct, LinearSolver.solve
-        self._rounds: list[_Round] = []
+        self._solve, self._seconds = LinearSolver.solve, 0.0
         self._solver: LinearSolver | None = None
 
     def __str__(self) -> str:
-        core, seconds = self.model.core, np.mean([known.seconds for known in self._rounds])
+        core = self.model.core
         size = f"{self.model.num_scenarios:,} scenarios of {core.num_rows} rows and {core.num_columns} columns"
-        return f"Benders, {size}; one takes {seconds * 1e3:.1f} ms"
+        return f"Benders, {size}; one takes {self._seconds * 1e3:.1f} ms"
 
     def simulate(self, workers: int, network: Network) -> tuple[SimulatedPool, float, int]:
-        pool, rounds = _BendersPool(workers, network), list[_Round]()
+        pool, rounds, rng = _BendersPool(workers, network), dict[tuple[bytes, Ask], _Round](), np.random.default_rng(0)
+        factors = rng.lognormal(-(_SCENARIO_SPREAD**2) / 2, _SCENARIO_SPREAD, self.model.num_scenarios)
 
         def solve(solver: LinearSolver, members: range, x: Floats, ask: Ask, deadline: Deadline) -> Answers:
-            solver = self._solver = self._solver or solver
+            family = solver.family  # it may be a sample of the scenarios
+            if self._solver is None:
+                self._marks, first = np.unique(family.values[:, 0], return_index=True)
+                distinct = family.replace(values=family.values[first], weights=family.weights[first])
+                self._solver = LinearSolver(distinct, solver.small is not None)
+            solver = self._solver
             if not rounds:  # a real worker starts cold only once, so that must not be charged for every copy
                 self._solved(solver, x, ask, deadline)
-            if not rounds or rounds[-1].ask is not ask or not np.array_equal(rounds[-1].x, x):
-                rounds.append(self._solved(solver, x, ask, deadline))
-            which = np.arange(members.start, members.stop) % self._distinct
-            pool.charged += rounds[-1].seconds[which].sum()
-            parts: list[Any] = [None if part is None else part[which] for part in vars(rounds[-1].answers).values()]
-            return Answers(*parts)
+            if (key := (x.tobytes(), ask)) not in rounds:
+                rounds[key] = self._solved(solver, x, ask, deadline)
+            copies = np.arange(members.start, members.stop)
+            which = np.searchsorted(self._marks, family.values[copies, 0])
+            luck = rng.lognormal(-(_TASK_SPREAD**2) / 2, _TASK_SPREAD)
+            pool.charged += luck * rounds[key].seconds[which] @ factors[copies]
+            return Answers(*(part[which] for part in vars(rounds[key].answers).values()))
 
         program = Solve(self.model, Options(method="benders"))
         with mock.patch.object(LinearSolver, "solve", solve):
             program.run(pool)
         progress = program.progress()
         assert progress.status == "optimal"
-        self.objective, self._rounds = progress.objective, rounds
+        self.objective, self._seconds = progress.objective, float(np.mean([each.seconds for each in rounds.values()]))
         return pool, progress.seconds, len(rounds)
 
     def _solved(self, solver: LinearSolver, x: Floats, ask: Ask, deadline: Deadline) -> _Round:
-        parts: list[Any] = []
-        marks = [time.thread_time()]
-        for member in range(self._distinct):
+        parts, marks = [], [time.thread_time()]
+        for member in range(len(solver.family)):
             parts.append(vars(self._solve(solver, range(member, member + 1), x, ask, deadline)).values())
             marks.append(time.thread_time())
-        joined: list[Any] = [None if column[0] is None else np.concatenate(column) for column in zip(*parts)]
-        return _Round(x, ask, Answers(*joined), np.diff(marks))
+        return _Round(Answers(*map(np.concatenate, zip(*parts))), np.diff(marks))

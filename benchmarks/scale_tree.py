@@ -24,7 +24,6 @@ from ip.search.node import Decision, Kind, Node
 from ip.search.relaxation import Child, Context, Note, Outcome, Relaxation
 
 _SECONDS = 20.0  # of work for each worker, so the tree grows with their number
-_MOST_NODES = 120_000
 _MOST_NOTES = 64  # in a report; with 16 workers or more, the search passes on fewer still
 
 
@@ -120,7 +119,7 @@ class LargeTree:
         )
 
     def simulate(self, workers: int, network: Network, seconds: float = _SECONDS) -> tuple[SimulatedPool, float, int]:
-        nodes = min(_MOST_NODES, seconds * workers / self.node_seconds)
+        nodes = seconds * workers / self.node_seconds
         optimum = 2 + math.log(nodes / 16)  # 16 nodes have the bound 2, and each unit above multiplies them by e
         model = Problem.from_arrays([0.5], bounds=(0, 1), offset=optimum)
         RandomTree.sample, pool = self.sample, _TreePool(workers, network)

@@ -12,7 +12,8 @@ from core_solvers.lp.engine import LpStatus
 from core_solvers.tolerances import CANCELLATION, OPTIMALITY
 from decomp.methods.benders.form import TwoStage
 from decomp.methods.benders.master import Master
-from decomp.methods.benders.rounds import Round, Rounds
+from decomp.methods.benders.overlap import OverlappingRounds
+from decomp.methods.benders.rounds import Round
 from decomp.methods.benders.subproblems import Ask
 from ip.search.relaxation import Context
 
@@ -28,7 +29,7 @@ class CutLoop:
 
     def __init__(self, form: TwoStage, master: Master, context: Context) -> None:
         self.form, self.problem, self.master = form, form.master, master
-        self.rounds = Rounds(form, master.groups, context.pool)
+        self.rounds = OverlappingRounds(form, master.groups, context.pool)
         self.half_time = context.deadline.remaining / 2
         self.best: tuple[float, Floats] | None = None  # an integer point that is yet to be offered, after its value
         self.nodes, self.master_seconds, self._sought_ray = 0, 0.0, False
@@ -94,6 +95,14 @@ class CutLoop:
             raise Unbounded
         self.cuts += self.added
         return answer
+
+    def take_news(self) -> None:
+        """Add the cuts that the open rounds give until the workers want another point, and count them in `added`."""
+        answers = self.rounds.news(self.context.deadline)
+        if any(answer.value == -math.inf for answer in answers):
+            raise Unbounded
+        self.added = sum(self.master.add_round(answer, all_cuts=True) for answer in answers)
+        self.cuts += self.added
 
     def keep(self, x: Floats, recourse: float) -> None:
         """A node's points improve in runs, and a whole solution is dear to make, so only the last is offered."""

@@ -1,6 +1,7 @@
 """Sharing out numbered subproblems among a pool's workers."""
 
 import itertools
+import time
 from collections.abc import Callable, Sequence
 from typing import Generic
 
@@ -19,6 +20,7 @@ class Farm(Generic[Worker]):
     def __init__(self, pool: Pool | None, subproblems: int, make: Callable[[], Worker]) -> None:
         self.crew: Crew[Worker] | None = None
         self.pool = pool
+        self.clock = time.monotonic if pool is None else pool.clock
         if pool is not None and subproblems > 1 and (pool.size > 1 or pool.backend != "local"):
             self.crew = pool.hire(make, gil_free=True)  # the time goes into HiGHS and the kernels
         else:

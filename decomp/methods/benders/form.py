@@ -69,15 +69,18 @@ class TwoStage:
 
     def solution(self, x: Floats, points: Iterable[Floats]) -> Floats:
         """A point of the model, from the master's and from pieces that list the subproblems' in order."""
-        solution = np.empty(len(self.columns) + sum(places.size for places in self.places))
-        solution[self.columns] = x
-        if self.places:
-            solution[self._all_places] = np.concatenate([piece.ravel() for piece in points])
+        values = np.concatenate([x, *(piece.ravel() for piece in points)])
+        if self._order is None:
+            return values
+        solution = np.empty(len(values))
+        solution[self._order] = values
         return solution
 
     @cached_property
-    def _all_places(self) -> Ints:
-        return self.places[0].ravel() if len(self.places) == 1 else np.concatenate([p.ravel() for p in self.places])
+    def _order(self) -> Ints | None:
+        """None where the variables are in order already, as a stochastic model's are."""
+        order = np.concatenate([self.columns, *(places.ravel() for places in self.places)], dtype=np.int32)
+        return None if (order[1:] > order[:-1]).all() else order
 
 
 def runs(starts: Ints, subproblems: range) -> Iterator[tuple[int, range]]:

@@ -16,6 +16,7 @@ from decomp.methods.benders.cut_loop import CutLoop, Unbounded
 from decomp.methods.benders.form import TwoStage
 from decomp.methods.benders.integer_cuts import IntegerCuts, unstick
 from decomp.methods.benders.master import Master, group_count
+from decomp.methods.benders.sample import sampled_optimum
 from decomp.methods.benders.strong_branching import choose
 from decomp.methods.benders.subproblems import Ask
 from decomp.methods.benders.trust_region import approach_optimum
@@ -116,7 +117,9 @@ class BendersRelaxation(Relaxation):
 
     def prepare_root(self, loop: CutLoop) -> None:
         if self.is_lp:
-            approach_optimum(loop, self.root_gap(loop.context), True, self.guess)
+            wanted = self.guess is None and not loop.rounds.overlap  # a sample could not keep many workers busy
+            guess = sampled_optimum(self.form, loop.context) if wanted else self.guess
+            approach_optimum(loop, self.root_gap(loop.context), True, guess)
         elif self.guess is None or not self.try_point(loop, self.guess):  # from a good point the tree does better
             centre = approach_optimum(loop, self.root_gap(loop.context), False)
             if centre is not None and not self.form.integer_recourse:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import time
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -149,7 +148,7 @@ class Rounds(Farm[Worker]):
         self._share_links = all(2 * len(batch.links) >= len(linked) for batch in form.batches)
 
     def relaxed(self, x: Floats, ask: Ask, deadline: Deadline) -> Round:
-        return self._merged(self._parts(self._batches, x, ask, deadline), len(x))
+        return self.merged(self._parts(self._batches, x, ask, deadline), len(x))
 
     def until(self, x: Floats, estimates: Floats, room: float, pause: float, deadline: Deadline) -> Round:
         """Cuts, batch by batch, until one is infeasible or the groups' values exceed their `estimates` by `room`.
@@ -161,14 +160,14 @@ class Rounds(Farm[Worker]):
         at_once = room == math.inf and self._was_feasible
         for turn in range(self._turn, self._turn + count * (not at_once)):
             parts += (new := self._parts([self._batches[turn % count]], x, Ask.CUTS, deadline))
-            answer = self._merged(new, len(x))
+            answer = self.merged(new, len(x))
             if math.isinf(answer.value):
                 self._turn = turn % count  # it is the likeliest to be infeasible again
                 break
             if (room := room - max(0.0, answer.value - estimates[answer.groups].sum())) <= 0:
                 self._turn = (turn + 1) % count
                 break
-        answer = self.relaxed(x, Ask.CUTS, deadline) if at_once else self._merged(parts, len(x))
+        answer = self.relaxed(x, Ask.CUTS, deadline) if at_once else self.merged(parts, len(x))
         self._was_feasible = answer.value < math.inf
         return answer
 
@@ -187,20 +186,24 @@ class Rounds(Farm[Worker]):
             self._batches, self._turn = [range(*edge) for edge in itertools.pairwise(edges)], 0
 
     def _parts(self, batches: list[range], x: Floats, ask: Ask, deadline: Deadline) -> list[Round]:
-        began, share = time.monotonic(), sum(map(len, batches)) / max(1, self.form.count)
+        began, share = self.clock(), sum(map(len, batches)) / max(1, self.form.count)
         pieces = [piece for batch in batches for piece in self.tapered(batch, self.seconds / len(self._batches))]
         parts = self.map(Worker.relaxed, [(piece, x, ask, deadline) for piece in pieces], deadline)
         if self.count >= 1:  # the first solves are cold, and may have had to compile
-            self.seconds = (1 - share) * self.seconds + time.monotonic() - began
+            self.seconds = (1 - share) * self.seconds + self.clock() - began
         self.count += share
-        for part in (part for part in parts if np.isnan(part.each).any()):
+        return [self.checked(part, deadline) for part in parts]
+
+    @staticmethod
+    def checked(part: Round, deadline: Deadline) -> Round:
+        if np.isnan(part.each).any():
             if deadline.remaining < 0.1:  # a worker's clock may run a little ahead
                 raise Cancelled
             number = part.first + np.isnan(part.each).argmax() + 1
             raise SolverError(f"subproblem {number} could not be solved: it may be badly scaled")
-        return parts
+        return part
 
-    def _merged(self, parts: list[Round], width: int) -> Round:
+    def merged(self, parts: list[Round], width: int) -> Round:
         parts = sorted(parts, key=lambda part: part.first)
         values, cuts, met = np.zeros(self.groups), np.zeros((self.groups, 1 + width)), np.zeros(self.groups, dtype=bool)
         for part in parts:

@@ -15,7 +15,7 @@ from core_solvers.deadline import NEVER
 from core_solvers.errors import Unsupported
 from core_solvers.lp.highs import HighsLp
 from core_solvers.problem import Problem
-from decomp.methods.benders import form, rounds
+from decomp.methods.benders import form, overlap, rounds, sample
 from decomp.methods.benders.farm import Farm
 from decomp.methods.benders.master import Master
 from decomp.methods.benders.rounds import Rounds
@@ -28,6 +28,7 @@ from decomp.models.stochastic.scenarios import Scenario
 from ip.incumbent import Incumbent
 from ip.search.node import Decision, Kind, Node
 from ip.search.relaxation import Context
+from tests.cluster.faults import FaultyPool, solve_on
 from tests.models import oracle, random_block_model, shuffled
 from tests.stochastic import capacity_model, facility_location, random_two_stage
 
@@ -261,6 +262,38 @@ def test_rounds_that_stop_after_a_batch(seed, first):
     ):
         models = random_two_stage(seed, first=first, unbounded=0.3, tight=seed % 4 == 0, scenarios=9)
         assert check(*models).method == "benders"
+
+
+@given(SEEDS)
+@settings(max_examples=15)
+def test_a_first_point_from_a_sample_of_the_scenarios(seed):
+    models = random_two_stage(seed, first="continuous", unbounded=0.3, tight=seed % 4 == 0, scenarios=9)
+    with mock.patch.multiple(sample, _THINNING=2, _LEAST_SAMPLE=2):
+        assert check(*models).method == "benders"
+
+
+@given(SEEDS, st.sampled_from(["continuous", "mixed"]))
+@settings(max_examples=12)
+def test_rounds_that_overlap_on_workers_that_die_and_dawdle(seed, first):
+    model, extensive = random_two_stage(seed, first=first, unbounded=0.3, scenarios=9)
+    with mock.patch.object(overlap, "_FEW_WORKERS", 1):
+        result = solve_on(FaultyPool(4, seed, death=0.02, delay=0.2, duplicate=0.1), model, method="benders", gap=0)
+    status, optimum = oracle(extensive)
+    assert (result.status, result.method) == (status, "benders")
+    assert status != "optimal" or result.objective == pytest.approx(optimum, rel=1e-5, abs=1e-5)
+
+
+def test_a_slow_worker_holds_no_other_up():
+    split, pool = form.of_stochastic(random_two_stage(11, first="continuous", scenarios=9)[0]), FaultyPool(3)
+    pool.seats[1].link.free = 5.0
+    asked, x = overlap.OverlappingRounds(split, 9, pool), np.zeros(split.master.num_columns)
+    first = asked.begin(x)
+    assert asked.news(NEVER)[0].groups.min() >= 3
+    assert first.value is None
+    assert pool.clock() < 1
+    whole = asked.relaxed(x, Ask.CUTS, NEVER)
+    asked.news(NEVER)
+    assert first.value == pytest.approx(whole.value)
 
 
 def test_a_decision_on_a_tender_means_the_same_in_other_units():

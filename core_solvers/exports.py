@@ -37,7 +37,7 @@ def on_first_use(package: ModuleSpec) -> tuple[list[str], Callable[[str], object
 def later(module: str, function: str) -> Callable[..., Any]:
     """A function that is imported when it is first called. Most solves need only a small part of the code."""
 
-    def call(*arguments: object) -> object:
-        return vars(importlib.import_module(module))[function](*arguments)
+    def call(*arguments: object, **keywords: object) -> object:
+        return vars(importlib.import_module(module))[function](*arguments, **keywords)
 
     return call

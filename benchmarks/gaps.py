@@ -1,71 +1,47 @@
-"""The gap over time, beside HiGHS and SCIP: `python -m benchmarks.gaps MODEL_OR_FOLDER... --limit 30`.
+"""The gap over time, beside HiGHS and SCIP: `python -m benchmarks.gaps FOLDER... --limit 30 [--gcg PYTHON]`.
 
 The primal gap at a moment is the distance of the incumbent from the best solution that any solver found, and the
-primal-dual gap its distance from the solver's own bound; both are relative, and 1 while a side is missing. The table
-has their means over the time limit, after Berthold, "Measuring the impact of primal heuristics". Clocks start once
-the model is read. Each solver runs alone, in a process of its own.
+primal-dual gap its distance from the solver's own bound; both are relative, and 1 while a side is missing. A cell has
+their means over the time limit, after Berthold, "Measuring the impact of primal heuristics", and then the seconds to a
+proof or the gap left. Each run is a process of its own, and its clock includes the start and the reading.
 """
 
 import argparse
 import math
-import multiprocessing
+import subprocess
+import sys
 import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 import decomp
-from benchmarks.compare import ENDINGS
+from benchmarks.compare import AGREEMENT, ENDINGS, shifted_mean
+from benchmarks.traces import GAP
 
-GAP = 1e-4
-
-
-def by_decomp(path, limit):
-    """Each solver returns its moments as (seconds, incumbent, bound), in the model's own sense."""
-    return [
-        (each.seconds, each.value, each.bound) for each in decomp.solve(decomp.read(path), time_limit=limit).history
-    ]
+TRACES = Path(__file__).with_name("traces.py")
 
 
-def by_highs(path, limit):
-    import highspy
-
-    solver, moments = highspy.Highs(), []
-    solver.silent()
-    solver.readModel(str(path))
-    for name, value in {"time_limit": limit, "threads": 2, "mip_rel_gap": GAP}.items():
-        solver.setOptionValue(name, value)
-
-    def note(event):
-        moments.append((event.data_out.running_time, event.data_out.mip_primal_bound, event.data_out.mip_dual_bound))
-
-    solver.cbMipInterrupt.subscribe(note)
-    solver.cbMipImprovingSolution.subscribe(note)
-    solver.run()
-    if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-        moments.append((solver.getRunTime(), *[solver.getObjectiveValue()] * 2))
-    return moments
+class Score(NamedTuple):
+    primal: float
+    primal_dual: float
+    left: float
+    seconds: float  # the limit, without a proof
 
 
-def by_scip(path, limit):
-    import pyscipopt
-
-    model, moments, kinds = pyscipopt.Model(), [], pyscipopt.SCIP_EVENTTYPE
-    model.hideOutput()
-    model.readProblem(str(path))
-    model.setParams({"limits/time": limit, "limits/gap": GAP})
-
-    def note(model, event=None):
-        value = model.getSolObjVal(model.getBestSol()) if model.getNSols() else math.inf
-        moments.append((model.getSolvingTime(), value, model.getDualbound()))
-
-    model.attachEventHandlerCallback(note, [kinds.BESTSOLFOUND, kinds.LPSOLVED, kinds.NODESOLVED])
-    model.optimize()
-    note(model)
-    return moments
-
-
-SOLVERS = {"decomp": by_decomp, "HiGHS": by_highs, "SCIP": by_scip}
+def trace(python, solver, path, limit):
+    """The moments as (seconds, incumbent, bound). Only decomp prints them at its end, so only it is awaited."""
+    start, command = time.time(), [python, TRACES, solver, path, str(limit)]
+    try:
+        printed = subprocess.run(command, capture_output=True, timeout=limit + 30 * (solver == "decomp")).stdout
+    except subprocess.TimeoutExpired as stopped:
+        printed = stopped.stdout or b""
+    lines = [line.split()[1:] for line in printed.decode().splitlines() if line.startswith("moment ")]
+    moments = [(float(when) - start, float(value), float(bound)) for when, value, bound in lines]
+    return [moment for moment in moments if moment[0] < limit]
 
 
 def distance(value, other):
@@ -74,53 +50,67 @@ def distance(value, other):
     return 0.0 if abs(value - other) < 1e-9 else min(1.0, abs(value - other) / max(abs(value), abs(other)))
 
 
-def integrals(moments, best, limit):
-    """The means of the primal and of the primal-dual gap."""
-    moments = [(0.0, math.inf, math.inf), *(moment for moment in moments if moment[0] < limit)]
+def score(moments, best, limit):
+    """A proof counts only if no solver has a clearly better solution."""
+    moments = [(0.0, math.inf, math.inf), *moments]
     lasting = np.diff([*(seconds for seconds, _, _ in moments), limit]) / limit
     gaps = np.array([(distance(value, best), distance(value, bound)) for _, value, bound in moments])
-    return lasting @ gaps
+    is_proved = gaps[-1, 1] <= GAP and gaps[-1, 0] <= AGREEMENT
+    return Score(*lasting @ gaps, gaps[-1].max(), moments[-1][0] if is_proved else limit)
 
 
-def alone(solver, path, limit):
-    with multiprocessing.get_context("spawn").Pool(1) as process:
-        try:
-            return process.apply_async(solver, (path, limit)).get(2 * limit + 30)
-        except multiprocessing.TimeoutError:
-            return []
-
-
-def measure(path, solvers, limit):
+def measure(path, pythons, limit, together):
+    """The peers get a stochastic model in extensive form. GCG gets no such model, and no LP."""
     model = decomp.read(path)
-    with tempfile.TemporaryDirectory() as folder:
-        flat = path
-        if isinstance(model, decomp.StochasticProblem):
-            decomp.write(flat := Path(folder, "flat.mps"), model)
-        runs = {name: alone(SOLVERS[name], path if name == "decomp" else flat, limit) for name in solvers}
+    is_stochastic = isinstance(model, decomp.StochasticProblem)
+    peers = [name for name in pythons if name != "GCG" or (not is_stochastic and model.integer.any())]
+    runs = {"decomp": trace(sys.executable, "decomp", path, limit)}
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(together) as pool:
+        if is_stochastic:
+            decomp.write(path := Path(folder, "flat.mps"), model)
+        runs |= zip(peers, pool.map(lambda name: trace(pythons[name], name, path, limit), peers))
     values = [value for moments in runs.values() for _, value, _ in moments if abs(value) < 1e19]
     best = min(values, key=model.user_value, default=math.inf)
-    return np.array([integrals(moments, best, limit) for moments in runs.values()])
+    return {name: score(moments, best, limit) for name, moments in runs.items()}
+
+
+def cell(solver, scores, limit):
+    """Of one instance, or the means of several with the number proved."""
+    if not scores:
+        return "-"
+    primal, both, left, seconds = np.array(scores).T
+    integrals = f"{primal.mean():.1%} / {both.mean():.1%}, " * (solver != "GCG")
+    if len(scores) > 1:
+        return f"{integrals}{shifted_mean(seconds):.1f} s ({(seconds < limit).sum()} of {len(scores)})"
+    return integrals + (
+        f"{seconds[0]:.1f} s" if seconds[0] < limit else "no proof" if solver == "GCG" else f"{left[0]:.2%} left"
+    )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("paths", nargs="+", type=Path)
+    parser.add_argument("paths", nargs="+", type=Path, help="models or folders; each folder gets a line of means")
     parser.add_argument("--limit", type=float, default=30, help="seconds for each run")
-    parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
+    parser.add_argument("--gcg", metavar="PYTHON", help="one that has pygcgopt==0.4.0 and pyscipopt==5.2.1")
+    parser.add_argument("--together", type=int, default=1, help="peers at a time, each of which uses one core")
     arguments = parser.parse_args()
-    files = [
-        file for path in arguments.paths for file in sorted([path, *path.rglob("*")]) if file.name.endswith(ENDINGS)
-    ]
+    pythons = {"HiGHS": sys.executable, "SCIP": sys.executable} | ({"GCG": arguments.gcg} if arguments.gcg else {})
+    solvers, everything = ["decomp", *pythons], []
 
-    def show(label, table):
-        print(f"| {label} | " + " | ".join(f"{primal:.1%} / {both:.1%}" for primal, both in table) + " |", flush=True)
+    def show(label, results):
+        cells = (cell(name, [each[name] for each in results if name in each], arguments.limit) for name in solvers)
+        print(f"| {label} | {' | '.join(cells)} |", flush=True)
 
-    print(f"| Primal / primal-dual | {' | '.join(arguments.solvers)} |\n|---|{'---:|' * len(arguments.solvers)}")
-    tables = []
-    for file in files:
-        tables.append(measure(file, arguments.solvers, arguments.limit))
-        show(file.name.split(".")[0], tables[-1])
-    show("Mean", np.mean(tables, axis=0))
+    print(f"| | {' | '.join(solvers)} |\n|---|{'---:|' * len(solvers)}")
+    for path in arguments.paths:
+        results = []
+        for file in (file for file in sorted([path, *path.rglob("*")]) if file.name.endswith(ENDINGS)):
+            results.append(measure(file, pythons, arguments.limit, arguments.together))
+            show(file.name.split(".")[0], results[-1:])
+        if path.is_dir():
+            show(f"**{path.name}**", results)
+        everything += results
+    show("**All**", everything)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,6 @@ from ip.search.node import Kind, Node, Status
 from ip.search.relaxation import Context, Note, Outcome, Relaxation
 from ip.search.tree import ROW, Extras, Rows
 
-_PLUNGE_SHARE = 0.5  # of the gap; nodes with a worse bound go back to the coordinator's queue
 _CHECK_DEPTH = 32
 
 
@@ -65,7 +64,7 @@ class Explorer:
         """Plunge from the best node at hand, again and again, until the budget is spent or a solution is found."""
         self.incumbent.adopt(task.x, task.value, "")
         self.relaxation.absorb(task.notes)
-        subtrees = _Subtrees(task, context or Context(self.incumbent, task.deadline), self.relaxation.stays_close)
+        subtrees = _Subtrees(task, context or Context(self.incumbent, task.deadline), self.relaxation)
         if self.incumbent.value < task.value and self.incumbent.x is not None:
             # The report that brought it is still on its way, or was dropped because another worker answered first.
             subtrees.report.solution = self.incumbent.x, self.incumbent.source, None
@@ -84,9 +83,10 @@ class Explorer:
 class _Subtrees:
     """The nodes of one task, as rows of the tree record."""
 
-    def __init__(self, task: Task, context: Context, stays_close: bool) -> None:
+    def __init__(self, task: Task, context: Context, relaxation: Relaxation) -> None:
         self.task, self.context, self.incumbent = task, context, context.incumbent
-        self.stays_close = stays_close and task.order == "plunge"
+        self.stays_close = relaxation.stays_close and task.order == "plunge"
+        self.plunge_share = relaxation.plunge_share
         self.report = Report()
         self.start = time.monotonic()
         self.rows: list[tuple[object, ...]] = []
@@ -132,7 +132,7 @@ class _Subtrees:
             or time.monotonic() - self.start < self.task.least_seconds
         ):
             return True
-        return node.bound <= best + _PLUNGE_SHARE * (cutoff - best)
+        return node.bound <= best + self.plunge_share * (cutoff - best)
 
     def budget_spent(self) -> bool:
         report, task = self.report, self.task

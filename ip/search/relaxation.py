@@ -68,6 +68,7 @@ class Relaxation(ABC):
     """Bounds a node and proposes a branching. Every worker has its own, and any may get any node first."""
 
     stays_close = False  # set if a jump across the tree costs much more than a step; a task then goes depth-first
+    plunge_share = 0.5  # of the gap; nodes with a worse bound go back to the coordinator's queue
     gil_free = False  # set if `evaluate` spends nearly all its time in long calls that release the GIL; see `Pool.hire`
 
     @abstractmethod

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,6 +37,12 @@ def gauged(weights: Floats, room: Floats, cells: int) -> tuple[Floats, Floats]:
     return np.ascontiguousarray(load), np.ceil(room * scale / _GRAIN) * _GRAIN
 
 
+class Conflicts(NamedTuple):
+    clash: Bools  # the pairs that are never 1 together
+    least: Floats  # the point without any item that it is free to leave out
+    may_rest: bool  # at 0 instead
+
+
 class PackingBlock:
     """A `BlockSolver` by depth-first search. HiGHS takes over where that would be long."""
 
@@ -59,12 +66,15 @@ class PackingBlock:
         return cls(block, shape, loads, cliques) if (~cliques).sum() <= _MOST_RESOURCES else None
 
     @property
-    def conflicts(self) -> tuple[int, Bools] | None:
-        """The on/off variable and the pairs that clash, if nothing else limits 0-1 items that are 0 while it is off."""
+    def conflicts(self) -> Conflicts | None:
+        """None unless the rows only ever keep variables down, and the block is all 0 while it is off."""
         shape = self._shape
-        plain = shape.rest is not None and not shape.rest.any() and not self._loads.start[shape.free].any()
-        plain = plain and shape.lower[shape.switch] == 1 and (self._loads.step[shape.free] > 0).all()
-        return (shape.switch, self._clash) if plain and not len(self._room) else None
+        if (shape.rest is not None and shape.rest.any()) or (self._loads.step[shape.free] < 0).any():
+            return None
+        if (shape.lower < 0).any() or (shape.upper > 1).any():
+            return None
+        barred = shape.upper == 0
+        return Conflicts(self._clash | barred | barred[:, None], shape.lower, shape.rest is not None)
 
     @cached_property
     def _general(self) -> HighsBlock:

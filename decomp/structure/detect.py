@@ -12,7 +12,7 @@ from core_solvers.arrays import Bools, Floats, Ints
 from core_solvers.problem import Problem
 from decomp.models.decomposition import LINKING, MASTER, Decomposition
 from decomp.structure.classes import Features
-from decomp.structure.graph import marked, owners
+from decomp.structure.graph import along, marked, owners
 from decomp.structure.identical import Group, identical_blocks
 from decomp.structure.score import Method, Rating, rate_for_benders, rate_for_prices
 from decomp.structure.search import CLEAR, BorderSearch, Found, Hypergraph
@@ -103,7 +103,17 @@ def _search_rows(features: Features, linking: Bools) -> list[Found]:
 
     search = BorderSearch(graph, judge)
     _explore(search, features, axis=0)
+    # A chain such as used[k] >= used[k + 1] falls into several classes, since the variables at its ends differ.
+    border, chain = max(search.found, key=lambda found: found.rating.score).blocks.row_block < 0, _chain(features)
+    if 0 < (chain & ~border).sum() < (chain & border).sum():
+        search.insist(border | chain)
     return search.found
+
+
+def _chain(features: Features) -> Bools:
+    """The rows that compare two variables with about as many entries."""
+    lengths, matrix = features.column_length[features.entry_column], features.problem.matrix
+    return features.precedence & (along(np.maximum, lengths, matrix) <= along(np.minimum, lengths, matrix) + 1)
 
 
 def _for_benders(features: Features) -> list[Found]:

@@ -25,6 +25,8 @@ def unordered(split: SplitProblem) -> SplitProblem:
 
 def merges(problem: Problem, blocks: Decomposition) -> bool:
     """Whether so many blocks are identical that a method which tells them apart would drown in their symmetry."""
+    if np.count_nonzero(problem.cost) <= blocks.num_blocks:  # a price for opening each hardly breaks the symmetry
+        problem = problem.without_objective()
     return len(unordered(SplitProblem.of(problem, blocks)).groups) <= 0.8 * blocks.num_blocks
 
 

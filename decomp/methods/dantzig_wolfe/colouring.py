@@ -1,4 +1,4 @@
-"""Searches for models that ask for as few identical blocks as possible, where only conflicts keep items apart.
+"""Searches for models that ask for as few blocks as possible, where conflicts keep items apart.
 
 The master's bound can be far too low on these, and its nodes are slow. A tabu search works down from the best
 colouring, and an exhaustive one up from the bound.
@@ -7,48 +7,65 @@ colouring, and an exhaustive one up from the bound.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from core_solvers.arrays import Bools, Ints
-from core_solvers.blocks.packing import PackingBlock
+from core_solvers.arrays import Bools, Floats, Ints
+from core_solvers.blocks.packing import Conflicts, PackingBlock
 from decomp.methods.dantzig_wolfe.pricing import Pricing
 from decomp.methods.dantzig_wolfe.reformulation import Reformulation
 from ip.search.relaxation import Context
 
 _SPELL = 10_000_000  # steps of one call of a kernel: a hundredth of a second or two
 _RESTARTS = 1, 2, 4, 16, 64  # of the exhaustive search, in spells
+_PEELS = 30  # rounds of taking off vertices
 _TABU_TURN = 4  # it gets one spell in so many
 
 
-class Colouring:
-    """Other master rows are left out, so the bound holds with them, and the incumbent may refuse a colouring."""
+class _Copy(NamedTuple):
+    may_rest: bool
+    price: float
+    columns: Ints
+    items: Ints
+    least: Floats
 
-    def __init__(self, model: Reformulation, switch: int, places: Ints, clash: Bools, seed: int) -> None:
-        self._model, self._switch, self._places, self._clash = model, switch, places, clash
-        self._random = np.random.default_rng(seed)
-        self._least, self._best = (
-            1,
-            np.zeros(0, dtype=np.int64),
-        )  # colours that are needed; the colouring with the fewest
+
+class Colouring:
+    """It sees only the conflicts that all blocks share. So its bound holds, but its colourings may be refused."""
+
+    def __init__(self, model: Reformulation, blocks: dict[int, Conflicts], places: Ints, seed: int) -> None:
+        """`places` has a row for each of these groups, with the variable of each item."""
+        self._model, self._random = model, np.random.default_rng(seed)
+        self._clash, self._copies = np.ones((places.shape[1],) * 2, dtype=bool), list[_Copy]()
+        for (g, block), own in zip(blocks.items(), places):
+            group = model.groups[g]
+            items, price = own - group.span.start, float(model.cost[group.span] @ block.least)
+            self._clash &= block.clash[np.ix_(items, items)]
+            self._copies += [_Copy(block.may_rest, price, columns, items, block.least) for columns in group.columns]
+        np.fill_diagonal(self._clash, False)
+        self._copies.sort(key=lambda copy: (copy.may_rest, copy.price))
+        # The least that so many colours cost.
+        self._costs = model.offset + np.cumsum([0.0, *(copy.price for copy in self._copies), math.inf])
+        self._least, self._best = 1, np.zeros(0, dtype=np.int64)  # colours that are needed; the colouring with fewest
         self._below: Attempt | None = None
         self._above: Attempt | None = None
 
     @classmethod
     def of(cls, model: Reformulation, pricing: Pricing, seed: int) -> Colouring | None:
-        if len(model.groups) != 1 or not pricing.is_cheap:
+        """None unless only the use of blocks costs anything, and master rows ask for items in any one of them."""
+        if not pricing.is_cheap or (model.cost < 0).any() or np.count_nonzero(model.cost) > len(model.groups):
             return None
-        solver = pricing.local.solver(0)
-        if not isinstance(solver, PackingBlock) or (graph := solver.conflicts) is None:
+        solvers = ((g, pricing.local.solver(g)) for g in range(len(model.groups)))
+        blocks = {g: found for g, each in solvers if isinstance(each, PackingBlock) and (found := each.conflicts)}
+        if not blocks or (model.lower[model.cost > 0] < 0).any():
             return None
-        switch, clash = graph
-        if model.cost[switch] <= 0 or np.count_nonzero(model.cost) > 1:
-            return None
-        entries = model.coupling.tocoo()
-        alone = np.bincount(entries.row)[entries.row] == 1
-        wanted = alone & (entries.data > 0) & (model.row_lower[entries.row] > 1e-3 * entries.data)
-        places = np.setdiff1d(entries.col[wanted & (entries.col < len(clash))], switch)
-        return cls(model, switch, places, clash[np.ix_(places, places)], seed) if len(places) else None
+        matrix = model.coupling[np.flatnonzero(np.diff(model.coupling.indptr) == len(blocks))].sorted_indices()
+        sides = model.row_lower[np.diff(model.coupling.indptr) == len(blocks), None]
+        places, entries = (part.reshape(-1, len(blocks)) for part in (matrix.indices, matrix.data))
+        wanted = (model.group_of[places] == list(blocks)) & (entries > 0) & (sides > 1e-3 * entries)
+        places = places[wanted.all(axis=1)].T
+        return cls(model, blocks, places, seed) if places.size and model.cost.any() else None
 
     def improve(self, bound: float, spells: int, context: Context) -> float:
         """Search until so many spells in a row have failed, and return a bound on the whole model."""
@@ -56,11 +73,10 @@ class Colouring:
 
         if not len(self._best):
             self._take(first_fit(self._clash, np.full(len(self._clash), -1), np.argsort(-self._clash.sum(0))), context)
-        price, copies, left = self._model.cost[self._switch], self._model.groups[0].copies, spells
-        hoped = np.ceil((bound - self._model.offset) / price - 1e-6)  # `bound` may hold in one node only
+        left, hoped = spells, int(np.searchsorted(self._costs, bound - 1e-6))  # `bound` may hold in one node only
         while left > 0 and max(bound, self._bound) < context.cutoff and not context.deadline.expired:
-            low, high = int(max(self._least, hoped)), int(self._best.max())
-            if low > min(high, copies):
+            low, high = max(self._least, hoped), int(self._best.max())
+            if low > min(high, len(self._copies)):
                 break
             left -= 1
             if left % _TABU_TURN == _TABU_TURN - 1:
@@ -81,17 +97,20 @@ class Colouring:
 
     @property
     def _bound(self) -> float:
-        if self._least > self._model.groups[0].copies:
-            return math.inf
-        return float(self._model.offset + self._model.cost[self._switch] * self._least)
+        return float(self._costs[self._least])
 
     def _take(self, colour: Ints, context: Context) -> None:
-        model, colour = self._model, np.unique(colour, return_inverse=True)[1]
-        self._best, columns = colour, model.groups[0].columns
-        if colour.max() < len(columns):
-            x = np.zeros(model.split.problem.num_columns)
-            x[columns[colour, self._places]] = x[columns[colour, self._switch]] = 1.0
-            context.incumbent.offer(model.split.restore(x), "colouring")
+        """A block that must hold some item gets that item's colour, and the cheapest blocks get the others."""
+        self._best = colour = np.unique(colour, return_inverse=True)[1]
+        x, left = np.zeros(self._model.split.problem.num_columns), list(range(colour.max() + 1))
+        for copy in self._copies:
+            if left or not copy.may_rest:
+                x[copy.columns] = copy.least
+            if left:
+                own = next((c for c in colour[copy.least[copy.items] > 0] if c in left), left[0])
+                x[copy.columns[copy.items[colour == own]]] = 1.0
+                left.remove(own)
+        context.incumbent.offer(self._model.split.restore(x), "colouring")
 
 
 class Attempt:
@@ -145,12 +164,13 @@ def _peeled(clash: Bools, colours: int) -> tuple[Ints, Ints]:
     Such a vertex has fewer neighbours than there are colours, or can copy one that has all its neighbours.
     """
     core, easy = np.arange(len(clash)), np.zeros(0, dtype=np.int64)
-    while True:
-        inner = clash[np.ix_(core, core)].astype(np.float32)
-        degree = inner.sum(axis=1)
+    degree = clash.sum(axis=1)
+    for _ in range(_PEELS):
         if not (leaves := degree < colours).any():
-            rank = np.argsort(np.argsort(degree))
+            inner, rank = clash[np.ix_(core, core)].astype(np.float32), np.argsort(np.argsort(degree))
             leaves = ((inner @ inner == degree[:, None]) & (rank[:, None] < rank)).any(axis=1)
         if not leaves.any():
-            return core, easy
+            break
+        degree = (degree - clash[core[leaves]].sum(axis=0)[core])[~leaves]
         core, easy = core[~leaves], np.r_[easy, core[leaves]]
+    return core, easy

@@ -8,7 +8,7 @@ from decomp.methods.proposal import SURE, Proposal
 from decomp.models.convex import ConvexProblem
 from decomp.options import Options
 from decomp.structure.detect import GOOD, Candidate
-from decomp.structure.ordering import unordered
+from decomp.structure.ordering import merges, unordered
 from decomp.structure.splitting import split_for_prices, split_model
 
 _ASKED = 3  # blocks that are shown to the block solvers
@@ -29,6 +29,8 @@ def of_blocks(problem: Problem, found: Candidate, is_given: bool) -> Proposal | 
         return Proposal((0.6 if many and found.kind != "knapsack" else 0.9) * found.score, reason, found.blocks)
     if merged and all(isinstance(solver, KnapsackBlock) for solver in asked):
         return Proposal(SURE, f"{count} knapsack blocks merge into {kinds}", found.blocks)
+    if all(isinstance(solver, KnapsackBlock) for solver in asked) and merges(problem, found.blocks):
+        return Proposal(SURE, f"{count} knapsack blocks differ in little but their price", found.blocks)
     if merged:
         return Proposal(0.99, f"{count} blocks with a solver of their own merge into {kinds}", found.blocks)
     return Proposal(0.95, f"assignment rows couple {count} blocks with a solver of their own", found.blocks)

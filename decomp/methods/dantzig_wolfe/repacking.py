@@ -1,4 +1,4 @@
-"""Local search for models that only ask for the cheapest set of bins, of one size or a few.
+"""Local search for models that only ask for the cheapest set of bins, of any sizes and prices.
 
 Their bound is nearly always attained, so a packing that meets it ends the search.
 """
@@ -17,7 +17,8 @@ from decomp.methods.dantzig_wolfe.pricing import Pricing
 from decomp.methods.dantzig_wolfe.reformulation import Reformulation
 from ip.search.relaxation import Context
 
-_MOST_ITEMS, _MOST_KINDS, _MOST_FLEETS = 5000, 12, 1_000_000
+_MOST_ITEMS = 5000
+_MOST_ENTRIES = 3_000_000  # of the table of fleets
 _SPELL = 5_000_000  # swaps looked at in one call of the kernel: some hundredths of a second at most
 _AGEING = 1e-3, 1e-3, 1e-4, 1e-2  # in turn; tight bins want a slow pace, and items of one size a fast one
 _SPELLS_PER_PACE = 6
@@ -53,7 +54,7 @@ class Repacking:
     @classmethod
     def of(cls, model: Reformulation, pricing: Pricing, seed: int) -> Repacking | None:
         """None unless all blocks are knapsacks that cost something to open, and there is a row for each item."""
-        if len(model.groups) > _MOST_KINDS or len(model.master_only) or not pricing.is_cheap:
+        if len(model.master_only) or not pricing.is_cheap:
             return None
         forms = []
         for g, group in enumerate(model.groups):
@@ -155,7 +156,7 @@ def _fleets(capacity: Ints, price: Floats, copies: Floats, total: int) -> _Fleet
     """None if there are too many to list."""
     counts = np.zeros((1, 0), dtype=np.int64)
     for kind, most in enumerate(copies.astype(int).tolist(), 1):
-        if len(counts) * (most + 1) > _MOST_FLEETS:
+        if len(counts) * (most + 1) * kind > _MOST_ENTRIES:
             return None
         counts = np.column_stack([np.repeat(counts, most + 1, axis=0), np.tile(np.arange(most + 1), len(counts))])
         counts = counts[np.lexsort((-counts @ capacity[:kind], counts @ price[:kind]))]

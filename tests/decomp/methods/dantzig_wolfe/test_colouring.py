@@ -43,20 +43,30 @@ def test_both_searches_find_a_colouring_just_where_one_exists(seed, colours):
         assert not (clash & (colour[:, None] == colour)).any()
 
 
-@settings(max_examples=15)
-@given(seeds, st.integers(2, 4), st.booleans())
-def test_colourings_with_a_side_row_agree_with_highs(seed, colours, side_row):
+@settings(max_examples=25)
+@given(seeds, st.integers(3, 4), st.sets(st.sampled_from(["count", "size", "fixed", "barred", "prices"])))
+def test_changed_colourings_agree_with_highs(seed, colours, changes):
     b = colouring(seed, colours, 8)
-    if side_row:
+    if "count" in changes:
         b.row(np.flatnonzero(b.problem.cost), 1, 4, master=True)
+    for k in range(colours * ("size" in changes)):
+        b.row(8 * k + np.arange(8), 1, upper=3)
+    if "fixed" in changes:
+        b.row([b.rng.integers(8)], 1, 1)
+    if "barred" in changes:
+        b.row(8 + b.rng.permutation(8)[:3], 1, upper=0)
     problem = b.problem
+    if "prices" in changes:
+        problem = problem.replace(cost=problem.cost * b.rng.integers(0, 4, problem.num_columns))
     blocks = np.where(b.master, -1, problem.matrix.indices[problem.matrix.indptr[:-1]] // 8)
     assert_agrees_with_highs(problem, decomp.solve(problem, method="dantzig-wolfe", blocks=blocks, workers=1))
 
 
-def test_a_graph_with_a_weak_fractional_bound_needs_no_tree():
+def test_a_graph_with_a_weak_fractional_bound_and_ordered_colours_needs_no_tree():
     graph, b = nx.mycielski_graph(5), Builder(0)
     x, y = b.variables((7, len(graph)), 0), b.variables(7, 1)
+    for k in range(6):
+        b.row(y[k : k + 2], [1, -1], 0)
     for vertex in x.T:
         b.row(vertex, 1, 1, 1)
     for k in range(7):

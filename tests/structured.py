@@ -88,6 +88,26 @@ def colouring(seed=0, colours=5, vertices=14):
     return b
 
 
+def routing(seed=0, vehicles=3, customers=6):
+    """Node 0 and the last node are the depot. A vehicle has time and room for two or three customers."""
+    b = Builder(seed)
+    sink, places = customers + 1, b.rng.uniform(0, 20, (customers + 1, 2))
+    tails, heads = np.array([(i, j) for i in range(sink) for j in range(1, sink + 1) if i != j]).T
+    length = np.ceil(np.hypot(*(places[tails] - places[heads % sink]).T))
+    x, time = b.variables((vehicles, len(tails)), length), b.variables((vehicles, sink + 1), 0, 70, False)
+    load = np.r_[0, b.rng.integers(3, 6, customers)][tails]
+    for i in range(1, sink):
+        b.row(x[:, tails == i], 1, 1, 1, master=True)
+    for own, clock in zip(x, time):
+        for i in range(sink + 1):
+            meets, supply = (tails == i) | (heads == i), (i == 0) - (i == sink)
+            b.row(own[meets], np.where(tails[meets] == i, 1, -1), supply, supply)
+        b.row(own[load > 0], load[load > 0], upper=11)
+        for arc, i, j, lag in zip(own, tails, heads, length + 2):
+            b.row([arc, clock[i], clock[j]], [70 + lag, 1, -1], upper=70)
+    return b
+
+
 def multicommodity(seed=0, commodities=8, nodes=10, integer=False, design=False):
     b = Builder(seed)
     ends = np.array([(v, (v + step) % nodes) for v in range(nodes) for step in (1, b.rng.integers(2, nodes))])

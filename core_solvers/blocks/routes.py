@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
-from core_solvers.blocks.base import BlockAnswer
+from core_solvers.blocks.base import BlockAnswer, Tolls
 from core_solvers.blocks.highs import HighsBlock
 from core_solvers.blocks.network import network_form
 from core_solvers.components import joined
@@ -17,6 +17,8 @@ from core_solvers.dp.labelling import RouteBlock
 from core_solvers.dp.network import Network
 from core_solvers.problem import Problem
 from core_solvers.tolerances import CANCELLATION
+
+_ROUTES_A_ROUND = 30
 
 
 class _Graph(NamedTuple):
@@ -50,9 +52,12 @@ class RoutingBlock:
     """A `BlockSolver` by labelling. HiGHS takes over if the arrival times get a price or new bounds."""
 
     def __init__(self, block: Problem, graph: _Graph, resources: list[_Resource]) -> None:
-        self._block, self._graph, self._resources = block, graph, resources
+        self._block, self._graph, self._arcs = block, graph, np.flatnonzero(block.integer)
+        self._clocks = [resource for resource in resources if (resource.variable >= 0).any()]
         use, lower, upper, _ = (np.column_stack(parts) for parts in zip(*resources))
-        self._routes = RouteBlock(Network(graph.tails, graph.heads, use, upper, graph.source, graph.sink, lower))
+        self._routes = RouteBlock(
+            Network(graph.tails, graph.heads, use, upper, graph.source, graph.sink, lower), _ROUTES_A_ROUND
+        )
 
     @classmethod
     def of(cls, block: Problem) -> RoutingBlock | None:
@@ -78,25 +83,34 @@ class RoutingBlock:
         return HighsBlock(self._block)
 
     def solve(self, cost: Floats, lower: Floats, upper: Floats, deadline: Deadline = NEVER) -> BlockAnswer:
+        return self.solve_with(Tolls(np.zeros(0), np.zeros((0, len(cost)))), cost, lower, upper, deadline)
+
+    def guess(self, cost: Floats, lower: Floats, upper: Floats, deadline: Deadline = NEVER) -> BlockAnswer:
+        return self.solve_with(Tolls(np.zeros(0), np.zeros((0, len(cost)))), cost, lower, upper, deadline, True)
+
+    def solve_with(
+        self, tolls: Tolls, cost: Floats, lower: Floats, upper: Floats, deadline: Deadline = NEVER, quick: bool = False
+    ) -> BlockAnswer:
         block, arcs = self._block, self._block.integer
         if ((cost != 0) | (lower != block.lower) | (upper != block.upper))[~arcs].any():
-            return self._general.solve(cost, lower, upper, deadline)
-        answer = self._routes.solve(cost[arcs], lower[arcs], upper[arcs], deadline)
-        return BlockAnswer(answer.bound, [self._timed(used) for used in answer.points])
+            return self._general.solve(cost, lower, upper, deadline)  # its bound holds with the tolls too
+        tolls = Tolls(tolls.price, tolls.counts[:, arcs])
+        answer = self._routes.solve(cost[arcs], lower[arcs], upper[arcs], deadline, tolls=tolls, heuristic=quick)
+        return BlockAnswer(answer.bound, [self._timed(used) for used in answer.points], strained=answer.strained)
 
     def _timed(self, used: Floats) -> Floats:
         """The route with the earliest time at each node."""
-        graph, x, arcs = self._graph, self._block.lower.copy(), np.flatnonzero(used)
-        x[self._block.integer] = used
+        graph, x, arcs = self._graph, self._block.lower.copy(), (used > 0).nonzero()[0]
+        x[self._arcs[arcs]] = 1.0
         leaving = dict(zip(graph.tails[arcs].tolist(), arcs.tolist()))
-        for use, lower, _, variable in self._resources:
-            node, level = graph.source, lower[graph.source]
+        for use, lower, _, variable in self._clocks:
+            node, level = graph.source, lower.item(graph.source)
             while node != graph.sink:
                 arc = leaving[node]
-                node = graph.heads[arc]
-                level = max(level + use[arc], lower[node])
-                if variable[node] >= 0:
-                    x[variable[node]] = level
+                node = graph.heads.item(arc)
+                level = max(level + use.item(arc), lower.item(node))
+                if (column := variable.item(node)) >= 0:
+                    x[column] = level
         return x
 
 

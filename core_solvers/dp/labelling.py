@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from core_solvers.arrays import Bools, Floats, Ints
-from core_solvers.blocks.base import BlockAnswer
+from core_solvers.blocks.base import BlockAnswer, Tolls
 from core_solvers.deadline import NEVER, Deadline
 from core_solvers.dp.inputs import numbers
 from core_solvers.dp.network import Network
@@ -23,6 +23,8 @@ from core_solvers.errors import InputError, Unsupported
 _LEVELS = 64, 1024  # the least and most rows of a table of completion bounds
 _MOST_NODES_PAIRED = 1500  # up to this many nodes, tables over pairs of nodes are affordable
 _LABELS_BETWEEN_CLOCK_CHECKS = 2000
+_MANY_LABELS = 20_000  # some hundredths of a second; dominance takes their square
+_BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[None], axis=0)
 
 
 @dataclass(frozen=True)
@@ -98,17 +100,19 @@ class Labelling:
         forbidden: Bools | None = None,
         heuristic: bool = False,
         deadline: Deadline = NEVER,
+        tolls: Tolls | None = None,
     ) -> Paths:
         """Up to `count` paths; those after the first are the best that dominance left. `inf` also forbids an arc.
 
-        With `heuristic`, dominance ignores the nodes visited: that is much faster, but may miss the best path.
+        With `heuristic`, dominance looks only at cost and the first resource: much faster, but it may miss the best.
+        `tolls` are counted over the arcs, and are part of a path's cost.
         """
         cost = numbers(cost, "the arc costs", self.network.tails.shape, allow=(np.inf,))
         if forbidden is not None:
             cost[forbidden] = np.inf
         if count < 1 or math.isnan(below):
             raise InputError("count must be at least 1, and below must be a number")
-        search = _Search(self, cost)
+        search = _Search(self, cost, tolls or Tolls(np.zeros(0), np.zeros((0, len(cost)))))
         bound, labels = min(search.first_bound, below), 0
         if bound == below:
             return Paths(below, [], True, 0)
@@ -143,12 +147,15 @@ class Labelling:
 class _Search:
     """The allowed arcs, their completion bounds and the labels of one solve."""
 
-    def __init__(self, owner: Labelling, cost: Floats) -> None:
+    def __init__(self, owner: Labelling, cost: Floats, tolls: Tolls) -> None:
         self.owner, network = owner, owner.network
         self.arcs = owner._arcs[cost[owner._arcs] < np.inf]
         tails, self.heads = network.tails[self.arcs], network.heads[self.arcs]
         self.first = np.searchsorted(tails, np.arange(network.size + 1))
-        self.cost, self.use = cost[self.arcs], network.use[self.arcs]
+        counts = tolls.counts[:, self.arcs].astype(np.int64)
+        self.cost, self.use = cost[self.arcs] + tolls.price @ (counts >> 1), network.use[self.arcs]
+        self.flips = np.ascontiguousarray(np.packbits(counts & 1, axis=0).T)
+        self.dues = np.pad(tolls.price, (0, -len(tolls.price) % 8)).reshape(-1, 8) @ _BITS
         self.completions, self.widths = self._completions((tails != network.source) & (self.heads != network.sink))
         self.labels = 0
 
@@ -188,19 +195,24 @@ class _Search:
         from core_solvers.dp import labelling_kernels as kernels
 
         owner, network = self.owner, self.owner.network
-        graph = kernels.Graph(
-            self.first, self.heads, self.cost, self.use, owner._lower, owner._upper, remembered, network.sink
-        )
+        arcs = self.first, self.heads, self.cost, self.use, self.flips
+        graph = kernels.Graph(*arcs, owner._lower, owner._upper, remembered, self.dues, network.sink)
         bounds = kernels.Completions(self.completions, self.widths, owner._closing)
-        widths = (1 + len(self.widths), float), (5, np.int64), (remembered.shape[1], np.int64)
+        widths = (
+            (1 + len(self.widths), float),
+            (4, np.int64),
+            (remembered.shape[1], np.int64),
+            (len(self.dues), np.uint8),
+        )
         store = [*(np.zeros((4096, width), dtype=kind) for width, kind in widths), np.zeros(4096, dtype=np.int64)]
-        store[0][0, 1:], store[1][0] = owner._lower[network.source], (network.source, -1, -1, -1, -1)
-        newest, counters = np.full(network.size, -1), np.ones(2, dtype=np.int64)
+        store[0][0, 1:], store[1][0] = owner._lower[network.source], (network.source, -1, -1, -1)
+        cheapest, counters = np.full(network.size, -1), np.ones(2, dtype=np.int64)
         found = kernels.Best(np.full(count, float(below)), np.full(count, -1))
         words = 0 if heuristic or owner.kind == "walk" else remembered.shape[1]
+        compared = 1 if heuristic else len(self.widths)
         while True:
-            labels = kernels.Labels._make([*store, newest, counters])
-            state = kernels.extend_labels(graph, bounds, labels, found, words, _LABELS_BETWEEN_CLOCK_CHECKS)
+            labels = kernels.Labels._make([*store, cheapest, counters])
+            state = kernels.extend_labels(graph, bounds, labels, found, words, compared, _LABELS_BETWEEN_CLOCK_CHECKS)
             self.links, self.labels = store[1], int(counters[kernels.LABELS])
             if state == kernels.DONE or deadline.expired or self.labels >= owner.most_labels:
                 break
@@ -230,20 +242,44 @@ class RouteBlock:
 
     def __init__(self, network: Network, count: int = 10) -> None:
         self._network, self._labelling, self._count = network, Labelling(network), count
+        arrival = np.maximum(network.lower[network.source] + network.use, network.lower[network.sink])
+        direct = (network.tails == network.source) & (network.heads == network.sink)
+        self._idle = np.flatnonzero(direct & (arrival <= network.upper[network.sink]).all(axis=1))
 
-    def solve(self, cost: Floats, lower: Floats, upper: Floats, deadline: Deadline = NEVER) -> BlockAnswer:
+    def solve(
+        self,
+        cost: Floats,
+        lower: Floats,
+        upper: Floats,
+        deadline: Deadline = NEVER,
+        *,
+        tolls: Tolls | None = None,
+        heuristic: bool = False,
+    ) -> BlockAnswer:
         network, forced = self._network, lower > 0
         rivals = np.isin(network.tails, network.tails[forced]) | np.isin(network.heads, network.heads[forced])
         # A reward above any difference between paths makes the best path take all forced arcs, if one can.
-        reward, needed = 1 + 2 * network.size * np.abs(cost).max(initial=0.0), int(forced.sum())
+        tolls = tolls or Tolls(np.zeros(0), np.zeros((0, len(cost))))
+        dearest = (np.abs(cost) + tolls.price @ tolls.counts).max(initial=0.0)
+        reward, needed = 1 + 2 * network.size * dearest, int(forced.sum())
+        forbidden, below = (upper < 1) | (rivals & ~forced), reward * (0.5 - needed)
+        if not needed and len(
+            ways := self._idle[~forbidden[self._idle]]
+        ):  # no route that costs more than staying at home is of use
+            below = min(
+                below, float((cost[ways] + tolls.price @ (tolls.counts[:, ways] // 2)).min()) + 1e-6 * (1 + dearest)
+            )
         answer = self._labelling.solve(
             cost - reward * forced,
-            below=reward * (0.5 - needed),
+            below=below,
             count=self._count,
-            forbidden=(upper < 1) | (rivals & ~forced),
+            forbidden=forbidden,
+            heuristic=heuristic,
             deadline=deadline,
+            tolls=tolls,
         )
         points = [np.bincount(path.arcs, minlength=len(cost)).astype(float) for path in answer.paths]
+        bound = answer.bound + reward * needed
         if answer.complete:
-            return BlockAnswer(float(cost @ points[0]) if points else math.inf, points)
-        return BlockAnswer(answer.bound + reward * needed, points)
+            bound = float(cost @ points[0]) + tolls.at(points[0]) if points else math.inf
+        return BlockAnswer(bound, points, strained=answer.labels > _MANY_LABELS)

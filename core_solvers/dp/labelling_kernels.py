@@ -1,7 +1,8 @@
 """Compiled loops of the labelling algorithm.
 
 A label is a row of `real` (cost, then resources), of `links` (the columns below) and of `memory` (a bit for each node
-that the path may not enter next). The caller owns all arrays, so a search can pause, grow them and go on.
+that the path may not enter next), and of `odd` (a bit for each toll whose count is odd).
+The caller owns all arrays, so a search can pause, grow them and go on.
 """
 
 from typing import NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 from core_solvers.arrays import Floats, Ints
 from core_solvers.jit import bare_kernel, subroutine
 
-NODE, PARENT, ARC, OLDER, COMPARED = range(5)  # OLDER chains a node's settled labels; COMPARED is where checks stopped
+NODE, PARENT, ARC, DEARER = range(4)  # DEARER chains a node's settled labels
 LABELS, QUEUED = range(2)  # entries of `counters`
 DONE, PAUSED, FULL = range(3)
 
@@ -21,9 +22,11 @@ class Graph(NamedTuple):
     heads: Ints
     cost: Floats
     use: Floats
+    flips: Ints  # by arc: bytes with a bit for each toll that counts it an odd number of times
     lower: Floats
     upper: Floats
     remembered: Ints
+    dues: Floats  # by byte and its value: the sum of those tolls
     sink: int
 
 
@@ -37,8 +40,9 @@ class Labels(NamedTuple):
     real: Floats
     links: Ints
     memory: Ints
+    odd: Ints
     queue: Ints
-    newest: Ints  # of each node's settled labels
+    cheapest: Ints  # of each node's settled labels
     counters: Ints
 
 
@@ -76,19 +80,27 @@ def fill_completions(
 
 
 @subroutine
-def _dominated(label: int, other: int, stop: int, real: Floats, links: Ints, memory: Ints, words: int) -> bool:
-    """Whether a settled label, from `other` back to `stop`, is as good in cost, resources and memory."""
-    while other != stop:
-        at = 0
-        while at < real.shape[1] and real[other, at] <= real[label, at]:
-            at += 1
-        if at == real.shape[1]:
-            at = 0
-            while at < words and (memory[other, at] & ~memory[label, at]) == 0:
+def _dominated(label: int, labels: Labels, dues: Floats, words: int, compared: int) -> bool:
+    """Whether a settled label at its node is as good in cost, resources and memory.
+
+    It must be cheaper by the tolls that it alone may have to pay next (Jepsen, Petersen, Spoorendonk and Pisinger).
+    """
+    real, links, memory, odd, _, cheapest, _ = labels
+    other = cheapest[links[label, NODE]]
+    while other >= 0 and real[other, 0] <= real[label, 0]:
+        worse = 0
+        for word in range(words):
+            worse |= memory[other, word] & ~memory[label, word]
+        for at in range(1, compared + 1):
+            worse |= real[other, at] > real[label, at]
+        if worse == 0:
+            at, lead = 0, real[label, 0] - real[other, 0]
+            while at < len(dues) and lead >= 0:
+                lead -= dues[at, odd[other, at] & ~odd[label, at]]
                 at += 1
-            if at == words:
+            if lead >= 0:
                 return True
-        other = links[other, OLDER]
+        other = links[other, DEARER]
     return False
 
 
@@ -121,11 +133,16 @@ def _pop(queue: Ints, left: int, real: Floats) -> int:
 
 
 @bare_kernel
-def extend_labels(graph: Graph, bounds: Completions, labels: Labels, found: Best, words: int, budget: int) -> int:
-    """Settle up to `budget` labels in order of the first resource. Dominance compares `words` words of memory."""
-    first, heads, cost, use, lower, upper, remembered, sink = graph
+def extend_labels(
+    graph: Graph, bounds: Completions, labels: Labels, found: Best, words: int, compared: int, budget: int
+) -> int:
+    """Settle up to `budget` labels in order of the first resource.
+
+    Dominance looks at `words` words of memory, and the first `compared` resources.
+    """
+    first, heads, cost, use, flips, lower, upper, remembered, dues, sink = graph
     completions, widths, closing = bounds
-    real, links, memory, queue, newest, counters = labels
+    real, links, memory, odd, queue, cheapest, counters = labels
     best_costs, best_labels = found
     resources, worst = use.shape[1], len(best_costs) - 1
     for _ in range(budget):
@@ -136,15 +153,24 @@ def extend_labels(graph: Graph, bounds: Completions, labels: Labels, found: Best
             return FULL
         counters[QUEUED] -= 1
         label = _pop(queue, counters[QUEUED], real)
-        if _dominated(label, newest[node], links[label, COMPARED], real, links, memory, words):
+        if _dominated(label, labels, dues, words, compared):
             continue
-        links[label, OLDER] = newest[node]
-        newest[node] = label
+        before, after = -1, cheapest[node]
+        while after >= 0 and real[after, 0] < real[label, 0]:
+            before, after = after, links[after, DEARER]
+        links[label, DEARER] = after
+        if before < 0:
+            cheapest[node] = label
+        else:
+            links[before, DEARER] = label
         for arc in range(first[node], first[node + 1]):
             head, new = heads[arc], counters[LABELS]
             if (memory[label, head >> 6] >> (head & 63)) & 1:
                 continue
             real[new, 0] = real[label, 0] + cost[arc]
+            for byte in range(len(dues)):
+                real[new, 0] += dues[byte, odd[label, byte] & flips[arc, byte]]
+                odd[new, byte] = odd[label, byte] ^ flips[arc, byte]
             promising = True
             for r in range(resources):
                 reached = max(real[label, r + 1] + use[arc, r], lower[head, r])
@@ -173,8 +199,7 @@ def extend_labels(graph: Graph, bounds: Completions, labels: Labels, found: Best
                     for r in range(resources):
                         if real[new, r + 1] > closing[head, other, r]:
                             memory[new, other >> 6] |= 1 << (other & 63)
-            if not _dominated(new, newest[head], links[0, COMPARED], real, links, memory, words):
-                links[new, COMPARED] = newest[head]
+            if not _dominated(new, labels, dues, words, compared):
                 _push(queue, counters[QUEUED], new, real)
                 counters[QUEUED] += 1
                 counters[LABELS] += 1

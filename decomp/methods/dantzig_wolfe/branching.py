@@ -37,6 +37,13 @@ class Branching:
             return self._on_variable(place, float(mixture.totals[place]))
         return self._on_class(mixture, region)
 
+    def candidates(self, mixture: Mixture, most: int) -> list[Choice]:
+        """The best by pseudo-costs."""
+        places = self._original(mixture.fractional)
+        scores = self.pseudocosts.gains(places, mixture.totals[places]).prod(axis=0)
+        best = places[np.argsort(-scores, kind="stable")[:most]].tolist()
+        return [self._on_variable(place, float(mixture.totals[place])) for place in best]
+
     def insist(self, mixture: Mixture, region: Region) -> Choice | None:
         """For a mixture that looks whole, yet has not closed its node: narrow a total, where it is least whole."""
         model, totals = self.model, mixture.totals

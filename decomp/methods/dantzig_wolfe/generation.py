@@ -15,7 +15,7 @@ from core_solvers.lp.engine import LpStatus
 from decomp.methods.dantzig_wolfe.classes import PointClass
 from decomp.methods.dantzig_wolfe.master import Master, MasterSolution
 from decomp.methods.dantzig_wolfe.pool import ColumnPool
-from decomp.methods.dantzig_wolfe.pricing import Pricing
+from decomp.methods.dantzig_wolfe.pricing import Pricing, Question
 from decomp.methods.dantzig_wolfe.reformulation import Reformulation
 from decomp.methods.dantzig_wolfe.region import Region
 from decomp.methods.dantzig_wolfe.smoothing import Smoothing
@@ -55,13 +55,18 @@ class ColumnGeneration:
         self.penalty = 10 * max(1.0, float(np.abs(model.cost).max(initial=0.0)))
         self.more_columns: Callable[[Region, Floats, Context], Ints] | None = None  # a heuristic source, given duals
 
-    def solve(self, region: Region, context: Context, enough: Enough, bound: float, centre: Floats | None) -> Generated:
-        """Generate columns until `enough` says so, none is left, or the bound reaches the cutoff."""
+    def solve(
+        self, region: Region, context: Context, enough: Enough, bound: float, centre: Floats | None, quick: bool = False
+    ) -> Generated:
+        """Generate columns until `enough` says so, none is left, or the bound reaches the cutoff.
+
+        With `quick`, blocks are only asked to guess, and nothing is done about an infeasible master.
+        """
         master = self.master
         master.enter(region)
         master.set_phase(phase_one=False, penalty=self.penalty)
-        result = self._optimise(region, context, enough, bound, centre)
-        if result.solution is None and result.bound < context.cutoff and not context.deadline.expired:
+        result = self._optimise(region, context, enough, bound, centre, quick)
+        if not quick and result.solution is None and result.bound < context.cutoff and not context.deadline.expired:
             # Artificials are still in use, or their price is so low that the LP is unbounded.
             feasible = self._phase_one(region, context)
             if not feasible:
@@ -71,15 +76,26 @@ class ColumnGeneration:
             result = self._optimise(region, context, enough, result.bound, result.duals)
         return result
 
+    def estimate(self, region: Region, context: Context, rounds: int) -> float:
+        """The master's value after at most so many rounds of quick pricing. It bounds nothing."""
+        master, pieces = self.master, region.pieces()
+        master.enter(region)
+        while not isinstance(solution := master.solve(context.deadline), LpStatus):
+            if (rounds := rounds - 1) < 0 or not master.add(
+                self.price(region, pieces, solution.duals, context, quick=True).columns, solution
+            ):
+                return solution.value
+        return math.inf
+
     def _optimise(
-        self, region: Region, context: Context, enough: Enough, bound: float, centre: Floats | None
+        self, region: Region, context: Context, enough: Enough, bound: float, centre: Floats | None, quick: bool = False
     ) -> Generated:
         master, pieces, smoothing = self.master, region.pieces(), Smoothing()
         spare = np.flatnonzero(master.fitting)
         if centre is not None:
             centre = np.pad(centre[: len(master.lower)], (0, max(0, len(master.lower) - len(centre))))
             centre = signed_for_rows(centre, master.lower, master.upper)
-            priced = self.price(region, pieces, centre, context)
+            priced = self.price(region, pieces, centre, context, quick or self.pricing.strained)
             smoothing.record(centre, priced.bound)
             master.add(priced.columns)
         feasible, stall = None, Stall(len(master.lower))
@@ -93,7 +109,7 @@ class ColumnGeneration:
                 break
             master.trim()
             if not self._from_pool(spare, solution) and not self._generate(
-                region, pieces, solution, smoothing, context
+                region, pieces, solution, smoothing, context, quick
             ):
                 break
             context.progress(bound)
@@ -122,11 +138,19 @@ class ColumnGeneration:
         return not self.pricing.is_cheap and self.master.add(spare, solution, most=len(solution.duals) + 20) > 0
 
     def _generate(
-        self, region: Region, pieces: list[PointClass], solution: MasterSolution, smoothing: Smoothing, context: Context
+        self,
+        region: Region,
+        pieces: list[PointClass],
+        solution: MasterSolution,
+        smoothing: Smoothing,
+        context: Context,
+        only_quick: bool = False,
     ) -> bool:
         """Add columns that improve the master, and say whether there were any."""
-        for quick in (True, False) if self.pricing.can_guess else (False,):
-            for trial, duals in enumerate(smoothing.trials(solution.duals)):
+        for quick in (True,) if only_quick else (True, False) if self.pricing.can_guess else (False,):
+            # Once guesses fail, generation is near its end, where a long search at smoothed duals is mostly wasted.
+            direct = not quick and self.pricing.can_guess and not self.pricing.is_cheap
+            for trial, duals in enumerate([solution.duals] if direct else smoothing.trials(solution.duals)):
                 priced = self.price(region, pieces, duals, context, quick)
                 if trial == 0 and math.isfinite(priced.bound):
                     smoothing.adapt(solution.duals, priced.subgradient)
@@ -147,7 +171,9 @@ class ColumnGeneration:
         model, master = self.model, self.master
         self.rounds += 1
         prices = master.prices(duals)
-        answers = self.pricing.price(pieces, prices, region.lower, region.upper, context.deadline, quick)
+        answers = self.pricing.price(
+            pieces, Question(prices, master.tolls(duals), region.lower, region.upper, context.deadline, quick)
+        )
         classes = [(row, duals[master.extra[row]]) for row in region.rows if isinstance(row, PointClass)]
         minima, best, columns = np.where(region.copies > 0, np.inf, 0.0), np.zeros(model.size), []
         for piece, answer in zip(pieces, answers):
@@ -156,7 +182,7 @@ class ColumnGeneration:
             if value < minima[group]:
                 minima[group] = value
                 if answer.points:
-                    best[model.groups[group].span] = region.copies[group] * answer.points[0]
+                    best[model.groups[group].span] = answer.points[0]
             columns += [self.pool.add(group, point) for point in answer.points]
             if answer.ray is not None:
                 columns.append(self.pool.add(group, answer.ray, is_ray=True))
@@ -167,7 +193,7 @@ class ColumnGeneration:
         bound = region.copies @ minima + box_minimum(duals, master.lower, master.upper)
         bound += box_minimum(prices[own], region.lower[own], region.upper[own], noise)
         best[own] = np.nan_to_num(np.where(prices[own] > 0, region.lower[own], region.upper[own]), posinf=0, neginf=0)
-        activity = master.matrix @ best
+        activity = master.activity(best, region.copies)
         side = np.where(
             duals > 0, master.lower, np.where(duals < 0, master.upper, activity.clip(master.lower, master.upper))
         )

@@ -39,6 +39,7 @@ class Diving:
 
     def __init__(self, generation: ColumnGeneration, room: Room, seed: int) -> None:
         self._generation, self._room, self._random = generation, room, np.random.default_rng(seed)
+        self._quick = generation.pricing.pays_tolls  # their exact search is for the bound
         self._retries = _RETRIES if generation.more_columns is not None else 0
 
     def __call__(self, region: Region, start: Generated, context: Context) -> None:
@@ -60,7 +61,10 @@ class Diving:
                     incumbent.offer(x, "dive")
                     _polish(generation, x, context)
                 elif smaller := self._rounded(region, current.solution, mixture, tried):
-                    path.append((smaller, generation.solve(smaller, context, enough, current.bound, current.duals)))
+                    step = generation.solve(smaller, context, enough, current.bound, current.duals, self._quick)
+                    if self._quick and step.solution is not None:
+                        step.bound = step.solution.value
+                    path.append((smaller, step))
                     continue
             if (retries := retries - 1) < 0:
                 return

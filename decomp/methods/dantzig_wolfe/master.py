@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from core_solvers.arrays import Bools, Floats, Ints, Sparse
+from core_solvers.blocks.base import Tolls
 from core_solvers.deadline import Deadline
 from core_solvers.lp.duality import signed_for_rows
 from core_solvers.lp.engine import LpStatus
@@ -18,6 +19,7 @@ from decomp.methods.dantzig_wolfe.classes import PointClass
 from decomp.methods.dantzig_wolfe.pool import ColumnPool
 from decomp.methods.dantzig_wolfe.reformulation import Reformulation
 from decomp.methods.dantzig_wolfe.region import Region, Terms
+from decomp.methods.dantzig_wolfe.triples import Triple
 
 _OWN, _ARTIFICIAL = -1, -2  # LP columns that are not from the pool
 _SPARE_ROWS = 40  # rows of other nodes are left free in the LP, which keeps its basis, until there are this many
@@ -45,7 +47,7 @@ class Master:
 
     def __init__(self, model: Reformulation, pool: ColumnPool) -> None:
         self.model, self.pool = model, pool
-        self.cuts: dict[Terms, tuple[float, float]] = {}
+        self.cuts: dict[Terms | Triple, tuple[float, float]] = {}
         self.penalty: float | None = None
         self.phase_one = False
         self._rebuild()
@@ -54,7 +56,10 @@ class Master:
         model, groups = self.model, len(self.model.groups)
         self.matrix: Sparse = model.coupling  # of the rows past convexity, over the totals
         self._transposed = self.matrix.T.tocsr()
-        self.extra: dict[Terms | PointClass, int] = {}  # the row of `matrix` that each has
+        self.extra: dict[Terms | Triple | PointClass, int] = {}  # the row of `matrix` that each has
+        self._triples: Ints = np.zeros(0, dtype=int)  # their rows, which are empty in `matrix`
+        self._members: Ints = np.zeros((0, 3), dtype=int)
+        self._counts: Floats = np.zeros((0, model.size))  # the sum of each one's three rows
         own, rows = model.master_only, groups + self.matrix.shape[0]
         body = sp.vstack([sp.csr_array((groups, len(own))), self.matrix[:, own]])
         free = np.full(rows, -np.inf), np.full(rows, np.inf)
@@ -96,6 +101,9 @@ class Master:
         self._allow(np.flatnonzero(self._kind >= 0), self.fitting[self._kind[self._kind >= 0]])
         self.lp.prefer_primal(False)
 
+    def drop_slack_cuts(self, solution: MasterSolution) -> None:
+        self.cuts = {row: sides for row, sides in self.cuts.items() if solution.duals[self.extra[row]]}
+
     def _allow(self, positions: Ints, usable: Bools) -> None:
         changed = usable != self._usable[positions]
         positions, usable = positions[changed], usable[changed]
@@ -119,6 +127,18 @@ class Master:
         prices: Floats = self._weighed(self.model.cost) - self._transposed @ duals
         return prices
 
+    def tolls(self, duals: Floats) -> Tolls:
+        paid = duals[self._triples] < 0
+        return Tolls(-duals[self._triples[paid]], self._counts[paid])
+
+    def activity(self, points: Floats, copies: Floats) -> Floats:
+        """Of the rows, at one point for each group, taken so often, and these values of the master's own variables."""
+        model = self.model
+        activity: Floats = self.matrix @ (points * np.append(copies, 1.0)[model.group_of])
+        for group, count in zip(model.groups, copies) if len(self._triples) else ():
+            activity[self._triples] += count * np.floor(self._counts[:, group.span] @ points[group.span] / 2)
+        return activity
+
     def noise(self, duals: Floats) -> Floats:
         """How far from zero the price of each of the master's own variables may be by rounding alone."""
         own = self.model.master_only
@@ -128,6 +148,10 @@ class Master:
         """The costs of some of the pool's columns, and their entries in all the LP's rows, a column to a row."""
         points, groups = self.pool.points[numbers], len(self.model.groups)
         body = points @ self._transposed
+        if len(self._triples):
+            halves = np.floor(body.toarray()[:, self._members].sum(axis=2) / 2)
+            column, triple = halves.nonzero()
+            body = body + sp.csr_array((halves[column, triple], (column, self._triples[triple])), body.shape)
         for row, at in self.extra.items():
             if isinstance(row, PointClass):
                 (inside,) = self._inside(row, numbers, points).nonzero()
@@ -151,6 +175,9 @@ class Master:
         present = np.zeros(len(self.pool), dtype=bool)
         present[self._kind[self._kind >= 0]] = True
         numbers = np.unique(numbers[~present[numbers]])
+        if most is not None and against is not None and not any(isinstance(row, PointClass) for row in self.extra):
+            earned = np.where(self.pool.is_ray[numbers], 0.0, against.convexity[self.pool.group[numbers]])
+            numbers = numbers[(self.pool.points @ self.prices(against.duals))[numbers] < earned - 1e-9]  # before tolls
         if not len(numbers):
             return 0
         costs, entries = self.entries(numbers)
@@ -180,12 +207,20 @@ class Master:
         price = np.full(size, self.penalty or 0.0)
         self._append(matrix, np.full(size, _ARTIFICIAL), np.zeros(size), price, self.penalty is not None)
 
-    def _add_row(self, row: Terms | PointClass) -> None:
+    def _add_row(self, row: Terms | Triple | PointClass) -> None:
         model, pooled = self.model, self._kind >= 0
         numbers, in_lp = self._kind[pooled], np.zeros(len(self._kind))
         points, over_totals = self.pool.points[numbers], np.zeros(model.size)
         if isinstance(row, PointClass):
             in_lp[pooled] = self._inside(row, numbers, points)
+        elif isinstance(row, Triple):
+            counts = np.bincount(row, minlength=len(model.row_lower)) @ model.coupling
+            self._members = np.vstack([self._members, row])
+            self._triples, self._counts = (
+                np.append(self._triples, self.matrix.shape[0]),
+                np.vstack([self._counts, counts]),
+            )
+            in_lp[pooled] = np.floor(points @ counts / 2)
         else:
             over_totals[list(row[0])] = row[1]
             in_lp[pooled], in_lp[: len(model.master_only)] = points @ over_totals, over_totals[model.master_only]
@@ -210,6 +245,22 @@ class Master:
             own=x[: len(self.model.master_only)],
             violation=float(x[self._kind == _ARTIFICIAL].sum()),
         )
+
+    def probe(self, place: int, value: float, deadline: Deadline) -> tuple[float, float]:
+        """After a solve: the LP's value, with no new column, if a total is rounded down, or up."""
+        lp, pooled, in_lp = self.lp, self._kind >= 0, np.zeros(len(self._kind))
+        unit = (np.arange(self.model.size) == place).astype(float)
+        in_lp[pooled] = (self.pool.points @ unit)[self._kind[pooled]]
+        in_lp[: len(self.model.master_only)] = unit[self.model.master_only]
+        basis, row, rises = lp.basis(), np.array([len(self.model.groups) + len(self.lower)]), []
+        lp.prefer_primal(False)
+        lp.add_rows(sp.csr_array(in_lp[None]), np.array([-np.inf]), np.array([np.inf]))
+        for lower, upper in (-np.inf, np.floor(value)), (np.ceil(value), np.inf):
+            lp.set_row_bounds(row, np.array([lower]), np.array([upper]))
+            rises.append(lp.objective() + self.constant if lp.glance(deadline) is LpStatus.OPTIMAL else np.inf)
+        lp.delete_rows(row)
+        lp.set_basis(basis)
+        return rises[0], rises[1]
 
     def trim(self) -> None:
         """After a solve: if the LP has grown large, send the least promising columns back to the pool."""

@@ -27,10 +27,10 @@ class Region:
     def at(cls, model: Reformulation, node: Node) -> Region:
         region = cls(model.lower.copy(), model.upper.copy(), model.copies)
         for decision in node.decisions:
-            region._impose(model, decision)
+            region.impose(model, decision)
         return region
 
-    def _impose(self, model: Reformulation, decision: Decision) -> None:
+    def impose(self, model: Reformulation, decision: Decision) -> None:
         kind, column, lower, upper, extra = decision
         if kind == Kind.VARIABLE:
             place = model.place[column]
@@ -50,7 +50,7 @@ class Region:
         self.rows[row] = max(known[0], lower), min(known[1], upper)
 
     def copy(self) -> Region:
-        return Region(self.lower.copy(), self.upper.copy(), self.copies.copy(), self.rows, dict(self.taken))
+        return Region(self.lower.copy(), self.upper.copy(), self.copies.copy(), dict(self.rows), dict(self.taken))
 
     def pieces(self) -> list[PointClass]:
         """The pricing problems: every group that has copies left, cut by its classes, less those that must be empty."""

@@ -15,7 +15,7 @@ from decomp.hints import Hints
 from decomp.methods.dantzig_wolfe import heuristics
 from decomp.methods.dantzig_wolfe.branching import Branching, Choice
 from decomp.methods.dantzig_wolfe.colouring import Colouring
-from decomp.methods.dantzig_wolfe.cutting import Cutting
+from decomp.methods.dantzig_wolfe.cutting import Cuts, Cutting
 from decomp.methods.dantzig_wolfe.filling import Filling
 from decomp.methods.dantzig_wolfe.fixing import Fixing
 from decomp.methods.dantzig_wolfe.generation import ColumnGeneration, Generated
@@ -23,14 +23,16 @@ from decomp.methods.dantzig_wolfe.heuristics import mixture_of
 from decomp.methods.dantzig_wolfe.master import MasterSolution
 from decomp.methods.dantzig_wolfe.recovery import WHOLE
 from decomp.methods.dantzig_wolfe.reformulation import Reformulation
-from decomp.methods.dantzig_wolfe.region import Region, Terms
+from decomp.methods.dantzig_wolfe.region import Region
 from decomp.methods.dantzig_wolfe.repacking import Repacking
 from decomp.methods.dantzig_wolfe.room import Room
+from decomp.methods.dantzig_wolfe.strong import CANDIDATES, strongest
+from decomp.methods.dantzig_wolfe.triples import Triple
 from decomp.options import Options
 from ip.search.node import Decision, Node
 from ip.search.relaxation import Child, Context, Note, Outcome, Relaxation
 
-_CUT_ROUNDS = 10
+_CUT_ROUNDS = 10, 2  # at the root, and below
 _HEURISTIC_SHARE = 0.25  # of all pricing rounds
 _MOST_FILLING_CELLS = 5_000_000  # of a knapsack's table; beyond, filling costs more than the rounds that it saves
 _FIRST_SPELLS, _ROOT_SPELLS = 12, 48  # of a direct search: before the root's bound is known, and after
@@ -55,10 +57,10 @@ class BranchAndPrice(Relaxation):
         if options.heuristics and self.room and quick and (model.copies > 2).any():
             self.generation.more_columns = Filling(self.generation, self.room)
         self.dive = heuristics.Diving(self.generation, self.room, options.seed)
-        self.cutting = Cutting(model, options.seed)
+        self.cutting = Cutting(model, options.seed, self.generation.pricing.pays_tolls)
         self.fixing = Fixing.of(model) if options.presolve and self.generation.pricing.is_cheap else None
         self.gil_free = self.generation.pricing.gil_free
-        self._new_cuts: list[tuple[Terms, tuple[float, float]]] = []
+        self._new_cuts: Cuts = {}
         self.root_duals: Floats | None = None
         self._heuristic_rounds = self._nodes = 0
         self._shared: set[int] = set()
@@ -83,6 +85,7 @@ class BranchAndPrice(Relaxation):
         cuts = 0
         if node.depth == 0:
             self.root_duals = result.duals
+        if node.depth == 0 or self.cutting.goes_on_in_tree:
             result, cuts = self._cut(region, node, result, context)
         outcome = Outcome(result.bound, (), cuts, result.unbounded, exhaustive=True)
         if result.solution is not None and (not node.depth or result.bound < context.cutoff):
@@ -103,6 +106,7 @@ class BranchAndPrice(Relaxation):
             outcome.exhaustive = False
             if not fixing.tighten(region, result.duals, context.cutoff):
                 return Outcome(context.cutoff, cuts=cuts)
+        choice = self._second_thought(choice, region, result, context)
         # Other workers number cuts and branching rows differently, so only the duals of the model's rows are passed on.
         duals = None if result.duals is None else result.duals[: len(self.model.row_lower)]
         hint = _Hint(
@@ -118,6 +122,14 @@ class BranchAndPrice(Relaxation):
             return choice
         # Blocks that prove nothing would lead through every point.
         return self.branching.insist(mixture, region) if result.bound > -math.inf else None
+
+    def _second_thought(self, choice: Choice, region: Region, result: Generated, context: Context) -> Choice:
+        """Where pricing is cheap, strong branching costs as much as the nodes that it saves."""
+        assert result.solution is not None
+        if self.generation.pricing.is_cheap or choice.place < 0 or result.bound >= context.cutoff:
+            return choice
+        choices = self.branching.candidates(mixture_of(self.generation, result.solution, region), CANDIDATES)
+        return strongest(choices, self.generation, region, result, context) if len(choices) > 1 else choice
 
     def understands(self, decision: Decision) -> bool:
         return self.branching.understands(decision)
@@ -167,22 +179,28 @@ class BranchAndPrice(Relaxation):
         return result
 
     def _cut(self, region: Region, node: Node, result: Generated, context: Context) -> tuple[Generated, int]:
-        """Branch-cut-and-price: a cut on the original variables is one more master row, and pricing stays as it is."""
-        master, before = self.generation.master, len(self.generation.master.cuts)
-        for _ in range(_CUT_ROUNDS if self.options.cuts else 0):
-            if (solution := result.solution) is None or result.bound >= context.cutoff:
+        """Branch-cut-and-price: each cut is one more master row, and holds in the whole tree."""
+        master, before = self.generation.master, set(self.generation.master.cuts)
+        for _ in range(_CUT_ROUNDS[node.depth > 0] if self.options.cuts else 0):
+            if (
+                (solution := result.solution) is None
+                or result.bound >= context.cutoff
+                or self.generation.pricing.strained
+            ):
                 break
-            if not (cuts := self.cutting.violated(mixture_of(self.generation, solution, region), context.deadline)):
+            mixture = mixture_of(self.generation, solution, region)
+            if self.cutting.goes_on_in_tree:
+                master.drop_slack_cuts(solution)
+            if not (cuts := self.cutting.violated(mixture, master.cuts, context.deadline, not node.depth)):
                 break
             master.cuts |= cuts
             result = self._bound(region, Node(result.bound, node.decisions), result.duals, context)
             if result.solution and result.solution.value - solution.value < 1e-5 * abs(solution.value):
                 break
-        if result.solution is not None and len(master.cuts) > before:  # slack cuts would only slow the tree
-            duals = result.solution.duals
-            master.cuts = {row: sides for row, sides in master.cuts.items() if duals[master.extra[row]]}
-            self._new_cuts = list(master.cuts.items())
-        return result, max(0, len(master.cuts) - before)
+        if result.solution is not None and not node.depth:
+            master.drop_slack_cuts(result.solution)
+            self._new_cuts = dict(master.cuts)
+        return result, len(master.cuts.keys() - before)
 
     @property
     def _lp_precision(self) -> float:
@@ -226,8 +244,10 @@ class BranchAndPrice(Relaxation):
             notes.append(
                 Note("column", np.concatenate([(pool.group[number], pool.is_ray[number]), *pool.entries(number)]))
             )
-        notes += [Note("master cut", np.concatenate([sides, *terms])) for terms, sides in self._new_cuts]
-        self._new_cuts = []
+        for row, sides in self._new_cuts.items():
+            kind, parts = ("master triple", [row]) if isinstance(row, Triple) else ("master cut", list(row))
+            notes.append(Note(kind, np.concatenate([sides, *parts])))
+        self._new_cuts = {}
         self._shared |= self._unshared
         self._unshared.clear()
         return notes + self.branching.pseudocosts.export()
@@ -242,6 +262,8 @@ class BranchAndPrice(Relaxation):
                 places, values = np.split(data[2:], 2)
                 terms = tuple(places.astype(int).tolist()), tuple(values.tolist())
                 self.generation.master.cuts[terms] = data[0], data[1]
+            elif kind == "master triple":
+                self.generation.master.cuts[Triple(*data[2:].astype(int).tolist())] = data[0], data[1]
         self.branching.pseudocosts.absorb(notes)
         self._shared.update(numbers)
         if numbers and (not self._nodes or self.generation.pricing.is_cheap):

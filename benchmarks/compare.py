@@ -24,7 +24,7 @@ import decomp
 from decomp.formats.solution import read_solution
 
 PEERS = Path(__file__).with_name("peers.py")
-ENDINGS = (".mps", ".lp", ".mps.gz", ".lp.gz", ".cor")
+ENDINGS = (".mps", ".lp", ".mps.gz", ".lp.gz", ".cor", ".cor.gz")
 GENERATED = ("bin-packing", "assignment", "p-median", "facility-location", "cutting-stock")
 TOLERANCE = 1e-5  # of the feasibility check, looser than any of the solvers' own
 AGREEMENT = 2e-4  # twice the gap at which they stop

@@ -4,12 +4,14 @@ Laporte and Louveaux, "The integer L-shaped method for stochastic integer progra
 """
 
 import math
+import time
 
 import numpy as np
 
 from cluster.pool import Cancelled
 from core_solvers.arrays import Floats
 from decomp.methods.benders.cut_loop import CutLoop
+from decomp.methods.benders.lifting import Lifting
 from decomp.methods.benders.master import FEASIBILITY_CUT, TOTAL_CUT
 from decomp.methods.benders.rounds import Round
 from ip.search.node import Node, split
@@ -22,7 +24,7 @@ _FIRST_GUESS, _ROUNDS_PER_GUESS = 100_000, 50  # the first counts solves of subp
 class IntegerCuts:
     def __init__(self, loop: CutLoop) -> None:
         self.loop, self.problem, self.tied = loop, loop.problem, loop.form.tied
-        self.guess_due = _FIRST_GUESS
+        self.guess_due, self.lifting = _FIRST_GUESS, Lifting(loop)
 
     def settle(self, node: Node, x: Floats, relaxed: Round) -> Outcome | None:
         """Deal with an integer point at which the LP cuts are tight. None means that a cut has removed it."""
@@ -41,7 +43,9 @@ class IntegerCuts:
 
         value = self.problem.objective(x) + relaxed.value
         room = context.cutoff - value + 1e-7 * abs(value) + 1e-7
+        began = time.monotonic()
         exact = loop.rounds.integer(x, relaxed, room, context.deadline)
+        self.lifting.earn(time.monotonic() - began)
         if exact.points is not None:
             loop.offer(x, relaxed.value + exact.excess, exact.points)
         elif context.deadline.expired:

@@ -67,6 +67,7 @@ class BendersRelaxation(Relaxation):
     def close(self) -> None:
         if self._loop is not None:
             self._loop.rounds.close()
+            self.integer_cuts.lifting.close()
 
     def evaluate(self, node: Node, context: Context) -> Outcome:
         if (loop := self._loop) is None:
@@ -77,6 +78,7 @@ class BendersRelaxation(Relaxation):
         try:
             if not node.depth:
                 self.prepare_root(loop)
+            self.integer_cuts.lifting.take_turn()
             outcome = self.cut_and_branch(loop, node)
             loop.offer_best()
             return outcome

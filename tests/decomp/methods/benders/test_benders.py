@@ -1,5 +1,6 @@
 """Benders decomposition and its relatives, against the extensive form."""
 
+import itertools
 from unittest import mock
 
 import numpy as np
@@ -15,7 +16,7 @@ from core_solvers.deadline import NEVER
 from core_solvers.errors import Unsupported
 from core_solvers.lp.highs import HighsLp
 from core_solvers.problem import Problem
-from decomp.methods.benders import form, overlap, rounds, sample
+from decomp.methods.benders import form, lifting, overlap, rounds, sample
 from decomp.methods.benders.farm import Farm
 from decomp.methods.benders.master import Master
 from decomp.methods.benders.rounds import Rounds
@@ -198,9 +199,39 @@ def test_blocks_that_leave_no_subproblem_are_refused():
 
 
 @given(SEEDS, st.sampled_from(["mixed", "integer"]), st.booleans())
-def test_guessed_solutions_leave_the_optimum(seed, second, compiled):
-    with mock.patch("decomp.methods.benders.integer_cuts._FIRST_GUESS", 0):
+def test_guessed_solutions_and_lifted_cuts_leave_the_optimum(seed, second, compiled):
+    with mock.patch("decomp.methods.benders.integer_cuts._FIRST_GUESS", 0), mock.patch.object(lifting, "_POINTS", 0):
         check(*random_two_stage(seed, first="binary", second=second, tight=seed % 4 == 0), compiled, workers=2)
+
+
+@given(SEEDS, st.sampled_from(["mixed", "integer"]), st.booleans())
+@settings(max_examples=20)
+def test_lifted_cuts_hold_at_every_integer_point(seed, second, compiled):
+    with mock.patch.object(form, "_LEAST_COMPILED", 0 if compiled else 10**9):
+        split = form.of_stochastic(random_two_stage(seed, first="binary", second=second, scenarios=2)[0])
+    family, lifter, width = split.families[0], lifting.Lifter(split), split.master.num_columns
+    x = np.random.default_rng(seed).random(width)
+    plain, strengthened, lagrangian = (lifter.cuts(range(2), x, steps, NEVER) for steps in (0, 1, 4))
+    for weaker, stronger in (plain, strengthened), (strengthened, lagrangian):
+        assert not ((stronger - weaker) @ np.append(1, x) < -1e-6).any()
+    for s, corner in itertools.product(range(2), map(np.array, itertools.product([0.0, 1.0], repeat=width))):
+        status, cost = oracle(family.fixed(family.member(s), corner[family.links]))
+        if status == "optimal" and split.master.violation(corner) is None:
+            heights = np.array([strengthened[s], lagrangian[s]]) @ np.append(1, corner)
+            assert not (heights > family.weights[s] * cost + 1e-6).any()
+
+
+def test_lifted_cuts_spare_the_search_most_points():
+    """Every point needs a set-up of 50, of which the LP sees next to nothing."""
+    rows = [[0, 0, 0, 0, 0, 1, -1000], [0.1] * 5 + [1, 0]], [-np.inf, 1], [0, np.inf]
+    box = 0, [1] * 5 + [1000, 1]
+    core = Problem.from_arrays([1, 2, 3, 4, 5, 1, 50], integrality=[1] * 5 + [0, 1], bounds=box, constraints=rows)
+    model = StochasticProblem(core, [Scenario(0.5), Scenario(0.5, rhs={1: 2})], first_stage=range(5))
+    nodes = []
+    for points in 1, 10**9:
+        with mock.patch.multiple(lifting, _POINTS=points, _LEAST_SECONDS=60):
+            nodes.append(check(model, model.extensive_form()).nodes)
+    assert 2 * nodes[0] < nodes[1]
 
 
 def test_a_long_search_has_a_solution_before_its_proof():

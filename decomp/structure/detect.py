@@ -19,6 +19,7 @@ from decomp.structure.search import CLEAR, BorderSearch, Found, Hypergraph
 from decomp.structure.search import GOOD as GOOD
 
 _LARGE = 500_000  # entries, rows and columns; then the cheapest way comes first, and METIS would hold the GIL too long
+_HEAVY = 0.3  # with this share of the variables in its master, Benders cannot score well
 _KEPT = 4  # candidates for each method
 
 _known: WeakKeyDictionary[Problem, dict[Method, list[Found]]] = WeakKeyDictionary()
@@ -124,7 +125,8 @@ def _for_benders(features: Features) -> list[Found]:
     if problem.integer.any():
         best = max(search.found, key=lambda found: found.rating.score).blocks.column_block < 0
         for complicating in problem.integer, features.binary, problem.integer | best:
-            search.insist(complicating)
+            if not (search.spent and complicating.mean() > _HEAVY):
+                search.insist(complicating)
     if not any(found.blocks.num_blocks and found.rating.master_share for found in search.found):
         longest = np.lexsort((features.fingerprints[1], -features.column_length))[: (problem.num_columns + 3) // 4]
         search.insist(marked(longest, problem.num_columns))
@@ -156,10 +158,10 @@ def _first_stage_parts(size: Floats) -> Bools:
 
 def _explore(search: BorderSearch, features: Features, axis: int) -> None:
     """Look for a border of rows (axis 0) or of columns (axis 1)."""
-    search.remove(np.zeros(search.graph.lines, dtype=bool))
+    nothing = partial(search.remove, np.zeros(search.graph.lines, dtype=bool))
     lengths = partial(search.by_order, features.column_length if axis else features.row_length)
     classes = partial(search.by_classes, features.column_classes() if axis else features.row_classes())
-    for way in (lengths, classes) if search.graph.size > _LARGE else (classes, lengths):
+    for way in (lengths, classes, nothing) if search.graph.size > _LARGE else (nothing, classes, lengths):
         way()
     if search.best < CLEAR and not search.spent:
         search.by_order(-features.copies[axis])  # what blocks hold comes in copies, and the border does not
@@ -188,10 +190,11 @@ def _best_distinct(features: Features, found: list[Found]) -> list[Found]:
         for each in found
         if each.blocks.num_blocks
     }
-    scores = [each.rating.score for each in distinct.values()]
+    scores, is_large = [each.rating.score for each in distinct.values()], features.problem.matrix.nnz > _LARGE
 
     def order(each: Found) -> tuple[float, int, int]:
-        if scores.count(each.rating.score) == 1 or each.rating.score < sorted(scores)[-_KEPT:][0]:
+        is_out = each.rating.score < sorted(scores)[-_KEPT:][0] or (is_large and each.rating.score < GOOD / 2)
+        if scores.count(each.rating.score) == 1 or is_out:
             return -each.rating.score, 0, 0
         rows, columns = features.fingerprints
         return (

@@ -28,7 +28,7 @@ CLEAR = 0.88  # and from this one on, the slower ways of looking are skipped
 # Entries that a search may visit, with and without a good decomposition in hand: a tenth of a second, and about one.
 # Counting work and not time keeps the outcome the same on every machine.
 _WORK, _MOST_WORK = 12_000_000, 60_000_000
-_PASSES = 40  # over a matrix so large that this is more
+_PASSES, _HUGE_WORK = 40, 160_000_000  # over a matrix so large that this is more, but no more than some seconds
 _RATING = 3  # passes
 
 
@@ -126,7 +126,8 @@ class BorderSearch:
 
     def __init__(self, graph: Hypergraph, judge: Callable[[Ints], Found]) -> None:
         self.graph, self._judge = graph, judge
-        self._most_work = max(_MOST_WORK, _PASSES * graph.size)
+        passes = min(_PASSES * graph.size, _HUGE_WORK)
+        self._good_work, self._most_work = max(_WORK, passes), max(_MOST_WORK, passes)
         self.found: list[Found] = []
         self._states: dict[bytes, _State] = {}
         self._classes: dict[bytes, Bools] = {}
@@ -137,8 +138,8 @@ class BorderSearch:
 
     @property
     def spent(self) -> bool:
-        best, size = self.best, self.graph.size
-        allowed = _WORK if best >= CLEAR else max(_WORK, _PASSES * size) if best >= GOOD else self._most_work
+        best = self.best
+        allowed = _WORK if best >= CLEAR else self._good_work if best >= GOOD else self._most_work
         return self.graph.work > allowed and bool(self._states)
 
     def remove(self, border: Bools) -> None:
@@ -194,6 +195,8 @@ class BorderSearch:
     def polish(self) -> None:
         """Move classes, then single lines, from the best border into the blocks where that helps."""
         state = max(self._states.values(), key=lambda state: (state.score, -state.border.sum()))
+        if state.score < _WEAK and self.spent:
+            return
         for lines in self._classes.values():
             if (lines & state.border).any() and (state.border & ~lines).any() and self.graph.work <= self._most_work:
                 other = self._visit(self.graph.join(state.labels, lines & state.border))
@@ -204,6 +207,8 @@ class BorderSearch:
     def _keep_greedily(self, classes: list[Bools]) -> None:
         labels = self.graph.apart
         for lines in classes:
+            if self.graph.work > self._most_work:
+                break
             if not self.graph.is_whole(trial := self.graph.join(labels, lines)):
                 labels = trial
         self._visit(labels)

@@ -15,6 +15,7 @@ from core_solvers.blocks.base import BlockSolver
 from core_solvers.exports import later
 from core_solvers.problem import Problem
 from decomp.models.decomposition import LINKING, MASTER, Decomposition
+from decomp.structure.graph import bag, mix
 from decomp.structure.identical import identical_blocks
 
 if TYPE_CHECKING:
@@ -95,7 +96,13 @@ class SplitProblem:
     @cached_property
     def groups(self) -> list[list[tuple[int, Ints]]]:
         """Sets of identical blocks: each block with its columns, in an order that matches across the set."""
-        return identical_blocks(self.problem, self.blocks) if self.known_groups is None else self.known_groups
+        if self.known_groups is not None:
+            return self.known_groups
+        problem, blocks, own = self.problem, self.blocks, self.blocks.column_block >= 0
+        signs = bag(blocks.column_block[own], mix(problem.cost, problem.lower, problem.upper)[own], blocks.num_blocks)
+        if len(np.unique(signs)) == blocks.num_blocks:  # which spares a large model many passes
+            return [[(k, columns)] for k, columns in enumerate(blocks.block_columns)]
+        return identical_blocks(problem, blocks)
 
     def details(self) -> dict[str, Ints]:
         """The block of each original row and column, for the result."""

@@ -34,6 +34,7 @@ class Race:
         self._run, self._whole, self._is_lp = run, run.deadline, not run.model.integer.any()
         self._highs = Lane("HiGHS", run.beside(run.pool), credit=t.LONE_GLANCE)
         self._search = Lane("neighbourhood search", run.beside(LocalPool(1)))
+        self._is_huge = run.model.num_columns > t.HUGE_COLUMNS
         self._method: Lane | None = None
         self._waiting = {self._highs: (highs, highs_delay)} | (
             {self._search: (search, t.SEARCH_DELAY)} if search else {}
@@ -175,8 +176,8 @@ class Race:
     def _share_out(self, elapsed: float) -> None:
         highs, search, method, workers = self._highs, self._search, self._method, self._run.pool.size
         searching = not (search.ended or search.run.deadline.expired) and elapsed >= t.SEARCH_DELAY
-        if self._is_lp and self._sure and method is not None:  # a second LP solver would only be in the way
-            searching = False
+        if self._sure and method is not None and (self._is_lp or (self._is_huge and search in self._waiting)):
+            searching = False  # it would begin with the whole LP, which cannot be paused and only gets in the way
         paying = search.used - self._gained < max(t.TRIAL, t.PAYING * search.used) if searching else None
         if method is None:
             spare = 1.0 if workers > 1 else t.TRAILING

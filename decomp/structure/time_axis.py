@@ -23,6 +23,7 @@ _PIECE_SIZE = 4000  # rows and columns
 _PIECE_LEVELS = 300  # a piece is this long even if that makes it larger, for every cut adds to the master
 _FEW_PIECES = 4  # but a short axis is cut into so many
 _WINDOW = 5  # levels on each side of a cut, within which it may move
+_FEW_LIMITS = 24  # rows over most of the axis; a longer axis may have one for every four periods
 _MOST_LINKS = 0.1  # variables of the master for each of the model
 
 
@@ -114,7 +115,8 @@ def _axis_without(problem: Problem, dense: Bools, piece_size: int | None) -> Tim
     )
     piece = np.where(cuts == 1, packed, np.cumsum(cuts) - cuts)[part] + piece
     pieces = Decomposition.from_rows(problem, np.where(in_time, piece, MASTER)[:rows])
-    links = len(pieces.linking_columns) + _shares(problem, pieces)
+    shares = _shares(problem, pieces)
+    links = len(pieces.linking_columns) + int(shares.sum())
     largest = np.bincount(piece[in_time]).max()
     if links > _MOST_LINKS * problem.num_columns or largest > size.sum() * max(0.6 if wanted < 8 else 0, 4 / wanted):
         return None
@@ -122,13 +124,18 @@ def _axis_without(problem: Problem, dense: Bools, piece_size: int | None) -> Tim
     typical = part[in_time][np.argsort(length[part[in_time]], kind="stable")[in_time.sum() // 2]]
     position = np.where(in_time, position, np.nan)[rows:]
     axis = TimeAxis(pieces, position, int(length[typical]) // 2, bool(ring[typical]), links)
+    periods = axis.length if axis.is_connected else int((size > 0).sum())
+    if 2 * periods < _LEAST_LENGTH or (shares > pieces.num_blocks / 2).sum() > max(_FEW_LIMITS, periods / 4):
+        return None  # many rows across all the parts make these generators or bins, rather than stretches of time
     return axis if axis.is_connected or len(pieces.linking_columns) else None  # or else they are plain blocks
 
 
-def _shares(problem: Problem, pieces: Decomposition) -> int:
+def _shares(problem: Problem, pieces: Decomposition) -> Ints:
+    """How many pieces each linking row meets."""
     entries = problem.matrix[pieces.master_rows].tocoo()
     piece = pieces.column_block[entries.col]
-    return len(np.unique((entries.row.astype(np.int64) * pieces.num_blocks + piece)[piece >= 0]))
+    pairs = np.unique((entries.row.astype(np.int64) * pieces.num_blocks + piece)[piece >= 0])
+    return np.bincount(pairs // max(pieces.num_blocks, 1))
 
 
 def _without(graph: Sparse, gone: Bools) -> Sparse:

@@ -8,6 +8,7 @@ from benchmarks.energy import System
 from core_solvers.errors import InputError
 from core_solvers.problem import Problem
 from decomp.structure.time_axis import find_time_axis, pieces_of_periods
+from tests.decomp.methods.commitment.test_commitment import fleet
 
 
 def shuffled(system):
@@ -43,6 +44,10 @@ def test_separate_weeks_are_not_cut():
 def test_a_random_matrix_has_no_time_axis(density):
     matrix = sp.random_array((400, 500), density=density, rng=np.random.default_rng(0))
     assert find_time_axis(Problem.from_arrays(np.ones(500), constraints=(matrix, 0, 1))) is None
+
+
+def test_generators_that_every_hour_couples_are_no_time_axis():
+    assert find_time_axis(fleet(0, units=60, hours=48)[0]) is None
 
 
 def test_given_periods_make_the_pieces():

@@ -99,7 +99,11 @@ class Master:
         self._changes.append(changes)
 
     def widen(self) -> None:
+        """Slack that stays once the gap in the box is closed has to be priced out."""
         self._radius *= _WIDER**3
+
+    def narrow(self) -> None:
+        self._radius = min(self._radius, _FIRST_RADIUS / 2)
 
     def next_prices(self, deadline: Deadline) -> Floats | None:
         """None if the solver finds no optimum."""

@@ -17,7 +17,7 @@ from decomp.options import Options
 from decomp.structure.units import find_units
 from ip.run import Run
 
-_STAGES = 1e-3, 1e-5  # the relative gaps of the master at which cores are searched
+_ROUGH, _FINE = 1e-3, 1e-5  # the relative gaps of the master at which cores are searched
 _ROUNDS = 60  # of prices in a stage
 _NODES = 200  # for a unit
 _BATCH = 40  # units in a task
@@ -42,9 +42,13 @@ def solve(problem: Problem, options: Options, run: Run) -> None:
         return
     with run.pool.hire(Planner, fleet.units, gil_free=True) as crew:
         rounds = _Rounds(fleet, prices, crew, run, options.seed)
-        for gap in _STAGES:
-            rounds.raise_bound(gap)
-            rounds.improve(_PATIENCE if gap == _STAGES[-1] else 0)
+        rounds.raise_bound(_ROUGH, allow_slack=True)
+        if not rounds.round_mixture():
+            rounds.raise_bound(_ROUGH)
+            rounds.round_mixture()
+        rounds.raise_bound(_FINE)
+        rounds.round_mixture()
+        rounds.improve()
     run.nodes += run.proven
 
 
@@ -56,7 +60,7 @@ class _Rounds:
         self._shakes = itertools.cycle(_SHAKES)
         run.raise_bound(self._master.bound)
 
-    def raise_bound(self, gap: float) -> None:
+    def raise_bound(self, gap: float, allow_slack: bool = False) -> None:
         master, run = self._master, self._run
         for _ in range(_ROUNDS):
             if run.over or (prices := master.next_prices(run.deadline.within(_MASTER_SECONDS))) is None:
@@ -64,29 +68,32 @@ class _Rounds:
             if master.value - master.bound > gap * abs(master.value):
                 master.step(prices, self._plans(prices))
                 run.raise_bound(master.bound)
-            elif master.is_held:
+            elif master.is_held and not allow_slack:
                 master.widen()
             else:
-                return
+                return master.narrow()
 
-    def improve(self, patience: int) -> None:
-        """Search cores, round the master's mixture and then the best solution, until so many in a row gain nothing."""
+    def round_mixture(self) -> bool:
+        """Returns whether the core round the master's mixture may hold a solution."""
+        return self._run.over or self._search(self._master.mixture) is not LpStatus.INFEASIBLE
+
+    def improve(self) -> None:
+        """Search cores round the best solution, until several in a row gain nothing."""
         run, incumbent, idle = self._run, self._run.incumbent, 0
-        if not run.over:
-            self._search(self._master.mixture)
-        while idle < patience and not run.over:
+        while idle < _PATIENCE and not run.over:
             before, centre = incumbent.cutoff, self._master.centre
             self._master.remember(self._plans(centre * self._random.lognormal(0, next(self._shakes), len(centre))))
             self._search(self._master.mixture if incumbent.x is None else incumbent.x)
             idle = 0 if incumbent.cutoff < before - 0.1 * incumbent.tolerance(incumbent.value) else idle + 1
 
-    def _search(self, x: Floats) -> None:
+    def _search(self, x: Floats) -> LpStatus:
         run, incumbent, master = self._run, self._run.incumbent, self._master
         gap = incumbent.tolerance(master.value) * (0.2 if x is incumbent.x else 1.0)
         free = core(self._fleet, master, x, self._size, self._random)
         status = search(self._fleet.problem, x, free, gap, run.deadline.within(self._seconds), run)
         self._size = math.ceil(self._size * (_SMALLER if status is LpStatus.LIMIT else _LARGER))
         self._seconds *= 1.25 if status is LpStatus.LIMIT else 1.0
+        return status
 
     def _plans(self, prices: Floats) -> list[Plan]:
         costs, columns, run = self._fleet.costs(prices), self._fleet.columns, self._run

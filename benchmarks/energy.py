@@ -1,7 +1,8 @@
 """Capacity expansion of a generated power system: zones in a line, with wind, sun, gas, storage and a cap on CO2.
 
-python benchmarks/energy.py --years 1 10 --zones 1      # time and memory of each, in a process of its own
-python benchmarks/energy.py --years 1 --workers 1 2 --backend ray
+python benchmarks/energy.py --years 1 10 --workers 1    # time and memory of each, in a process of its own
+python benchmarks/energy.py --years 2 --zones 3 --workers 1 2 --backend ray
+python benchmarks/energy.py --years 82                  # five million variables
 python benchmarks/energy.py --years 2 --zones 3 --write system.mps.gz
 """
 

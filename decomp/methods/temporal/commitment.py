@@ -11,16 +11,28 @@ from core_solvers.lp.highs_mip import HighsMip
 from core_solvers.problem import Problem
 from decomp.methods.temporal.form import Form, Piece
 from decomp.methods.temporal.mending import offer_mended
-from decomp.methods.temporal.pieces import slacks_for
+from decomp.methods.temporal.pieces import Pieces, Question, slacks_for
 from ip.run import Run
 
 _PASSES = (0.01, 4.0), (0.001, 12.0), (0.0001, 40.0)  # each piece's relative gap, and its seconds
 _RELUCTANCE = 10.0  # times the price of stretch, since mending is dear here
 
 
-def commit(form: Form, links: Floats, prices: Floats, run: Run) -> None:
-    """Solve the pieces ever more closely, and offer each set of solutions."""
-    parts: list[Floats | None] = [None] * len(form.pieces)
+def round_off(form: Form, pieces: Pieces, links: Floats, prices: Floats, run: Run) -> list[Floats | None]:
+    """Dive in each piece's warm LP, and offer the result. Returns the parts that are whole."""
+    questions = [
+        Question(k, links[place.links], _RELUCTANCE * price, whole=True)
+        for k, (place, price) in enumerate(zip(form.places, prices))
+    ]
+    parts = [answer.x for answer in pieces.ask(questions)]
+    whole = [x if (x == np.rint(x))[piece.integer].all() else None for x, piece in zip(parts, form.problems)]
+    if all(x is not None for x in whole):
+        offer_mended(form, form.point(links, parts), run)
+    return whole
+
+
+def commit(form: Form, links: Floats, prices: Floats, parts: list[Floats | None], run: Run) -> None:
+    """Solve the pieces ever more closely from these `parts`, and offer each set of solutions."""
     with run.pool.hire(Committer, gil_free=True) as crew:
         for gap, seconds in _PASSES:
             tasks = [

@@ -24,6 +24,7 @@ class Piece:
 
     problem: Problem
     coupling: Sparse
+    shares: int  # its last rows and its last links are those of so many shares
 
     @property
     def row_weights(self) -> Floats:
@@ -86,7 +87,7 @@ class Form:
                 box = lower[columns], upper[columns], problem.integer[columns]
                 met = np.unique(coupling.indices)
                 lp = Problem(problem.cost[columns], own, sides[0][rows], sides[1][rows], *box)
-                self.pieces.append(Piece(lp, coupling[:, met]))
+                self.pieces.append(Piece(lp, coupling[:, met], int((rows >= problem.num_rows).sum())))
                 self.places.append(Place(columns, rows[rows < problem.num_rows], met))
 
         self.problems = [piece.problem for piece in self.pieces]

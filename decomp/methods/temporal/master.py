@@ -145,6 +145,11 @@ class Master:
         multipliers = self._lp.duals()[self._bare.num_rows :]
         return [(self.cuts[at], multipliers[at]) for at in np.flatnonzero(multipliers > 0)]
 
+    def share_prices(self) -> Floats:
+        """What a unit of each share was worth in the last `lowest`."""
+        worth: Floats = -self._unit * self._lp.duals()[: self._bare.num_rows] @ self._form.master.matrix
+        return worth[len(self._form.columns) :]
+
     def duals(self) -> Floats:
         """Of all the model's rows: the cuts' duals, mixed as the last `lowest` mixes the cuts."""
         parts = [np.zeros(problem.num_rows) for problem in self._form.problems]

@@ -19,6 +19,7 @@ else:
 _LEAST_COLUMNS = 5_000  # HiGHS solves a smaller LP before the pieces are built
 _DENSE = 100  # entries of a capacity
 _FAIR_SIZE, _SURE_SIZE = 500, 2000  # variables for each capacity, since the rounds grow with the capacities
+_HUGE = 100_000  # variables of a MIP with capacities, whose root alone takes HiGHS minutes
 _MOST_LINKS = 0.02  # for each variable
 
 
@@ -34,7 +35,8 @@ def propose(problem: Problem, options: Options) -> Proposal | None:
     if (axis := find_time_axis(problem)) is None or axis.links > _MOST_LINKS * problem.num_columns:
         return None
     if problem.integer[axis.pieces.column_block >= 0].any():  # it will prove no optimum, and its pieces are slow
-        merit = 0.3 * axis.is_connected
+        is_beyond_highs = problem.num_columns >= max(_HUGE, _SURE_SIZE * capacities)
+        merit = (SURE if is_beyond_highs else 0.3) * axis.is_connected
     elif axis.is_connected:
         merit = SURE if problem.num_columns >= _SURE_SIZE * capacities else 0.6
     else:  # the periods may as well be scenarios, which plain Benders handles better

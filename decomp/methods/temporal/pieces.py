@@ -15,6 +15,7 @@ from core_solvers.lp.highs import HighsLp
 from core_solvers.lp.highs_model import Setting
 from core_solvers.problem import Problem
 from core_solvers.tolerances import OPTIMALITY
+from decomp.methods.temporal.diving import dive
 from decomp.methods.temporal.folding import Folding
 from decomp.methods.temporal.form import Piece
 from ip.run import Run
@@ -44,6 +45,14 @@ class Answer(NamedTuple):
     slope: Floats
     duals: Proof
     pivots: int
+    bought: Floats  # of each share, in a market
+
+
+class Market(NamedTuple):
+    """A piece may buy or sell up to `room` of each of its shares."""
+
+    prices: Floats
+    room: Floats
 
 
 class Question(NamedTuple):
@@ -51,6 +60,8 @@ class Question(NamedTuple):
     links: Floats
     price: float
     piece: Piece | None = None  # sent only to a worker that lacks it
+    market: Market | None = None
+    whole: bool = False  # then the answer's `x` is rounded, where a dive succeeds
 
 
 class Shelf:
@@ -77,10 +88,10 @@ class Worker:
         return [None if deadline.expired else self._answer(question, deadline) for question in questions]
 
     def _answer(self, question: Question, deadline: Deadline) -> Answer | None:
-        number, links, price, piece = question
+        number, piece = question.number, question.piece
         if (lp := self._shelf.lps.pop(number, None) or (None if piece is None else ElasticLp(piece))) is None:
             return None
-        answer = lp.solve(links, price, deadline)
+        answer = lp.solve(question, deadline)
         self._shelf.lps[number] = lp
         return answer
 
@@ -94,7 +105,7 @@ class ElasticLp:
 
     def __init__(self, piece: Piece) -> None:
         self._problem, self._coupling, self._slopes = piece.problem, piece.coupling, -piece.coupling.T.tocsr()
-        self._row_weights = piece.row_weights
+        self._row_weights, self._shares = piece.row_weights, piece.shares
         at_edge = self._row_weights == 1
         self._build((np.diff(piece.problem.matrix.indptr) == 1) & ~at_edge, at_edge)
 
@@ -112,11 +123,16 @@ class ElasticLp:
             problem.num_columns + np.arange(len(zeros)),
             self._row_weights[kept[slacks.indices]],
         )
+        self._trades, closed = problem.num_columns + len(zeros) + np.arange(self._shares), np.zeros(self._shares)
+        self._lp.add_columns(-sp.eye_array(len(kept), self._shares, k=self._shares - len(kept)), closed, closed, closed)
         self._price, self._box, self._shift = 0.0, (problem.lower, problem.upper), np.zeros(len(kept))
 
-    def solve(self, links: Floats, price: float, deadline: Deadline) -> Answer | None:
-        shift = self._coupling @ links
+    def solve(self, question: Question, deadline: Deadline) -> Answer | None:
+        shift, price, closed = self._coupling @ question.links, question.price, np.zeros(self._shares)
+        market = question.market or Market(closed, closed)
         for _ in range(_TRIES):
+            self._lp.set_costs(self._trades, market.prices)
+            self._lp.set_bounds(self._trades, -market.room, market.room)
             status = self._try(shift, price, deadline)
             if status is LpStatus.UNBOUNDED:  # stretch may be so cheap that it pays without end
                 price *= 16
@@ -128,7 +144,9 @@ class ElasticLp:
             return None
         if status is not LpStatus.OPTIMAL:
             raise SolverError(f"a piece of the time axis ended as {status.value}")
-        return self._answer(links)
+        answer = self._answer(question.links)
+        x = dive(self._lp, self._problem, *self._box, deadline) if question.whole else None
+        return answer if x is None else answer._replace(x=x)
 
     def _try(self, shift: Floats, price: float, deadline: Deadline) -> LpStatus:
         self._folding.fold(shift)
@@ -148,7 +166,7 @@ class ElasticLp:
 
     def _answer(self, links: Floats) -> Answer:
         problem, solution, kept = self._problem, self._lp.x(), signed_for_rows(self._lp.duals(), *self._sides)
-        x, stretch = solution[: problem.num_columns], float(self._weights @ solution[problem.num_columns :].clip(0))
+        x, stretch = solution[: problem.num_columns], float(self._weights @ solution[self._slacks].clip(0))
         reduced, duals = problem.cost - self._transposed @ kept, np.zeros(problem.num_rows)
         duals[self._kept] = kept
         self._folding.add_duals(reduced, duals)
@@ -157,9 +175,8 @@ class ElasticLp:
         bound = box_minimum(kept, *self._sides) - kept @ self._shift + box_minimum(reduced, *self._box, OPTIMALITY)
         constant = bound - slope @ links if np.isfinite(bound) else dual_bound(problem, duals, tolerance=OPTIMALITY)
         proof = Proof(pressed.astype(np.int32), duals[pressed])
-        return Answer(
-            x, float(problem.cost @ x), stretch, self._price, float(constant), slope, proof, self._lp.iterations()
-        )
+        cost, pivots, bought = float(problem.cost @ x), self._lp.iterations(), solution[self._trades]
+        return Answer(x, cost, stretch, self._price, float(constant), slope, proof, pivots, bought)
 
 
 def slacks_for(problem: Problem, elastic: Bools) -> Sparse:

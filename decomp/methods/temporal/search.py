@@ -7,20 +7,22 @@ import numpy as np
 from core_solvers.arrays import Floats
 from core_solvers.errors import SolverError
 from core_solvers.lp.duality import dual_bound
-from core_solvers.tolerances import FEASIBILITY, INTEGRALITY, OPTIMALITY
+from core_solvers.tolerances import FEASIBILITY, OPTIMALITY
 from decomp.methods.temporal import notes
+from decomp.methods.temporal.commitment import commit, round_off
 from decomp.methods.temporal.feasibility import is_infeasible
 from decomp.methods.temporal.form import Form
 from decomp.methods.temporal.level import LevelMethod, Trial
 from decomp.methods.temporal.master import Box
 from decomp.methods.temporal.mending import offer, offer_mended
 from decomp.methods.temporal.pieces import Pieces
-from decomp.methods.temporal.start import first_links
+from decomp.methods.temporal.start import first_links, generous
 from ip.run import Run
 
 _PATIENCE = 30  # rounds in which the gap must shrink by a tenth, or a price rise
 _SLIGHT = 1000 * FEASIBILITY  # a trial that stretches a piece by more is not worth a check
 _ROUGH = 3e-4  # the relative gap to which a mere relaxation is solved
+_BOUND_TIME = 0.45  # the share of the time left after which it gives way to the search for a solution
 _NEAR = 0.03  # and that from which on a first solution is worth mending
 _DOUBT = 6  # rises of the prices without a solution, after which the model may well have none
 _MOST_RISES = 60
@@ -31,7 +33,7 @@ class Search:
         self.form, self.pieces, self.run = form, pieces, run
         self.method = LevelMethod(form, pieces, np.ones(len(form.pieces)), run.deadline)
         self.rounds = 0
-        self._half_time = run.deadline.within(run.deadline.remaining / 2)
+        self._enough = run.deadline.within(_BOUND_TIME * run.deadline.remaining)
         self._doubted = False
         self._mended: Trial | None = None
         self._mended_gap = math.inf
@@ -40,15 +42,30 @@ class Search:
         if (earlier := run.details.get("duals")) is not None:
             self._prove(earlier)
 
-    def solve(self, feasible: Floats) -> LevelMethod:
+    def solve(self, feasible: Floats) -> None:
         """`feasible` links meet the master's rows."""
         run, method = self.run, self.method
+        if self.form.has_integer_pieces:  # the first round is far off, and `auto` gives up a method without a bound
+            self._prove_from_links_alone()
         links = notes.restore(method, run)
         self._continuous(first_links(method, self.pieces, feasible, run.deadline) if links is None else links)
+        while self.form.has_integer_pieces and self._enough.expired and not run.over:
+            self._interlude()
         if self.form.master.integer.any() and not run.over:
             self._whole()
+        if self.form.has_integer_pieces and method.best is not None and not run.over:
+            parts = round_off(self.form, self.pieces, method.best.links, method.prices, run)
+            if not run.over:
+                commit(self.form, method.best.links, method.prices, parts, run)
         run.say(f"temporal: {self.rounds} rounds over {len(self.form.pieces)} pieces, with {self.pieces.pivots} pivots")
-        return method
+
+    def _interlude(self) -> None:
+        """The rounds are slow, so a solution comes first: a dive at capacities with a margin of a tenth of the gap."""
+        run, method, lowest = self.run, self.method, self.method.lowest()
+        margin = min((method.value - lowest.value) / max(abs(method.value), 1.0), 1.0) / 10
+        round_off(self.form, self.pieces, generous(self.form, method.centre, margin), method.prices, run)
+        self._enough = run.deadline.within(_BOUND_TIME * run.deadline.remaining)
+        self._continuous(method.next_links(lowest.value, lowest.links, method.box))
 
     def _continuous(self, links: Floats) -> None:
         method, is_relaxation = self.method, bool(self.form.problem.integer.any())
@@ -64,9 +81,8 @@ class Search:
         """Integer links come from the master as a MIP, and the others from inside the level set that those leave."""
         run, method, problem = self.run, self.method, self.form.master
         method.best, self._mark = None, (math.inf, self.rounds)
-        generous = np.where(problem.integer, np.ceil(method.centre - INTEGRALITY), method.centre)
-        if problem.violation(generous) is None:
-            self._try(generous)
+        if problem.violation(first := generous(self.form, method.centre, 0.0)) is None:
+            self._try(first)
         while True:
             bound, links = method.master.lowest_whole(
                 run.incumbent.gap.relative / 4, run.incumbent.cutoff, run.deadline
@@ -85,6 +101,11 @@ class Search:
         notes.record(self.method, trial, self.run)
         if trial.cost < self.run.incumbent.value and trial.stretch.max() <= _SLIGHT:
             offer(self.form.point(links, trial.parts), self.run)
+
+    def _prove_from_links_alone(self) -> None:
+        master, links = self.method.master, self.form.master
+        if master.lowest(Box(links.lower, links.upper), self.run.deadline) is not None:
+            self._prove(master.duals())
 
     def _prove(self, duals: Floats) -> None:
         """The bound is the whole model's Lagrangian, so it holds whatever the master and the prices of stretch were."""
@@ -120,7 +141,7 @@ class Search:
         """Of a relaxation, which must leave time to find a solution."""
         run, value = self.run, self.method.value
         gap = _ROUGH * abs(value) + run.incumbent.gap.absolute
-        return value < math.inf and (value - run.bound <= gap or self._half_time.expired)
+        return value < math.inf and (value - run.bound <= gap or self._enough.expired)
 
     def _mend(self, best: Trial, gap: float) -> None:
         """Worth it if the result may end the search, or if no solution is nearly so good."""

@@ -7,7 +7,6 @@ from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
 from core_solvers.problem import Problem
 from core_solvers.tolerances import FEASIBILITY
-from decomp.methods.temporal.commitment import commit
 from decomp.methods.temporal.form import Form
 from decomp.methods.temporal.pieces import Pieces, Shelf, Worker
 from decomp.methods.temporal.search import Search
@@ -33,7 +32,5 @@ def solve(problem: Problem, options: Options, run: Run) -> None:
     if status is not LpStatus.OPTIMAL:
         return
     with run.pool.hire(Worker, Shelf(), gil_free=True) as crew:
-        method = Search(form, Pieces(form.pieces, crew, run), run).solve(links.x())
-    if form.has_integer_pieces and method.best is not None and not run.over:
-        commit(form, method.best.links, method.prices, run)
+        Search(form, Pieces(form.pieces, crew, run), run).solve(links.x())
     run.nodes += run.proven

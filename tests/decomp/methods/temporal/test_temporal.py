@@ -13,7 +13,7 @@ from benchmarks.energy import System
 from core_solvers.deadline import NEVER
 from core_solvers.lp.duality import dual_bound
 from core_solvers.lp.highs import HighsLp
-from decomp.methods.temporal import level, method
+from decomp.methods.temporal import level, method, search
 from decomp.methods.temporal.form import Form
 from decomp.methods.temporal.pieces import Question, Shelf, Worker
 from decomp.options import Options
@@ -188,6 +188,18 @@ def test_integer_output_in_every_hour_gets_a_solution_and_a_valid_bound():
     result, relaxed = solved(problem, gap=0.01), highs(problem.relaxed())
     assert result.status == "optimal" and problem.violation(result.x) is None
     assert result.bound <= relaxed * (1 + 1e-3) and relaxed <= result.objective <= 1.011 * relaxed
+
+
+def test_rounds_that_are_cut_short_still_give_a_solution(monkeypatch):
+    """The pieces trade their shares of the cap, and a dive rounds them before the bound has settled."""
+    problem, periods = System(200).with_periods()
+    problem = problem.replace(integer=(periods >= 0) & (problem.cost > 50) & (problem.cost < 100))
+    monkeypatch.setattr(search, "_BOUND_TIME", 0.0)
+    monkeypatch.setattr(search, "commit", None)
+    blocks = find_time_axis(problem, piece_size=350).pieces
+    result, relaxed = solved(problem, gap=0.2, time_limit=60, blocks=blocks), highs(problem.relaxed())
+    assert result.status == "optimal" and problem.violation(result.x) is None
+    assert result.blocks >= 8 and result.bound <= relaxed * (1 + 1e-8) <= result.objective
 
 
 def test_a_model_without_a_time_axis_is_refused():

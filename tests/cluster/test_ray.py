@@ -1,5 +1,6 @@
 """Programs on the shared private Ray."""
 
+import dataclasses
 import os
 import threading
 
@@ -62,3 +63,26 @@ def test_a_model_that_cannot_travel_is_refused_clearly(ray_backend):
 def test_a_time_limit_that_passes_before_the_coordinator_is_up_is_reported_as_such(ray_backend):
     result = decomp.solve(knapsacks(), method="direct", time_limit=0, **ray_backend)
     assert (result.status, result.backend, result.x) == ("time_limit", "ray", None)
+
+
+def give_back_and_hire_again(pool, crew):
+    from cluster.remote import session
+
+    def wishes():
+        return [name.split("/")[2] for name in session.names() if name.startswith("worker/")]
+
+    terms = pool._terms
+    pool._terms = dataclasses.replace(terms, private=False, keep=False)  # as on a shared cluster
+    pool.release(1)
+    while_hired = pool.size
+    crew.close()
+    pool.release(1)
+    pool._terms = terms
+    eventually(lambda: wishes() == ["1"] and pool.live == 1)
+    with pool.hire(Hand, gil_free=False) as again:
+        eventually(lambda: pool.live == 2)
+        return while_hired, len({place["pid"] for place in again.map(Hand.where, [(), ()])})
+
+
+def test_workers_that_are_of_no_use_are_given_back_until_the_next_crew():
+    assert on_ray(give_back_and_hire_again) == (2, 2)

@@ -38,7 +38,8 @@ def leader(method: Lane, highs: Lane, sure: bool, is_lp: bool) -> Lead:
         return Lead.METHOD if is_there else Lead.NONE
     trial = t.TRIAL if method.run.nodes and not sure else t.ROOT_TRIAL
     is_behind = theirs < t.CLEARLY * ours or (ours == math.inf and not (sure or is_lp))  # or still without a bound
-    return Lead.HIGHS if method.used >= trial and is_behind else Lead.NONE
+    holds_the_bound = not is_lp and method.gap(value) < highs.gap(value)
+    return Lead.HIGHS if method.used >= trial and is_behind and not holds_the_bound else Lead.NONE
 
 
 def shares(lead: Lead, workers: int, sure: bool, paying: bool | None) -> Shares:

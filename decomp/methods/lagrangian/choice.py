@@ -20,6 +20,7 @@ from decomp.structure.splitting import split_for_prices
 
 _WORTH_A_LOOK = 0.75  # of the best candidate's score
 _MOST_KEPT = 3  # rows of a block
+_MANY_SHARERS = 10  # divisible items in a block; from here on the LP is slow, and other cuts add little to it
 _MOST_MOVED = 5  # entries for each that stays; beyond, the blocks that remain say little about the model
 
 proposed: WeakKeyDictionary[Decomposition, Packing] = WeakKeyDictionary()  # so that none is built twice
@@ -59,7 +60,8 @@ def _prospects(choice: Choice) -> tuple[float, str]:
         if items.covering:
             return SURE, f"demand rows couple {count} facilities with capacities"
         # Without a cover, the bound is that of the LP, found faster but without cuts.
-        return 0.7, f"{rows} rows couple {count} blocks that are switched on or off"
+        is_deep = packing.is_linear and items.divisible.sum() >= _MANY_SHARERS * count
+        return SURE if is_deep else 0.7, f"{rows} rows couple {count} blocks that are switched on or off"
     assigned = (items.choice @ packing.matrix)[items.weight > 0] > 0
     if assigned.any() and (choice.found.assignment_master or assigned.mean() > 0.9):
         return SURE, f"assignment rows couple {count} different 0-1 knapsacks"

@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from core_solvers.arrays import Floats
+from decomp.methods.lagrangian.diving import Diver
 from decomp.methods.lagrangian.guide import Guide
 from decomp.methods.lagrangian.nodes import Nodes, Start
 from decomp.methods.lagrangian.packing import Packing
 from decomp.methods.lagrangian.repair import Repair
 from decomp.methods.lagrangian.start import ROOT_NOTE, first_multipliers
+from decomp.methods.lagrangian.switching import SwitchNodes
 from decomp.methods.lagrangian.targets import target_children
 from decomp.options import Options
 from ip.run import Run
@@ -32,8 +34,10 @@ class PackingRelaxation(Relaxation):
 
     def __init__(self, packing: Packing, options: Options) -> None:
         self.packing, self.options = packing, options
-        self.nodes = Nodes(packing)
-        self.repair = Repair(self.nodes, options.seed)
+        self.nodes = nodes = SwitchNodes(packing) if packing.is_linear else Nodes(packing)
+        self.repair = Diver(nodes, options.seed) if isinstance(nodes, SwitchNodes) else Repair(nodes, options.seed)
+        if packing.is_linear:  # a node carries all that warms it, so a jump costs no more than a step
+            self.plunge_share = 0.05
         self._root: Floats | None = None  # multipliers
         self._notes: list[Note] = []
 
@@ -57,7 +61,7 @@ class PackingRelaxation(Relaxation):
         ascent = nodes.bound(state, u, start, ceiling, incumbent) if alive else None
         if ascent is None:
             return Outcome(context.cutoff)
-        start, values = nodes.split(state, u, ascent)
+        start, values = nodes.split(state, u, ascent, min(ceiling, incumbent.cutoff))
         if self.options.heuristics:
             self.repair.attempt(state, u, ascent, context)
         return Outcome(ascent.bound, [Child(packing.decision(start.item, value), hint=start) for value in values])
@@ -79,7 +83,7 @@ class PackingRelaxation(Relaxation):
         if not core.load(state) or (first := first_multipliers(packing, self.options, context)) is None:
             return Outcome(math.inf, exhaustive=True)
         u, cutoff = packing.scaled(first), min(incumbent.cutoff, packing.worst)
-        for ascent in core.converge(u, cutoff):
+        for ascent in self.nodes.converge(u, cutoff):
             context.progress(ascent.bound if ascent.bound < packing.worst else math.inf)
         if ascent.solved:
             incumbent.offer(packing.split.restore(core.point(ascent)), "Lagrangian")

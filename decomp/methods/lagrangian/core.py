@@ -28,6 +28,12 @@ class Ascent(NamedTuple):
     average: Floats  # of the blocks' answers on them: close to a solution of the convexified problem
     solved: bool  # if so, `average` is a best point of the node
 
+    def shares(self, state: Ints) -> Floats:
+        """Of all items."""
+        share: Floats = (state == 1).astype(float)
+        share[self.items] = self.average
+        return share
+
 
 class Core:
     """Holds scratch space, so each thread needs its own. Values include the objective's constant.
@@ -44,7 +50,7 @@ class Core:
 
         items, most = packing.items, max(count, blocks)
         sides, room = (np.zeros(rows), np.zeros(rows)), items.room.copy()
-        self._free = Free(ints(count), ints(blocks + 1), ints(blocks), ints(blocks), ints(blocks), room, *sides)
+        self.free = Free(ints(count), ints(blocks + 1), ints(blocks), ints(blocks), ints(blocks), room, *sides)
         by_row = np.zeros(rows), np.zeros(rows), np.zeros(rows)
         by_block = np.zeros(blocks), ints(blocks), np.ones(blocks), ints(blocks)
         by_position = np.zeros(count), np.zeros(count + 1), ints(count + 1)
@@ -65,7 +71,7 @@ class Core:
 
     @property
     def free_items(self) -> Ints:
-        return self._free.item[: self._free.start[-1]]
+        return self.free.item[: self.free.start[-1]]
 
     def load(self, state: Ints) -> bool:
         """Take over `state`, and fix in it whatever follows. False if no point is left."""
@@ -74,7 +80,7 @@ class Core:
         return self._propagate()
 
     def _propagate(self) -> bool:
-        arguments = self._items, self._free, self.state, self._live, self._count, self._reach
+        arguments = self._items, self.free, self.state, self._live, self._count, self._reach
         self._count, cost = propagate(*arguments)
         self.constant = self.packing.offset + cost
         return self._count >= 0
@@ -84,7 +90,7 @@ class Core:
 
         Steps aim at the value `target`, and shorten whenever `patience` of them in a row have brought nothing.
         """
-        return self._ascend(self._free, u, cutoff, target, steps, patience)
+        return self._ascend(self.free, u, cutoff, target, steps, patience)
 
     def ascend_on_few(self, u: Floats, cutoff: float, target: float, steps: int, patience: int = 5) -> Ascent:
         """As `ascend`, but the steps leave out the divisible items that are far from being wanted.
@@ -99,7 +105,7 @@ class Core:
         if 2 * few < len(reduced):
             kept = np.flatnonzero((reduced <= np.partition(reduced, few)[few]) | ~self._items.divisible[first.items])
             free, trial = (
-                self._free._replace(item=first.items[kept], start=kept.searchsorted(self._free.start)),
+                self.free._replace(item=first.items[kept], start=kept.searchsorted(self.free.start)),
                 u.copy(),
             )
             rough = self._ascend(free, trial, cutoff, target, steps, patience)
@@ -139,17 +145,22 @@ class Core:
             lead *= 3.0 if gain > 0.5 else 1.0 if gain > 0.05 else 0.6 if gain > 0 else 0.4
             yield ascent
 
+    def forcing(self, u: Floats, cutoff: float, bound: float = -math.inf) -> tuple[float, Floats]:
+        """The bound at `u`, and at least what it gains if each free item is left, or taken."""
+        limits = cutoff - self.constant, cutoff - bound
+        value = force(self._items, self.free, self._work, self._bench, u, *limits, self._rise)
+        return self.constant + value, self._rise[:, : self.free.start[-1]]
+
     def fix(self, u: Floats, cutoff: float, bound: float = -math.inf) -> bool:
         """Fix the items whose other value takes the bound at `u` to a finite cutoff. False if no point is left.
 
         Knowing that `bound` saves work.
         """
-        limits = cutoff - self.constant, cutoff - bound
-        value = self.constant + force(self._items, self._free, self._work, self._bench, u, *limits, self._rise)
+        value, rise = self.forcing(u, cutoff, bound)
         if value >= cutoff:
             return False
         items = self.free_items
-        needed, barred = self._rise[:, : len(items)] >= cutoff - value
+        needed, barred = rise >= cutoff - value
         if self.divides:
             needed, barred = needed & (whole := ~self._items.divisible[items]), barred & whole
         if (needed & barred).any():
@@ -159,6 +170,4 @@ class Core:
 
     def point(self, ascent: Ascent) -> Floats:
         """The split problem's point with the fixed items and the ascent's average."""
-        z = (self.state == 1).astype(float)
-        z[ascent.items] = ascent.average
-        return self.packing.point(z)
+        return self.packing.point(ascent.shares(self.state))

@@ -1,6 +1,7 @@
 """Bounding and splitting one node of a packing problem, for the search and its heuristic alike."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,10 @@ from decomp.methods.lagrangian.core import Ascent, Core
 from decomp.methods.lagrangian.items import FREE
 from decomp.methods.lagrangian.packing import Packing
 from decomp.methods.lagrangian.ridge import ItemLp, blocks_are_alike, ridge_lp
+from decomp.methods.lagrangian.saddle import Warm
 from ip.branching.pseudocosts import PseudoCosts
 from ip.incumbent import Incumbent
+from ip.search.relaxation import Context
 
 _STEPS = 24
 _SHARED_STEPS, _SHARED_PATIENCE = 40, 5  # more steps where no item is fixed in between
@@ -27,6 +30,7 @@ class Start(NamedTuple):
     bound: float
     item: int = -1  # branched on
     share: float = 0.0  # of that item in the parent's average
+    warm: Warm | None = None
 
 
 class Nodes:
@@ -34,6 +38,7 @@ class Nodes:
         self.packing, self.core = packing, Core(packing)
         self.root_bound = -math.inf
         self.count = 0  # of nodes bounded
+        self.is_leaf = False  # the last one had a solution that branching would hardly improve
         self.alike = blocks_are_alike(packing)
         self.lp: ItemLp | None = None  # if set, it stands in for the subgradient steps
         items = packing.items
@@ -47,6 +52,10 @@ class Nodes:
         self._record[plain] = items.entry_row[items.entry_start[:-1][plain]]
         self.pseudocosts = PseudoCosts(rows + len(items.switch), "item gains")
 
+    def converge(self, u: Floats, cutoff: float) -> Iterator[Ascent]:
+        """The rounds of the root's ascent."""
+        return self.core.converge(u, cutoff)
+
     def begin(self, root_bound: float) -> None:
         self.root_bound = root_bound
         self.lp = ridge_lp(self.packing, root_bound) if self.alike else None
@@ -57,10 +66,11 @@ class Nodes:
         cutoff = min(ceiling, incumbent.cutoff)
         ascent = self._tighten(u, start.bound, cutoff, incumbent) if self.core.load(state) else None
         if start.item >= 0:
-            side = int(state[start.item])
-            gain = (cutoff if ascent is None else ascent.bound) - start.bound
-            self.pseudocosts.record(self._record[start.item], side, max(abs(side - start.share), 0.05), gain)
+            self.learn(start, int(state[start.item]), (cutoff if ascent is None else ascent.bound) - start.bound)
         return ascent
+
+    def learn(self, start: Start, side: int, gain: float) -> None:
+        self.pseudocosts.record(self._record[start.item], side, max(abs(side - start.share), 0.05), gain)
 
     def _tighten(self, u: Floats, bound: float, cutoff: float, incumbent: Incumbent) -> Ascent | None:
         core, rounds = self.core, 0
@@ -86,6 +96,12 @@ class Nodes:
 
     def _divide(self, u: Floats, bound: float, cutoff: float, incumbent: Incumbent) -> Ascent | None:
         """Only divisible items are left, so an LP settles the node. If it does not, nothing is left to branch on."""
+        if (value := self._settle(u, incumbent)) >= min(cutoff, incumbent.cutoff):
+            return None
+        return Ascent(max(bound, value), np.zeros(0, dtype=int), np.zeros(0), False)
+
+    def _settle(self, u: Floats, incumbent: Incumbent) -> float:
+        """Offer the solution of the loaded node's LP, and return its bound."""
         packing, state = self.packing, self.core.state
         value, z = ItemLp(packing, np.flatnonzero(state)).solve(state, u, self.core.deadline)
         if z is not None:
@@ -94,9 +110,7 @@ class Nodes:
             idle = (switch >= 0) & (np.bincount(packing.items.block, z > 0, len(switch)) == 1)
             z[switch[idle]] = 0.0
             incumbent.offer(packing.split.restore(packing.point(z)), "Lagrangian")
-        if value >= min(cutoff, incumbent.cutoff):
-            return None
-        return Ascent(max(bound, value), np.zeros(0, dtype=int), np.zeros(0), False)
+        return value
 
     def _ascend(self, u: Floats, bound: float, cutoff: float) -> Ascent:
         core, root = self.core, self.root_bound
@@ -115,7 +129,9 @@ class Nodes:
             return core.ascend_on_few(u, cutoff, target, _SHARED_STEPS, _SHARED_PATIENCE)
         return core.ascend(u, cutoff, target, _STEPS)
 
-    def split(self, state: Ints, u: Floats, ascent: Ascent) -> tuple[Start, tuple[int, ...]]:
+    def split(
+        self, state: Ints, u: Floats, ascent: Ascent, cutoff: float | None = None
+    ) -> tuple[Start, tuple[int, ...]]:
         """The item to branch on, and its two values with the more promising first.
 
         Whether a block is on, or an optional row is served, comes before where its item goes. Heavy items come before
@@ -133,3 +149,19 @@ class Nodes:
         gains = self.pseudocosts.rates(self._record[items]).prod(axis=0)
         at = ((doubt + 1e-9) * gains * (self.packing.items.weight[items] + 1)).argmax()
         return Start(state, u, ascent.bound, int(items[at]), float(share[at])), (1, 0) if share[at] > 0.3 else (0, 1)
+
+    def search(self, start: Start, context: Context, most: int, ceiling: float = math.inf) -> bool:
+        """Look for solutions depth first, and say whether that ended within `most` nodes."""
+        stack, ceiling = [(start, FREE)], min(ceiling, self.packing.worst)
+        for _ in range(most):
+            if not stack or context.deadline.expired:
+                break
+            start, value = stack.pop()
+            state, u = start.state.copy(), start.multipliers.copy()
+            if start.item >= 0:
+                state[start.item] = value
+            ascent = self.bound(state, u, start._replace(item=-1), ceiling, context.incumbent)
+            if ascent and not self.is_leaf:
+                start, values = self.split(state, u, ascent)
+                stack += [(start, value) for value in reversed(values)]
+        return not stack

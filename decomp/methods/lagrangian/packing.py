@@ -56,6 +56,11 @@ class Packing:
         return bool((self.items.style == SHARED).any())
 
     @cached_property
+    def is_linear(self) -> bool:
+        """Whether the Lagrangian bound is that of an LP: all loads are divisible, and no cover lifts it."""
+        return self.is_shared and not self.items.covering and bool(self.items.divisible[self.items.weight > 0].all())
+
+    @cached_property
     def relaxation(self) -> Problem:
         """The master rows and the capacities, over fractional items."""
         items, count = self.items, len(self.items.cost)

@@ -30,11 +30,11 @@ class Repair:
 
     def begin(self, state: Ints, u: Floats, ascent: Ascent, context: Context) -> None:
         """Find a first solution from the root's answers."""
-        share, packing = _shares(state, ascent), self._nodes.packing
+        share, packing = ascent.shares(state), self._nodes.packing
         if packing.is_shared:
             for least in _THRESHOLDS:
                 if context.incumbent.x is None:
-                    self._search(Start(_opened(packing, share > least), u, ascent.bound), packing.worst, context)
+                    self._nodes.search(Start(_opened(packing, share > least), u, ascent.bound), context, _MOST_NODES)
             self._round(share, u, ascent.bound, context)
             return
         if self._nodes.alike:
@@ -50,11 +50,11 @@ class Repair:
         """Start from what a node has found, if the budget allows. The node's own decisions do not bind."""
         nodes = self._nodes
         if nodes.alike and self._filled < 2 * _SHARE * (before := nodes.count):
-            self._fill(_shares(state, ascent), u, ascent.bound, context)
+            self._fill(ascent.shares(state), u, ascent.bound, context)
             self._filled += nodes.count - before
         if self._searched < _SHARE * (before := nodes.count) and ascent.bound < context.incumbent.cutoff:
             improve = self._round if nodes.packing.is_shared else self._improve
-            improve(_shares(state, ascent), u, ascent.bound, context)
+            improve(ascent.shares(state), u, ascent.bound, context)
             self._searched += nodes.count - before
 
     def _round(self, share: Floats, u: Floats, bound: float, context: Context) -> None:
@@ -66,7 +66,7 @@ class Repair:
         whole = ~packing.items.divisible
         start.state[whole & (share > 1 - doubt)] = 1
         start.state[whole & (share < doubt)] = 0
-        self._search(start, packing.worst, context)
+        self._nodes.search(start, context, _MOST_NODES)
 
     def _within_reach(self, bound: float, context: Context) -> bool:
         return context.incumbent.x is not None and context.incumbent.cutoff <= bound + self._reach
@@ -90,7 +90,7 @@ class Repair:
         start.state[taken[np.argsort(trust)[int(self._freed) :]]] = 1
         # A first solution lies as deep as there are rows left to serve.
         most = _MOST_NODES + (0 if near else 2 * int((packing.matrix @ (start.state == 1) == 0).sum()))
-        exhausted = self._search(start, min(bound + self._reach, packing.worst), context, most)
+        exhausted = self._nodes.search(start, context, most, bound + self._reach)
         if incumbent.value < value:
             return
         if near:
@@ -123,35 +123,14 @@ class Repair:
             block = items.block[answer.items]
             if not len(used := block[answer.average * items.weight[answer.items] > 0]):
                 context.incumbent.offer(packing.split.restore(core.point(answer)), "filling")
-                self._search(start, packing.worst, context)
+                self._nodes.search(start, context, _MOST_NODES)
                 return
             chosen = block == used[items.most[used].argmin()]
             start.state[answer.items[chosen]] = answer.average[chosen]
 
-    def _search(self, start: Start, ceiling: float, context: Context, most: int = _MOST_NODES) -> bool:
-        """Depth first; whether it ended before its budget."""
-        nodes, stack = self._nodes, [(start, FREE)]
-        for _ in range(most):
-            if not stack or context.deadline.expired:
-                break
-            start, value = stack.pop()
-            state, u = start.state.copy(), start.multipliers.copy()
-            if start.item >= 0:
-                state[start.item] = value
-            if ascent := nodes.bound(state, u, start._replace(item=-1), ceiling, context.incumbent):
-                start, values = nodes.split(state, u, ascent)
-                stack += [(start, value) for value in reversed(values)]
-        return not stack
-
 
 def _opened(packing: Packing, wanted: Bools) -> Ints:
     return np.where(packing.items.divisible, FREE, wanted).astype(np.int8)
-
-
-def _shares(state: Ints, ascent: Ascent) -> Floats:
-    share: Floats = (state == 1).astype(float)
-    share[ascent.items] = ascent.average
-    return share
 
 
 def _rounded(share: Floats, items: Items) -> Ints:

@@ -34,12 +34,14 @@ class ItemLp:
         self._lp, self._state = HighsLp(relaxed, dual_feasibility_tolerance=1e-9), packing.all_free()[items]
 
     def solve(self, state: Ints, u: Floats, deadline: Deadline = NEVER) -> tuple[float, Floats | None]:
-        """A proven bound, and the LP's solution over all items. Its duals are put in `u`."""
+        """A proven bound, and the LP's solution over all items. Its duals, or its ray, are put in `u`."""
         z, state = np.zeros(len(state)), state[self._items]
         changed = np.flatnonzero(state != self._state)
         self._state[:] = state
         self._lp.set_bounds(changed, (state[changed] == 1).astype(float), (state[changed] != 0).astype(float))
         if (status := self._lp.solve(deadline)) is not LpStatus.OPTIMAL:
+            if (ray := self._lp.dual_ray()) is not None:
+                u[:] = signed_for_rows(ray[: len(u)], *self._sides)
             return math.inf if status is LpStatus.INFEASIBLE else -math.inf, None
         u[:], z[self._items] = signed_for_rows(self._lp.duals()[: len(u)], *self._sides), self._lp.x()
         return self._lp.bound(), z

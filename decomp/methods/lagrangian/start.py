@@ -52,6 +52,8 @@ def first_multipliers(packing: Packing, options: Options, context: Context) -> F
     u = Hints.of(options.start).multipliers_on(split.problem, split.master_rows)
     if u is None and packing.is_shared and packing.items.covering:
         u = _facility_multipliers(packing, context.deadline)
+    elif u is None and packing.is_linear:  # the primal-dual steps solve that LP far faster
+        u = np.zeros(len(split.master_rows))
     elif u is None:
         u = lp_multipliers(split, context.deadline)
     if u is None or method == "auto":

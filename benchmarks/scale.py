@@ -89,7 +89,6 @@ def main() -> None:
     workloads: dict[str, Callable[[], LargeTree | ManyScenarios]] = {
         "tree": LargeTree,
         "benders": partial(ManyScenarios, scenarios=40_000),
-        "few-benders": ManyScenarios,
         "small-benders": partial(ManyScenarios, products=60, scenarios=400_000),
     }
     parser = argparse.ArgumentParser(description=__doc__)

@@ -87,7 +87,7 @@ class ScenarioFunction(SelfSolving):
         master, recourse = core.restrict(rows, columns).without_objective(), bool(core.integer[~first].any())
         if recourse and not master.integer.all():
             raise Unsupported("integer recourse needs an integer first stage here; from_scenarios takes any")
-        names = [*map(core.column_name, columns)]
+        names = [*map(core.column_name, columns.tolist())]
         ordered = _Ordered(build, names, master.integer, recourse, core.maximize)
         self._batch = BuiltBatch(ordered, master.with_whole_bounds(), chances, np.array([recourse]))
         free, matrix = np.full(count, np.inf), sp.hstack([master.matrix, sp.csr_array((len(rows), count))])
@@ -98,7 +98,7 @@ class ScenarioFunction(SelfSolving):
             np.append(master.integer, np.zeros(count)),
             maximize=core.maximize,
             column_names=[*names, *(f"objective@s{s + 1}" for s in range(count))],
-            row_names=[*map(core.row_name, rows)],
+            row_names=[*map(core.row_name, rows.tolist())],
         )
 
     @property

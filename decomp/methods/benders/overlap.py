@@ -28,10 +28,11 @@ _MOST_OPEN = 3
 @dataclass(eq=False)
 class OpenRound:
     x: Floats
+    ask: Ask
     missing: set[range]
     told: Bools  # the groups whose cuts the master has got
     parts: list[Round] = field(default_factory=list)
-    value: float | None = None  # once it is complete
+    whole: Round | None = None  # once it is complete
 
 
 class _Piece(NamedTuple):
@@ -60,13 +61,13 @@ class OverlappingRounds(Rounds):
     def overlap(self) -> bool:
         return self.size > _FEW_WORKERS or bool(self.open)
 
-    def begin(self, x: Floats) -> OpenRound:
+    def begin(self, x: Floats, ask: Ask = Ask.CUTS) -> OpenRound:
         """The round at `x`, which may be open already."""
         assert self.crew is not None
-        for known in (known for known in self.open if np.array_equal(known.x, x)):
+        for known in (known for known in self.open if known.ask is ask and np.array_equal(known.x, x)):
             return known
         shares = self.shares(range(self.form.count))
-        self.open.append(new := OpenRound(x, set(shares), np.zeros(self.groups, dtype=bool)))
+        self.open.append(new := OpenRound(x, ask, set(shares), np.zeros(self.groups, dtype=bool)))
         self._overdue += self._own.values()
         self._own = {worker: _Piece(new, share) for worker, share in zip(self.crew.workers, shares)}
         self._overdue += (_Piece(new, share) for share in shares[len(self._own) :])  # a worker has just been lost
@@ -117,7 +118,8 @@ class OverlappingRounds(Rounds):
         workers = self.crew.workers
         for worker in [worker for worker in workers if worker not in self._busy]:
             if piece := self._overdue.popleft() if self._overdue else self._own.pop(worker, None):
-                ticket = self.crew.submit(worker, Worker.relaxed, piece.subproblems, piece.round.x, Ask.CUTS, deadline)
+                each, subproblems = piece
+                ticket = self.crew.submit(worker, Worker.relaxed, subproblems, each.x, each.ask, deadline)
                 self._running[ticket] = _Task(piece, worker, ticket)
                 self._busy.add(worker)
         return max(0.0, 1 - len(self._busy) / min(len(workers), self.form.count))
@@ -129,5 +131,5 @@ class OverlappingRounds(Rounds):
             complete[subproblems[0] * self.groups // count : subproblems[-1] * self.groups // count + 1] = False
         new, each.told = (complete & ~each.told)[answer.groups], complete
         if not each.missing:
-            each.value, self.count = answer.value, self.count + 1
+            each.whole, self.count = answer, self.count + 1
         return replace(answer, groups=answer.groups[new], values=answer.values[new], cuts=answer.cuts[new])

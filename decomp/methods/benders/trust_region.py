@@ -55,8 +55,8 @@ def approach_optimum(loop: CutLoop, gap: float, is_lp: bool, guess: Floats | Non
         region.try_point(master.x, master.value)
         if not (loop.added or region.value < before or loop.rounds.open):  # only rounding errors are left
             break
-        if is_lp and offers.due:
-            offers.make()
+        if is_lp:
+            offers.attend()
     loop.rounds.abandon()
     if is_lp:
         offers.make()
@@ -92,8 +92,8 @@ class TrustRegion:
             self._open.setdefault(loop.rounds.begin(x), step)
             loop.take_news()
             for each in list(self._open):
-                if each.value is not None:
-                    self._update(self._open.pop(each), loop.problem.objective(each.x) + each.value)
+                if each.whole is not None:
+                    self._update(self._open.pop(each), loop.problem.objective(each.x) + each.whole.value)
             return
         answer = loop.separate(x, self.value - predicted)
         if len(answer.groups) == master.groups or answer.value == math.inf:
@@ -136,6 +136,20 @@ class _Offers:
         self.seconds = _SECONDS_PER_VARIABLE * loop.context.incumbent.model.num_columns
         self.rounds, self.began = _FIRST_SOLUTION, loop.rounds.clock()
         self.last_round, self.last_time = -math.inf, -math.inf
+        self.pending: OpenRound | None = None
+
+    def attend(self) -> None:
+        """Among overlapping rounds, the one that gathers a solution holds nobody up either."""
+        loop, centre = self.loop, self.region.centre
+        if self.pending is not None:
+            if (whole := self.pending.whole) is not None:
+                loop.offer(self.pending.x, whole.value, whole.points)
+                self.pending = None
+        elif self.due and not loop.rounds.overlap:
+            self.make()
+        elif self.due and centre is not None and self.region.value < self.offered:
+            self.pending = loop.rounds.begin(centre, Ask.POINTS)
+            self._note()
 
     @property
     def due(self) -> bool:
@@ -145,7 +159,10 @@ class _Offers:
         return count >= self.rounds and now >= self.began + self.seconds * self.rounds / _FIRST_SOLUTION
 
     def make(self) -> None:
-        if self.region.centre is not None and self.region.value < self.offered:
+        if self.region.centre is not None and (self.region.value < self.offered or self.pending is not None):
             self.loop.offer_point(self.region.centre)
-            self.offered, self.rounds = self.region.value, 3 * self.rounds
-            self.last_round, self.last_time = self.loop.rounds.count, self.loop.rounds.clock()
+            self._note()
+
+    def _note(self) -> None:
+        self.offered, self.rounds = self.region.value, 3 * self.rounds
+        self.last_round, self.last_time = self.loop.rounds.count, self.loop.rounds.clock()

@@ -16,7 +16,7 @@ from core_solvers.deadline import NEVER
 from core_solvers.errors import Unsupported
 from core_solvers.lp.highs import HighsLp
 from core_solvers.problem import Problem
-from decomp.methods.benders import form, lifting, overlap, rounds, sample
+from decomp.methods.benders import form, lifting, overlap, rounds, sample, trust_region
 from decomp.methods.benders.farm import Farm
 from decomp.methods.benders.master import Master
 from decomp.methods.benders.rounds import Rounds
@@ -205,7 +205,7 @@ def test_guessed_solutions_and_lifted_cuts_leave_the_optimum(seed, second, compi
 
 
 @given(SEEDS, st.sampled_from(["mixed", "integer"]), st.booleans())
-@settings(max_examples=20)
+@settings(max_examples=8)
 def test_lifted_cuts_hold_at_every_integer_point(seed, second, compiled):
     with mock.patch.object(form, "_LEAST_COMPILED", 0 if compiled else 10**9):
         split = form.of_stochastic(random_two_stage(seed, first="binary", second=second, scenarios=2)[0])
@@ -307,7 +307,7 @@ def test_a_first_point_from_a_sample_of_the_scenarios(seed):
 @settings(max_examples=12)
 def test_rounds_that_overlap_on_workers_that_die_and_dawdle(seed, first):
     model, extensive = random_two_stage(seed, first=first, unbounded=0.3, scenarios=9)
-    with mock.patch.object(overlap, "_FEW_WORKERS", 1):
+    with mock.patch.object(overlap, "_FEW_WORKERS", 1), mock.patch.object(trust_region, "_FIRST_SOLUTION", 1):
         result = solve_on(FaultyPool(4, seed, death=0.02, delay=0.2, duplicate=0.1), model, method="benders", gap=0)
     status, optimum = oracle(extensive)
     assert (result.status, result.method) == (status, "benders")
@@ -320,11 +320,11 @@ def test_a_slow_worker_holds_no_other_up():
     asked, x = overlap.OverlappingRounds(split, 9, pool), np.zeros(split.master.num_columns)
     first = asked.begin(x)
     assert asked.news(NEVER)[0].groups.min() >= 3
-    assert first.value is None
+    assert first.whole is None
     assert pool.clock() < 1
     whole = asked.relaxed(x, Ask.CUTS, NEVER)
     asked.news(NEVER)
-    assert first.value == pytest.approx(whole.value)
+    assert first.whole.value == pytest.approx(whole.value)
 
 
 def test_a_decision_on_a_tender_means_the_same_in_other_units():

@@ -7,6 +7,7 @@ import numpy as np
 
 from cluster.pool import Cancelled, Crew
 from core_solvers.arrays import Floats
+from core_solvers.deadline import Deadline
 from core_solvers.errors import Unsupported
 from core_solvers.lp.engine import LpStatus
 from core_solvers.problem import Problem
@@ -23,8 +24,10 @@ _NODES = 200  # for a unit
 _BATCH = 40  # units in a task
 _MASTER_SECONDS = 10.0  # it takes a hundredth of that, unless the simplex method cycles
 _SHAKES = 0.05, 0.2, 0.5, 0.1, 0.3, 1.0  # the deviations of the prices' logarithms that bring out further schedules
+_SHAKE_SECONDS = 0.4
 _FIRST_SIZE, _LARGER, _SMALLER = 300, 1.5, 0.6  # switches in a core
 _CORE_SECONDS = 3.0
+_BRIEF = 2.0  # seconds for better solutions, before the last digits of the bound
 _PATIENCE = 5  # cores without a gain
 
 
@@ -46,9 +49,10 @@ def solve(problem: Problem, options: Options, run: Run) -> None:
         if not rounds.round_mixture():
             rounds.raise_bound(_ROUGH)
             rounds.round_mixture()
+        rounds.improve(2, _BRIEF)
         rounds.raise_bound(_FINE)
         rounds.round_mixture()
-        rounds.improve()
+        rounds.improve(_PATIENCE)
     run.nodes += run.proven
 
 
@@ -77,14 +81,22 @@ class _Rounds:
         """Returns whether the core round the master's mixture may hold a solution."""
         return self._run.over or self._search(self._master.mixture) is not LpStatus.INFEASIBLE
 
-    def improve(self) -> None:
-        """Search cores round the best solution, until several in a row gain nothing."""
-        run, incumbent, idle = self._run, self._run.incumbent, 0
-        while idle < _PATIENCE and not run.over:
-            before, centre = incumbent.cutoff, self._master.centre
-            self._master.remember(self._plans(centre * self._random.lognormal(0, next(self._shakes), len(centre))))
+    def improve(self, patience: int, seconds: float = math.inf) -> None:
+        """Search cores round the best solution, until so many in a row gain nothing. None begins after `seconds`."""
+        run, incumbent, idle, end = self._run, self._run.incumbent, 0, Deadline(seconds)
+        while idle < patience and not (run.over or end.expired):
+            before = incumbent.cutoff
+            self._shake()
             self._search(self._master.mixture if incumbent.x is None else incumbent.x)
             idle = 0 if incumbent.cutoff < before - 0.1 * incumbent.tolerance(incumbent.value) else idle + 1
+
+    def _shake(self) -> None:
+        """Bring out further schedules, with as many sets of prices as are quick to answer."""
+        centre, end = self._master.centre, Deadline(_SHAKE_SECONDS)
+        for deviation in itertools.islice(self._shakes, len(_SHAKES)):
+            self._master.remember(self._plans(centre * self._random.lognormal(0, deviation, len(centre))))
+            if end.expired:
+                return
 
     def _search(self, x: Floats) -> LpStatus:
         run, incumbent, master = self._run, self._run.incumbent, self._master

@@ -127,7 +127,8 @@ def _search(order: Order, bulk: Plan, options: dict[str, object]) -> tuple[Resul
     """The best way to complete `bulk`. The rolls are identical blocks, which Dantzig-Wolfe prices as one."""
     rest, kinds = order.after(bulk), len(order.widths)
     start = rest.first_fit() or Plan([(0,) * kinds])
-    model = rest.model(start.total()).replace(offset=bulk.total())
+    # Beside a larger constant, one roll would be less than the least relative gap.
+    model = rest.model(start.total()).replace(offset=bulk.total() if bulk.total() < 10**8 else 0)
     row_block = np.r_[np.full(kinds, -1), np.arange(start.total())]
     # Beside a bulk, a relative gap would let this stop short of the LP's bound.
     options = {"start": as_point(start)} | options | ({"gap": 0.0} if bulk else {})

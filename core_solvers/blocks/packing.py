@@ -16,7 +16,7 @@ from core_solvers.blocks.shape import Loads, Shape, shape_of
 from core_solvers.deadline import NEVER, Deadline
 from core_solvers.problem import Problem
 
-_MOST_RESOURCES = 4
+_MOST_RESOURCES = 8
 _MOST_ITEMS = 2000
 _CELLS = 512  # of a resource in the tables of bounds
 _GRAIN = 2.0**-40  # of a cell; multiples of it add up without rounding
@@ -110,7 +110,7 @@ class PackingBlock:
         if len(room):
             table, stack = np.empty(len(room) * (count + 1) * (_CELLS + 2)), np.empty(count + 1, dtype=np.int64)
             bench = kernels.Bench(items, cost, self._load, self._clash, room, table, stack, found)
-            made, bound = kernels.fill_once(bench, count, steps)
+            made, bound = kernels.fill_once(bench, count, 5 * steps // max(5, len(room)))  # a step looks at each
         else:
             items = items[np.argsort(cost[items], kind="stable")]
             order, limit = np.empty((count + 2, count + 1), dtype=np.int64), np.empty((count + 2, count + 1))

@@ -81,7 +81,7 @@ def mixed(rng):
 
 KINDS = {
     "real weights": (lambda rng: packing(rng, 1, 0), PackingBlock),
-    "resources": (lambda rng: packing(rng, 3, 0), PackingBlock),
+    "resources": (lambda rng: packing(rng, rng.integers(2, 9), 0), PackingBlock),
     "conflicts": (lambda rng: packing(rng, 1, 8), PackingBlock),
     "stable set": (lambda rng: packing(rng, 0, 25), PackingBlock),
     "facility": (facility, OneRowBlock),

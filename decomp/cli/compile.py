@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from cluster.remote.parcel import OWN_PACKAGES
 from core_solvers.compile_clock import COMPILING
@@ -74,9 +75,20 @@ def _samples() -> Iterator[tuple[str, Model, str]]:
         build = example(name, size).model
         assert build is not None
         yield from ((name, build(), method) for method in methods)
+    yield "colouring", _colouring(), "dantzig-wolfe"
     yield "integer recourse", _integer_recourse(), "benders"
     lengths = np.random.default_rng(0).integers(1, 50, (20, 20))
     yield "tour", tour_model(lengths + lengths.T + 0.0, "tour"), "auto"
+
+
+def _colouring(vertices: int = 80, colours: int = 16) -> Problem:
+    """A random graph, large enough that the direct searches leave work for the stable sets."""
+    ends = np.argwhere(np.triu(np.random.default_rng(0).random((vertices, vertices)) < 0.5, 1))
+    edges = np.c_[np.eye(vertices)[ends].sum(axis=1), -np.ones(len(ends))]
+    once = sp.hstack([sp.eye_array(vertices, vertices + 1)] * colours), 1, 1
+    apart = sp.kron(sp.eye_array(colours), sp.csr_array(edges)), -np.inf, 0
+    cost = np.tile(np.arange(vertices + 1) == vertices, colours)
+    return Problem.from_arrays(cost, integrality=1, bounds=(0, 1), constraints=[once, apart])
 
 
 def _integer_recourse() -> StochasticProblem:

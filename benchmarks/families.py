@@ -1,6 +1,14 @@
-"""Seeded models after the published recipes of the usual benchmark families, in any size."""
+"""Seeded models after the published recipes of the usual benchmark families, in any size.
 
+    python -m benchmarks.families FOLDER && python benchmarks/compare.py FOLDER --out results --limit 30
+
+writes the models with an everyday change, shuffled and nameless, and times them. Those that decomp was tuned on and
+those that were held out go to two folders, which the table reports apart.
+"""
+
+import argparse
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
@@ -51,7 +59,7 @@ def assignment(kind, agents, jobs, seed=0):
     return assignment_model(costs, weights, np.maximum(0.8 * weights.sum(axis=1) // agents, weights.max(axis=1)))
 
 
-def bin_packing(kind, items, seed=0):
+def bin_packing(kind, items, seed=0, spare=0):
     """Falkenauer's uniform (u) and triplet (t) items, Schwerin and Wäscher's (s), and Scholl's hard ones (h)."""
     random = np.random.default_rng(seed)
     if kind == "t":
@@ -64,7 +72,7 @@ def bin_packing(kind, items, seed=0):
     loads = np.zeros(len(sizes))
     for size in np.sort(sizes)[::-1]:  # first fit tells how many bins are enough
         loads[np.argmax(loads + size <= capacity)] += size
-    bins, once = sp.eye_array(np.count_nonzero(loads)), sp.eye_array(len(sizes))
+    bins, once = sp.eye_array(np.count_nonzero(loads) + spare), sp.eye_array(len(sizes))
     count = bins.shape[0]
     matrix = sp.block_array([[None, sp.hstack([once] * count)], [-capacity * bins, sp.kron(bins, sizes[None])]])
     sides = np.repeat([[1, -np.inf], [1, 0]], [len(sizes), count], axis=1)
@@ -87,6 +95,16 @@ def facility_location(sites, customers, ratio=3, split=True, seed=0):
     return location_model(
         np.rint(distances * demands / 10), opening, demands=demands, capacities=capacities, split=split
     )
+
+
+def colouring(vertices, density, colours, seed=0):
+    """A random graph. Each colour has a variable for each vertex, and then one that says whether it is used."""
+    ends = np.argwhere(np.triu(np.random.default_rng(seed).random((vertices, vertices)) < density, 1))
+    edges = sp.csr_array(np.c_[np.eye(vertices)[ends].sum(axis=1), -np.ones(len(ends))])
+    once = sp.hstack([sp.eye_array(vertices, vertices + 1)] * colours), 1, 1
+    apart = sp.kron(sp.eye_array(colours), edges), -np.inf, 0
+    cost = np.tile(np.arange(vertices + 1) == vertices, colours)
+    return decomp.Problem.from_arrays(cost, integrality=1, bounds=(0, 1), constraints=[once, apart])
 
 
 def server_location(sites, clients, scenarios, seed=0):
@@ -214,6 +232,87 @@ def _regions(problem, random):
     return problem.with_rows(rows, np.full(5, 3), np.full(5, np.inf))
 
 
+def _at_most(problem, rows, side):
+    return problem.with_rows(rows, np.full(rows.shape[0], -np.inf), np.broadcast_to(side, rows.shape[0]))
+
+
+def _sums(problem, columns):
+    """A row for each row of `columns`, which adds those up."""
+    starts = np.arange(0, columns.size + 1, columns.shape[1])
+    return sp.csr_array((np.ones(columns.size), columns.ravel(), starts), (len(columns), problem.num_columns))
+
+
+def _in_rows(problem, rows, values):
+    """A new column for each of these rows, with one entry there."""
+    return sp.csr_array((values, (rows, np.arange(len(rows)))), (problem.num_rows, len(rows)))
+
+
+def _two_agents(problem, random):
+    more = np.zeros(problem.num_rows)
+    more[random.permutation(np.flatnonzero(problem.row_lower == 1))[:15]] = 1
+    return problem.replace(row_lower=problem.row_lower + more, row_upper=problem.row_upper + more)
+
+
+def _hiring(problem, random):
+    rows = _capacities(problem)
+    hired = _with_columns(
+        problem, _in_rows(problem, rows, -problem.row_upper[rows]), random.integers(40, 120, len(rows)), 1, True
+    )
+    return hired.replace(row_upper=np.where(np.isin(np.arange(problem.num_rows), rows), 0, problem.row_upper))
+
+
+def _fair_pairs(problem, random):
+    hours = problem.matrix[_capacities(problem)]
+    gaps = hours[::2] - hours[1::2]
+    return problem.with_rows(gaps, np.full(gaps.shape[0], -2), np.full(gaps.shape[0], 2))
+
+
+def _peak_charge(problem, random):
+    first, problem = problem.num_rows, _at_most(problem, problem.matrix[_capacities(problem)], 0)
+    return _with_columns(
+        problem, sp.csr_array(-1.0 * (np.arange(problem.num_rows) >= first)[:, None]), 4, np.inf, False
+    )
+
+
+def _hazards(problem, random):
+    x = _jobs(problem)
+    return _at_most(problem, _sums(problem, x[:, random.permutation(x.shape[1])[:40]]), 1)
+
+
+def _padding(problem, random):
+    """A bin that holds any fragile item loses some room to padding."""
+    x, rows = _jobs(problem), _capacities(problem)
+    fragile, padded = x[:, random.permutation(x.shape[1])[:12]], problem.num_columns + np.arange(len(x))
+    problem = _with_columns(problem, _in_rows(problem, rows, np.full(len(rows), 10)), 0, 1, True)
+    return _at_most(problem, _pairs(problem, fragile, np.repeat(padded, 12), -1), 0)
+
+
+def _caseload(problem, random):
+    return _at_most(problem, _sums(problem, _jobs(problem)), 11)
+
+
+def _key_accounts(problem, random):
+    """Some customers must be served from a single site."""
+    x, integer = _jobs(problem), problem.integer.copy()
+    integer[x[:, random.permutation(x.shape[1])[:40]]] = True
+    return problem.replace(integer=integer)
+
+
+def _second_source(problem, random):
+    x, upper = _jobs(problem), problem.upper.copy()
+    upper[x[:, random.permutation(x.shape[1])[:50]]] = 0.7
+    return problem.replace(upper=upper)
+
+
+def _same_colour(problem, random):
+    x = _jobs(problem)
+    meets = abs(problem.matrix[problem.row_upper == 0][:, x[0]])
+    strangers = random.permutation(np.argwhere(np.triu((meets.T @ meets).toarray() == 0, 1)))
+    first, second = strangers[:3].T
+    rows = _pairs(problem, x[:, first], x[:, second], -1)
+    return problem.with_rows(rows, np.zeros(rows.shape[0]), np.zeros(rows.shape[0]))
+
+
 # Everyday changes to textbook models: the model, and the change.
 CHANGES = {
     "gap-least-jobs": (partial(assignment, "c", 20, 200), _least_jobs),
@@ -228,7 +327,36 @@ CHANGES = {
     "location-regions": (partial(facility_location, 60, 150, 5), _regions),
 }
 
+# These were drawn after all tuning. One that leads to a fix belongs with the others from then on.
+HELD_OUT = {
+    "gap-two-agents": (partial(assignment, "c", 20, 200), _two_agents),
+    "gap-hiring": (partial(assignment, "c", 20, 200), _hiring),
+    "gap-fair-pairs": (partial(assignment, "c", 20, 200), _fair_pairs),
+    "gap-peak-charge": (partial(assignment, "c", 20, 200), _peak_charge),
+    "bins-hazards": (partial(bin_packing, "u", 120, spare=3), _hazards),
+    "bins-padding": (partial(bin_packing, "u", 120, spare=3), _padding),
+    "median-caseload": (partial(capacitated_median, 100, 10), _caseload),
+    "location-key-accounts": (partial(facility_location, 60, 150, 5), _key_accounts),
+    "location-second-source": (partial(facility_location, 60, 150, 5), _second_source),
+    "colouring-same-colour": (partial(colouring, 60, 0.3, 10), _same_colour),
+}
+
 
 def changed(name, seed=0):
-    model, change = CHANGES[name]
+    model, change = (CHANGES | HELD_OUT)[name]
     return shuffled(change(model(seed=seed), np.random.default_rng([seed, 2])), seed)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    for family, names in ("tuned-on", CHANGES), ("held-out", HELD_OUT):
+        (folder := arguments.folder / family).mkdir(parents=True, exist_ok=True)
+        for name in names:
+            decomp.write(folder / f"{name}.mps", changed(name, arguments.seed))
+
+
+if __name__ == "__main__":
+    main()

@@ -24,8 +24,8 @@ from ip.search.tree import Tree
 COORDINATOR = 0  # its number in the tree record
 _TASK_SECONDS = {"local": 0.03, "ray": 0.1}  # long enough to hide the cost of a message
 _LATE_SHARE, _LATE_SECONDS = 0.025, 0.4  # later a task may take this share of the time so far, up to so long
-_SECONDS_PER_WORKER = 0.006  # a few times what a task costs the coordinator; with many workers, tasks grow to match
-_COORDINATOR_SECONDS = 0.001  # for each task
+_SECONDS_PER_WORKER = 0.004  # a few times what a task costs the coordinator; with many workers, tasks grow to match
+_COORDINATOR_SECONDS = 0.0015  # for each task
 _LONE_SECONDS = 2.0  # for the only worker: others may join
 _FEW_WORKERS = 8  # up to so many hear of all notes; passing all notes to all workers grows with the square
 _NOTES_PER_TASK, _NOTES_IN_FLIGHT = 32, 8192  # otherwise, each way

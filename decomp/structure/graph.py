@@ -31,7 +31,8 @@ def numbered(values: Ints) -> Ints:
     ordered = np.sort(values)
     distinct = ordered[np.r_[True, ordered[1:] != ordered[:-1]][: len(values)]]
     if len(distinct) < 4096:  # a search among a few is several times as quick as sorting with the places
-        return distinct.searchsorted(values)
+        places: Ints = distinct.searchsorted(values)
+        return places
     return np.unique(values, return_inverse=True)[1]
 
 

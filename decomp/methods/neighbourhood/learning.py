@@ -21,11 +21,11 @@ class _Record:
 
 
 class Learner:
-    def __init__(self, kinds: list[Kind], integers: int, seed: int) -> None:
+    def __init__(self, kinds: list[Kind], integers: int, seed: int, seconds: float = 1.0) -> None:
         first = float(np.clip(40 / max(integers, 1), min(0.08, _FIRST_MOST / max(integers, 1)), 0.2))
         self._records = {kind: _Record(first) for kind in kinds}
         self.rng = np.random.default_rng(seed)
-        self.seconds = 1.0  # for a trial
+        self.seconds = seconds  # for a trial
 
     @property
     def is_done(self) -> bool:
@@ -48,9 +48,8 @@ class Learner:
         record = self._records[kind]
         record.gain, record.seconds = _MEMORY * record.gain + gain, _MEMORY * record.seconds + seconds
         if not exhausted:
-            record.share /= _GROWTH if gain else _GROWTH**2
-            self.seconds *= 1.0 if gain else 1.1  # so that in the end every neighbourhood is searched
-        elif seconds < 0.1 * self.seconds and not gain:
-            record.share = min(record.share * _GROWTH**2, max(record.share * _GROWTH, 0.5))
-        elif seconds < (0.1 if gain else 0.5) * self.seconds or self.rng.random() < 0.3:
-            record.share *= _GROWTH
+            record.share /= _GROWTH if gain else _GROWTH**1.5
+            self.seconds *= 1.0 if gain else 1.03  # so that in the end every neighbourhood is searched
+        elif (part := seconds / self.seconds) < (0.1 if gain else 0.5):  # the time rises steeply with the size
+            power = 0.4 if gain or part >= 0.15 else 2 if part < 0.02 and record.share < 0.3 else 1
+            record.share *= _GROWTH**power

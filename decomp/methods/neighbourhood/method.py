@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from cluster.pool import POLL_SECONDS, Cancelled, Crew, Ticket
 from core_solvers.errors import Unsupported
+from core_solvers.lp.engine import LpStatus
 from core_solvers.tolerances import LEAST_RELATIVE_GAP
 from decomp.methods.neighbourhood.choosing import kinds_for
 from decomp.methods.neighbourhood.learning import Learner
@@ -16,6 +17,8 @@ from ip.run import Run
 
 Value = TypeVar("Value")
 SOURCES = _ROUNDING, _FIRST, _BETTER = "LP rounding", "relax-and-fix", "neighbourhood search"
+_FAR = 0.5  # roundings get more time if their bound promises this share of itself as a gain
+_SMALL = 20_000  # nonzeros; here many short trials gain more than a few long ones
 _FIRST_SECONDS = 2.0  # for each MIP on the way to a first solution; it doubles until there is one
 
 
@@ -30,7 +33,7 @@ def solve(model: Linear, options: Options, run: Run) -> None:
     whole_deadline, run.deadline = run.deadline, run.deadline.within()
     try:
         with run.pool.hire(Searcher, problem, gil_free=True) as crew:
-            learner = Learner(kinds_for(problem), integers, options.seed)
+            learner = Learner(kinds_for(problem), integers, options.seed, 0.5 if problem.matrix.nnz < _SMALL else 1.0)
             relaxed = _start(crew, learner, run)
             _improve(crew, learner, relaxed, Seeds(problem, crew, run, options.seed), run)
     finally:
@@ -52,8 +55,14 @@ def _start(crew: Crew[Searcher], learner: Learner, run: Run) -> Relaxed | None:
     if (relaxed := answer(crew.submit(worker, Searcher.relax, deadline))) is None:
         return None
     run.raise_bound(relaxed.bound)
-    if (x := answer(crew.submit(worker, Searcher.round, relaxed, seconds, deadline))) is not None:
-        run.incumbent.offer(x, _ROUNDING)
+    for patience in seconds, 5 * seconds:
+        rounded = answer(crew.submit(worker, Searcher.round, relaxed, patience, deadline))
+        for x in rounded.points:
+            run.incumbent.offer(x, _ROUNDING)
+        if rounded.status is not LpStatus.LIMIT or not run.incumbent.value - rounded.bound > _FAR * abs(rounded.bound):
+            break
+        if run.incumbent.x is None:  # relax-and-fix is the surer way to one
+            break
     while run.incumbent.x is None and not run.over and seconds < 1e3:
         ticket = crew.submit(worker, Searcher.relax_and_fix, int(learner.rng.integers(2**31)), seconds, deadline)
         if (x := answer(ticket, lambda: run.incumbent.x is not None)) is not None:

@@ -54,12 +54,12 @@ class Searcher:
         lp.watch(lambda: deadline.expired)
         return Relaxed(lp.x(), lp.reduced_costs(), lp.bound()) if lp.glance(deadline) is LpStatus.OPTIMAL else None
 
-    def round(self, relaxed: Relaxed, seconds: float, deadline: Deadline) -> Floats | None:
+    def round(self, relaxed: Relaxed, seconds: float, deadline: Deadline) -> MipAnswer:
         """Berthold's RENS: the best rounding of the LP's solution."""
         problem = self._problem
         lower = np.where(problem.integer, np.floor(relaxed.x + INTEGRALITY), problem.lower)
         upper = np.where(problem.integer, np.ceil(relaxed.x - INTEGRALITY), problem.upper)
-        return _best(self._solve(lower, upper, problem.integer, deadline.within(seconds), gap=1e-3))
+        return self._solve(lower, upper, problem.integer, deadline.within(seconds), gap=1e-3)
 
     def relax_and_fix(self, seed: int, seconds: float, deadline: Deadline) -> Floats | None:
         """Make one window after another whole, with those before it fixed and those after it relaxed.

@@ -59,19 +59,23 @@ def score(moments, best, limit):
     return Score(*lasting @ gaps, gaps[-1].max(), moments[-1][0] if is_proved else limit)
 
 
-def measure(path, pythons, limit, together):
+def measure(paths, pythons, limit, together):
     """The peers get a stochastic model in extensive form. GCG gets no such model, and no LP."""
-    model = decomp.read(path)
-    is_stochastic = isinstance(model, decomp.StochasticProblem)
-    peers = [name for name in pythons if name != "GCG" or (not is_stochastic and model.integer.any())]
-    runs = {"decomp": trace(sys.executable, "decomp", path, limit)}
+    runs, tasks, senses = [{"decomp": trace(sys.executable, "decomp", path, limit)} for path in paths], [], []
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(together) as pool:
-        if is_stochastic:
-            decomp.write(path := Path(folder, "flat.mps"), model)
-        runs |= zip(peers, pool.map(lambda name: trace(pythons[name], name, path, limit), peers))
-    values = [value for moments in runs.values() for _, value, _ in moments if abs(value) < 1e19]
-    best = min(values, key=model.user_value, default=math.inf)
-    return {name: score(moments, best, limit) for name, moments in runs.items()}
+        for number, path in enumerate(paths):
+            model = decomp.read(path)
+            senses.append(model.user_value(1.0))
+            if is_stochastic := isinstance(model, decomp.StochasticProblem):
+                decomp.write(path := Path(folder, f"{number}.mps"), model)
+            suits_gcg = not is_stochastic and model.integer.any()
+            tasks += [(number, name, path) for name in pythons if name != "GCG" or suits_gcg]
+        traces = pool.map(lambda task: trace(pythons[task[1]], *task[1:], limit), tasks)
+        for (number, name, _), moments in zip(tasks, traces):
+            runs[number][name] = moments
+    for own, sense in zip(runs, senses):
+        values = [sense * value for moments in own.values() for _, value, _ in moments if abs(value) < 1e19]
+        yield {name: score(moments, sense * min(values, default=math.inf), limit) for name, moments in own.items()}
 
 
 def cell(solver, scores, limit):
@@ -103,10 +107,10 @@ def main():
 
     print(f"| | {' | '.join(solvers)} |\n|---|{'---:|' * len(solvers)}")
     for path in arguments.paths:
-        results = []
-        for file in (file for file in sorted([path, *path.rglob("*")]) if file.name.endswith(ENDINGS)):
-            results.append(measure(file, pythons, arguments.limit, arguments.together))
-            show(file.name.split(".")[0], results[-1:])
+        files = [file for file in sorted([path, *path.rglob("*")]) if file.name.endswith(ENDINGS)]
+        results = list(measure(files, pythons, arguments.limit, arguments.together))
+        for file, result in zip(files, results):
+            show(file.name.split(".")[0], [result])
         if path.is_dir():
             show(f"**{path.name}**", results)
         everything += results

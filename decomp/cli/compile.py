@@ -76,6 +76,7 @@ def _samples() -> Iterator[tuple[str, Model, str]]:
         assert build is not None
         yield from ((name, build(), method) for method in methods)
     yield "colouring", _colouring(), "dantzig-wolfe"
+    yield "network design", _arcs(), "lagrangian"
     yield "integer recourse", _integer_recourse(), "benders"
     lengths = np.random.default_rng(0).integers(1, 50, (20, 20))
     yield "tour", tour_model(lengths + lengths.T + 0.0, "tour"), "auto"
@@ -89,6 +90,17 @@ def _colouring(vertices: int = 80, colours: int = 16) -> Problem:
     apart = sp.kron(sp.eye_array(colours), sp.csr_array(edges)), -np.inf, 0
     cost = np.tile(np.arange(vertices + 1) == vertices, colours)
     return Problem.from_arrays(cost, integrality=1, bounds=(0, 1), constraints=[once, apart])
+
+
+def _arcs() -> Problem:
+    """Build some of the arcs between five nodes, for twelve flows that share them."""
+    rng, arcs, unit = np.random.default_rng(0), np.eye(5)[np.argwhere(~np.eye(5, dtype=bool))], np.eye(20)
+    ends = arcs[:, 0] - arcs[:, 1]
+    balance = np.c_[np.kron(np.eye(12), ends.T), np.zeros((60, 20))], ends[:12].ravel(), ends[:12].ravel()
+    capacity = np.c_[np.tile(unit, 12), -2.5 * unit], -np.inf, 0
+    links = np.c_[np.eye(240), -np.tile(unit, (12, 1))], -np.inf, 0
+    cost, rows = np.r_[rng.uniform(1, 3, 240), rng.uniform(10, 30, 20)], [balance, capacity, links]
+    return Problem.from_arrays(cost, integrality=np.arange(260) >= 240, bounds=(0, 1), constraints=rows)
 
 
 def _integer_recourse() -> StochasticProblem:

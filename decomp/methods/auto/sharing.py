@@ -38,8 +38,13 @@ def leader(method: Lane, highs: Lane, sure: bool, is_lp: bool) -> Lead:
         return Lead.METHOD if is_there else Lead.NONE
     trial = t.TRIAL if method.run.nodes and not sure else t.ROOT_TRIAL
     is_behind = theirs < t.CLEARLY * ours or (ours == math.inf and not (sure or is_lp))  # or still without a bound
-    holds_the_bound = not is_lp and method.gap(value) < highs.gap(value)
-    return Lead.HIGHS if method.used >= trial and is_behind and not holds_the_bound else Lead.NONE
+    if (
+        not is_lp
+    ):  # never while its bound is the best; but with a worse one that stalls, the core is better used elsewhere
+        now, level = method.gap(value), highs.gap(value)
+        is_stalled = solved and not sure and now > max(level, t.STALLED * method.gap(value, 0.5))
+        is_behind = (is_behind and now >= level) or is_stalled
+    return Lead.HIGHS if method.used >= trial and is_behind else Lead.NONE
 
 
 def shares(lead: Lead, workers: int, sure: bool, paying: bool | None) -> Shares:

@@ -158,7 +158,9 @@ def test_a_method_that_does_not_pay_gives_way_to_the_next(monkeypatch, workers):
     [
         ((-11, -10), (-31, -30), Lead.METHOD),
         ((-11, -10), (-4, -4), Lead.HIGHS),
-        ((-11, -10), (-9, -9), Lead.NONE),
+        ((-12, -10), (-9, -9), Lead.NONE),
+        ((-11, -10), (-9, -9), Lead.HIGHS),  # stalled, and behind
+        ((-10, -10), (-90, -11), Lead.NONE),  # stalled, but with the better bound
         ((-50, -10), (-4, -4), Lead.NONE),  # far behind, but about to pass
     ],
 )

@@ -35,9 +35,9 @@ libraries-oldest:
 libraries-newest:
 	$(call test_libraries,newest,$(NEWEST_PYTHON),$(NEWEST))
 
-# pip byte-compiles only an ordinary install.
+# pip would byte-compile on one core, with the libraries' own tests, and not our editable code.
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-	$(BIN)/python -m compileall -q decomp ip cluster core_solvers
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
+	$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib decomp ip cluster core_solvers || true
 	touch $@

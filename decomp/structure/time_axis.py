@@ -22,6 +22,7 @@ _LEAST_LENGTH = 24  # levels in all; a period takes about two
 _PIECE_SIZE = 4000  # rows and columns
 _PIECE_LEVELS = 300  # a piece is this long even if that makes it larger, for every cut adds to the master
 _FEW_PIECES = 4  # but a short axis is cut into so many
+_MANY_PIECES = 64  # beyond so many the master's time would outgrow theirs, so they grow in size as in number
 _WINDOW = 5  # levels on each side of a cut, within which it may move
 _FEW_LIMITS = 24  # rows over most of the axis; a longer axis may have one for every four periods
 _MOST_LINKS = 0.1  # variables of the master for each of the model
@@ -90,7 +91,8 @@ def _dense_sets(degrees: Ints) -> Iterator[Bools]:
 def _piece_count(size: int, levels: int, piece_size: int | None) -> int:
     if piece_size is not None:
         return max(2, round(size / piece_size))
-    return max(_FEW_PIECES, min(size // _PIECE_SIZE, levels // _PIECE_LEVELS))
+    count = min(size // _PIECE_SIZE, levels // _PIECE_LEVELS)
+    return max(_FEW_PIECES, min(count, round((_MANY_PIECES * count) ** 0.5)))
 
 
 def _axis_without(problem: Problem, dense: Bools, piece_size: int | None) -> TimeAxis | None:

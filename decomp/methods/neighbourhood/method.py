@@ -65,8 +65,8 @@ def _start(crew: Crew[Searcher], learner: Learner, run: Run) -> Relaxed | None:
             break
     while run.incumbent.x is None and not run.over and seconds < 1e3:
         ticket = crew.submit(worker, Searcher.relax_and_fix, int(learner.rng.integers(2**31)), seconds, deadline)
-        if (x := answer(ticket, lambda: run.incumbent.x is not None)) is not None:
-            run.incumbent.offer(x, _FIRST)
+        if (first := answer(ticket, lambda: run.incumbent.x is not None)) is not None:
+            run.incumbent.offer(first, _FIRST)
         seconds *= 2
         run.tick()
     return relaxed

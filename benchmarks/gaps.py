@@ -110,7 +110,7 @@ def main():
         files = [file for file in sorted([path, *path.rglob("*")]) if file.name.endswith(ENDINGS)]
         results = list(measure(files, pythons, arguments.limit, arguments.together))
         for file, result in zip(files, results):
-            show(file.name.split(".")[0], [result])
+            show(file.name.removesuffix(".gz").rpartition(".")[0], [result])
         if path.is_dir():
             show(f"**{path.name}**", results)
         everything += results

@@ -20,6 +20,10 @@ class Gap(NamedTuple):
     relative: float = 1e-4
     absolute: float = ABSOLUTE_GAP
 
+    def for_highs(self) -> dict[str, float]:
+        """Its options, a little tighter, so that what it calls optimal passes here too."""
+        return {"mip_rel_gap": 0.99 * self.relative, "mip_abs_gap": 0.5 * self.absolute}
+
 
 class Incumbent:
     """Takes a point only after checking it against the original model. Values are minimised, constant included."""
@@ -72,6 +76,10 @@ class Incumbent:
     def tolerance(self, value: float) -> float:
         """How far below `value` a bound may be and still prove it optimal."""
         return 0.999 * max(self.gap.absolute, max(self.gap.relative, LEAST_RELATIVE_GAP) * abs(value))
+
+    def refutes(self, bound: float) -> bool:
+        """Whether this solution shows another solver's bound to be wrong."""
+        return bound > self.value + 2 * self.tolerance(self.value)
 
     def round_up(self, bound: float) -> float:
         """Raise a bound to the next value that the objective can take."""

@@ -85,12 +85,8 @@ def _ask_highs(
     believe_infeasible: bool = False,
 ) -> None:
     incumbent, before = run.incumbent, run.nodes
-    settings = settings | {
-        "mip_rel_gap": 0.99 * incumbent.gap.relative,
-        "mip_abs_gap": 0.5 * incumbent.gap.absolute,
-        "mip_improving_solution_save": False,
-        "random_seed": options.seed % 2**31,
-    }
+    settings = {"mip_improving_solution_save": False, "random_seed": options.seed % 2**31, **settings}
+    settings.update(incumbent.gap.for_highs())
     if run.node_limit is not None:
         settings["mip_max_nodes"] = min(max(run.node_limit - run.nodes, 0), 2**31 - 1)
 
@@ -101,8 +97,8 @@ def _ask_highs(
         incumbent.offer(x, "HiGHS")
 
     def take(bound: float) -> None:
-        if bound > incumbent.value + 2 * incumbent.tolerance(incumbent.value):
-            return  # a solution refutes it
+        if incumbent.refutes(bound):
+            return
         if trusted:
             run.raise_bound(bound)
         else:

@@ -105,9 +105,11 @@ def _search_rows(features: Features, linking: Bools) -> list[Found]:
     search = BorderSearch(graph, judge)
     _explore(search, features, axis=0)
     # A chain such as used[k] >= used[k + 1] falls into several classes, since the variables at its ends differ.
-    border, chain = max(search.found, key=lambda found: found.rating.score).blocks.row_block < 0, _chain(features)
-    if 0 < (chain & ~border).sum() < (chain & border).sum():
-        search.insist(border | chain)
+    border = max(search.found, key=lambda found: found.rating.score).blocks.row_block < 0
+    if (features.precedence & border).any():
+        chain = _chain(features)
+        if 0 < (chain & ~border).sum() < (chain & border).sum():
+            search.insist(border | chain)
     return search.found
 
 

@@ -38,9 +38,8 @@ def leader(method: Lane, highs: Lane, sure: bool, is_lp: bool) -> Lead:
         return Lead.METHOD if is_there else Lead.NONE
     trial = t.TRIAL if method.run.nodes and not sure else t.ROOT_TRIAL
     is_behind = theirs < t.CLEARLY * ours or (ours == math.inf and not (sure or is_lp))  # or still without a bound
-    if (
-        not is_lp
-    ):  # never while its bound is the best; but with a worse one that stalls, the core is better used elsewhere
+    if not is_lp:
+        # Never while its bound is the best; but with a worse one that stalls, the core is better used elsewhere.
         now, level = method.gap(value), highs.gap(value)
         is_stalled = solved and not sure and now > max(level, t.STALLED * method.gap(value, 0.5))
         is_behind = (is_behind and now >= level) or is_stalled

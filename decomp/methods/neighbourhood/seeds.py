@@ -35,6 +35,6 @@ class Seeds:
             answer = self._running.pop(worker).value
             for x in answer.points:
                 incumbent.offer(x, "HiGHS with another seed")
-            is_refuted = answer.bound > incumbent.value + 2 * incumbent.tolerance(incumbent.value)
-            if self._trusted and not is_refuted and answer.status in (LpStatus.OPTIMAL, LpStatus.LIMIT):
+            has_bound = answer.status in (LpStatus.OPTIMAL, LpStatus.LIMIT)
+            if self._trusted and has_bound and not incumbent.refutes(answer.bound):
                 self._run.raise_bound(answer.bound)

@@ -95,8 +95,7 @@ class Searcher:
 
     def solve_whole(self, x: Floats, seed: int, seconds: float, gap: Gap, deadline: Deadline) -> MipAnswer:
         """HiGHS's time varies severalfold with its seed, so the best of a few runs is well ahead of one."""
-        gaps = {"mip_rel_gap": 0.99 * gap.relative, "mip_abs_gap": 0.5 * gap.absolute}
-        mip = HighsMip(self._problem, random_seed=seed, mip_improving_solution_save=False, **gaps)
+        mip = HighsMip(self._problem, random_seed=seed, mip_improving_solution_save=False, **gap.for_highs())
         return mip.solve(deadline.within(seconds), start=x, watch=lambda bound, nodes: False)
 
     def _marked(self, parts: list[Ints]) -> Bools:

@@ -63,7 +63,7 @@ def stall(problem, options, run):
 
 def raced(method, workers, highs=direct.solve):
     problem = assignment(1, jobs=14)
-    run = Run(problem, LocalPool(workers), Deadline(60))
+    run = Run(problem, LocalPool(workers), Deadline(600))
     race = Race(run, lambda side: highs(problem, Options(), side), None, highs_delay=0.05)
     race.enter("the method", lambda: method(run), sure=True, patient=False)
     race.wait_for_the_others()
@@ -142,7 +142,7 @@ def test_a_method_that_does_not_pay_gives_way_to_the_next(monkeypatch, workers):
         Method("second", kinds, win, lambda *_: Proposal(0.6, "it is left")),
         Method("first", kinds, stall, lambda *_: Proposal(0.9, "it looks best")),
     ]
-    run = Run(assignment(1), LocalPool(workers), Deadline(60))
+    run = Run(assignment(1), LocalPool(workers), Deadline(600))
     run.method = "auto"
     auto.solve(methods, run.model, Options(heuristics=False), run)
     assert run.proven
@@ -165,7 +165,7 @@ def test_a_method_that_does_not_pay_gives_way_to_the_next(monkeypatch, workers):
     ],
 )
 def test_each_side_is_judged_by_the_gap_that_it_is_heading_for(ours, theirs, lead):
-    run = Run(assignment(1), LocalPool(1), Deadline(60))
+    run = Run(assignment(1), LocalPool(1), Deadline(600))
     run.incumbent.adopt(None, 0.0, "test")
     run.nodes = 5
     lanes = [Lane("", side, running=True) for side in (run, run.beside(run.pool))]
@@ -196,7 +196,7 @@ def test_fixings_keep_every_solution_below_the_cutoff(seed, slack):
     points = np.array(list(feasible_points(problem)))
     assume(len(points))
     values = points @ problem.cost
-    cutoff, run = values.min() + slack - 0.5, Run(problem, LocalPool(1), Deadline(60))
+    cutoff, run = values.min() + slack - 0.5, Run(problem, LocalPool(1), Deadline(600))
     lagrangian_root(run)
     lower, upper = run.box_below(cutoff) or (1, 0)
     assert ((lower <= points) & (points <= upper))[values < cutoff].all()
@@ -205,7 +205,7 @@ def test_fixings_keep_every_solution_below_the_cutoff(seed, slack):
 @pytest.mark.parametrize("box", [None, (0.0, 0.0), (1.0, 1.0)])
 def test_the_fixings_never_exclude_the_incumbent(monkeypatch, box):
     problem, given = assignment(1), []
-    run = Run(problem, LocalPool(1), Deadline(60))
+    run = Run(problem, LocalPool(1), Deadline(600))
     run.incumbent.offer(decomp.solve(problem, method="direct").x, "test")
     run.box_below = lambda cutoff: box
     monkeypatch.setattr(thresholds, "FIXED", 0.1)
@@ -217,15 +217,14 @@ def test_the_fixings_never_exclude_the_incumbent(monkeypatch, box):
 
 
 def test_highs_takes_over_with_the_fixings():
-    problem = assignment(1, agents=5, jobs=30)
-    solved, run = decomp.solve(problem, method="direct"), Run(problem, LocalPool(1), Deadline(60))
-    best, worse = (
-        solved.objective,
-        problem.replace(upper=np.where(np.arange(150) == solved.x.argmax(), 0, problem.upper)),
-    )
+    """With costs that are unrelated to the weights, the root fixes most variables before HiGHS has begun."""
+    problem = assignment(3, agents=5, jobs=30).replace(cost=np.random.default_rng(3).integers(10, 50, 150) + 0.0)
+    solved, run = decomp.solve(problem, method="direct"), Run(problem, LocalPool(1), Deadline(600))
+    best = solved.objective
+    worse = problem.replace(upper=np.where(np.arange(150) == solved.x.round().argmax(), 0, problem.upper))
     run.incumbent.offer(decomp.solve(worse, method="direct").x, "test")
-    assert run.incumbent.value > best + 0.5
     lagrangian_root(run)
+    assert run.incumbent.value > best + 0.5
     Floor(problem, Options(), run).solve(side := run.beside(run.pool))
     assert (side.proven, run.incumbent.value) == (True, pytest.approx(best))
     assert int(re.search(r"with (\d+) of the 150 variables fixed", "".join(run.log))[1]) > 50

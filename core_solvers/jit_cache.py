@@ -27,23 +27,27 @@ _PATIENCE = 120.0  # seconds; the process that has the turn may have been suspen
 
 
 class _Turn(threading.local, event.Listener):
-    """A lock on this package's folder, held from a miss in the cache until the thread leaves Numba's compiler."""
+    """A lock on a kernel's source file, held from a miss in the cache until that kernel is compiled and saved.
 
-    depth = 0
-    folder: int | None = None
+    Locks nest as the files import each other, so no two processes can wait for one another.
+    """
 
-    def take(self) -> bool:
+    def __init__(self) -> None:
+        self._depth = 0  # in Numba's compiler
+        self._held: dict[str, tuple[int, int]] = {}  # for a file, the depth of the miss and the descriptor
+
+    def take(self, source: str) -> bool:
         """Returns whether it is new, so that the cache may have been filled meanwhile."""
-        if self.folder is not None or not self.depth or sys.platform == "win32":
+        if source in self._held or not self._depth or sys.platform == "win32":
             return False
         end = time.monotonic() + _PATIENCE
         COMPILING.start()
         try:
             with suppress(OSError):  # a file system without locks
-                self.folder = os.open(Path(__file__).parent, os.O_RDONLY)
+                self._held[source] = self._depth, (file := os.open(source, os.O_RDONLY))
                 while time.monotonic() < end:
                     with suppress(BlockingIOError):
-                        fcntl.flock(self.folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
                         break
                     time.sleep(0.05)
         finally:
@@ -51,15 +55,16 @@ class _Turn(threading.local, event.Listener):
         return True
 
     def on_start(self, event: event.Event) -> None:
-        self.depth += 1
+        self._depth += 1
 
     def on_end(self, event: event.Event) -> None:
-        self.depth = max(0, self.depth - 1)
-        if not self.depth and self.folder is not None:
-            with suppress(OSError):
-                fcntl.flock(self.folder, fcntl.LOCK_UN)  # a forked process may have it open too
-            os.close(self.folder)
-            self.folder = None
+        self._depth = max(0, self._depth - 1)
+        for source, (depth, file) in list(self._held.items()):
+            if depth > self._depth:
+                with suppress(OSError):
+                    fcntl.flock(file, fcntl.LOCK_UN)  # a forked process may have it open too
+                os.close(file)
+                del self._held[source]
 
 
 _TURN = _Turn()
@@ -77,7 +82,9 @@ class QuickCache(FunctionCache):
         with suppress(OSError):
             if (found := self._load_overload(sig, target_context)) is not None:
                 return found
-            return self._load_overload(sig, target_context) if _TURN.take() else None
+            if _TURN.take(self._py_func.__code__.co_filename):
+                return self._load_overload(sig, target_context)
+        return None
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         """Numba looks only at a kernel's own file, and would keep stale code after an upgrade changed another."""

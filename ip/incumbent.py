@@ -46,6 +46,8 @@ class Incumbent:
         the model's own are dropped.
         """
         x = x[: self.model.num_columns]
+        if not np.isfinite(x).all():  # a subproblem found no point, which a user's function must not be shown
+            return False
         if not self.model.objective(x) < self.value + self.tolerance(self.value):
             return False
         for point in self._variants(x):

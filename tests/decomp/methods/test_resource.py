@@ -26,7 +26,8 @@ def test_subgradient_steps_find_solutions_on_both_back_ends(backend):
 
 
 def test_subgradient_steps_on_convex_blocks():
-    model, blocks = random_model(2, switches=0), [-1, -1, 0, 1, 2, 0, 1, 2]
+    """At one step, the second block gives a cut but no point."""
+    model, blocks = random_model(2, switches=0, blocks=2), [-1, -1, 0, 1, 0, 1]
     assert_agrees(model, decomp.solve(model, method="resource", blocks=blocks, allocation="subgradient", workers=1))
 
 

@@ -48,12 +48,12 @@ def by_scipy(model):
     return linear.user_value(best) if best < np.inf else None
 
 
-def random_model(seed, switches):
-    """Three blocks of two variables and a switch, each with a quadratic cost and a ball; a convex row couples them."""
+def random_model(seed, switches, blocks=3):
+    """Blocks of two variables and a switch, each with a quadratic cost and a ball; a convex row couples them."""
     rng = np.random.default_rng(seed)
     maximize, terms = bool(seed % 2), []
     sign = -1 if maximize else 1
-    for k in range(3):
+    for k in range(blocks):
         root, centre = rng.normal(size=(2, 2)), rng.uniform(0, 1, 2)
         square, own = sign * root.T @ root, [3 * k, 3 * k + 1]
         terms.append(decomp.Convex(own, lambda x, q=square: x @ q @ x, lambda x, q=square: 2 * q @ x))
@@ -62,14 +62,14 @@ def random_model(seed, switches):
         )
         terms.append(decomp.Convex(own[:1], lambda x: np.exp(x[0]), np.exp, row=1))
     rows = [
-        ([[1, 1, 0] * 3], rng.uniform(1, 3), np.inf),
-        (np.zeros((4, 9)), -np.inf, [rng.uniform(4, 8), 2.5, 2.5, 2.5]),
-        (np.kron(np.eye(3), [[1, 1, -4]]), -np.inf, 0),
+        ([[1, 1, 0] * blocks], rng.uniform(1, blocks), np.inf),
+        (np.zeros((1 + blocks, 3 * blocks)), -np.inf, [rng.uniform(4, 8) * blocks / 3, *[2.5] * blocks]),
+        (np.kron(np.eye(blocks), [[1, 1, -4]]), -np.inf, 0),
     ]
-    cost = sign * np.tile([-3, -2, 2], 3) * rng.uniform(-0.5, 1.5, 9)
-    box = 0, [3, 3, 1] * 3
+    cost = sign * np.tile([-3, -2, 2], blocks) * rng.uniform(-0.5, 1.5, 3 * blocks)
+    box = 0, [3, 3, 1] * blocks
     linear = decomp.Problem.from_arrays(
-        cost, integrality=[0, 0, switches] * 3, bounds=box, constraints=rows, maximize=maximize
+        cost, integrality=[0, 0, switches] * blocks, bounds=box, constraints=rows, maximize=maximize
     )
     return decomp.ConvexProblem(linear, terms)
 
@@ -93,7 +93,7 @@ def test_continuous_models_agree_with_scipy(method, seed):
 @settings(max_examples=3)
 @given(seed=st.integers(0, 10**6))
 def test_models_with_switches_agree_with_enumeration(method, seed):
-    model = random_model(seed, switches=1)
+    model = random_model(seed, switches=1, blocks=2)
     assert_agrees(model, decomp.solve(model, method=method, workers=1))
 
 

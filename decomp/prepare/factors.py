@@ -8,6 +8,7 @@ moderate too, which is what absolute tolerances need. Whatever is moderate alrea
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from core_solvers.arrays import Bools, Floats, Ints
 from core_solvers.problem import Problem
@@ -104,6 +105,7 @@ class _Fit:
         row, logs = np.repeat(np.arange(rows), np.diff(matrix.indptr)), np.log2(np.abs(matrix.data))
         ties = ~problem.integer[matrix.indices]
         self._row, self._column, self._log = row[ties], rows + matrix.indices[ties], logs[ties]
+        self._starts = np.append(0, np.cumsum(ties))[matrix.indptr]
         lower, upper = np.r_[problem.row_lower, problem.lower], np.r_[problem.row_upper, problem.upper]
         firm = np.where((lower == upper) | (lower > 0) | (upper < 0), 1.0, _LOOSE)  # it forces values that large
         nodes, targets = [row[~ties]], [logs[~ties]]
@@ -130,17 +132,23 @@ class _Fit:
             return np.bincount(self._row, values, self._size) + sign * np.bincount(self._column, values, self._size)
 
         def times(step: Floats) -> Floats:
-            return np.asarray(spread(tie * (step[self._row] - step[self._column])) + held * step)
+            moved = diagonal * step
+            moved[: self._rows] -= ties @ step
+            moved -= step[: self._rows] @ ties
+            return np.asarray(moved)
 
+        ties = sp.csr_array((tie, self._column, self._starts), (self._rows, self._size))
         held = np.bincount(self._node, anchor, self._size) + 1e-6  # what nothing anchors stays where it is
         wanted = spread(tie * self._log) + np.bincount(self._node, anchor * self._target, self._size) + 1e-6 * sizes
-        diagonal, residual = spread(tie, 1.0) + held, wanted - times(sizes)
+        diagonal = spread(tie, 1.0) + held
+        residual = wanted - times(sizes)
         step, size = residual / diagonal, residual @ (residual / diagonal)
         for _ in range(int(np.clip(1e7 / (len(tie) + self._size), 12, 100))):
             if size < 1e-8:
                 break
             length = size / (step @ (moved := times(step)))
-            sizes, residual = sizes + length * step, residual - length * moved
-            size, before = residual @ (residual / diagonal), size
-            step = residual / diagonal + size / before * step
+            sizes += length * step
+            residual -= length * moved
+            size, before = residual @ (descent := residual / diagonal), size
+            step = descent + size / before * step
         return sizes

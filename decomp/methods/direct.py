@@ -60,12 +60,12 @@ def _ticked(run: Run) -> bool:
 def _solve_mip(problem: Problem, options: Options, run: Run) -> None:
     """HiGHS shows no proof for a MIP. Its bound is believed on a well scaled model, and "infeasible" never at once."""
     began = time.monotonic()
-    _ask_highs(problem, options, run, {} if options.presolve else {"presolve": "off"}, trusted=not is_doubtful(problem))
+    ask_highs(problem, options, run, {} if options.presolve else {"presolve": "off"}, trusted=not is_doubtful(problem))
     if not run.over:
         run.say("direct: the verdict of HiGHS is in doubt, so branch-and-cut checks it")
         _check(problem, options, run, max(_OWN_SECONDS, time.monotonic() - began))
     if not run.over:
-        _ask_highs(problem, options, run, _STRICT, trusted=True, believe_infeasible=True)
+        ask_highs(problem, options, run, _STRICT, trusted=True, believe_infeasible=True)
 
 
 def _check(problem: Problem, options: Options, run: Run, seconds: float) -> None:
@@ -76,7 +76,7 @@ def _check(problem: Problem, options: Options, run: Run, seconds: float) -> None
     run.relaxation_unbounded = own.relaxation_unbounded
 
 
-def _ask_highs(
+def ask_highs(
     problem: Problem,
     options: Options,
     run: Run,

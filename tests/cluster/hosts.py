@@ -31,7 +31,7 @@ def lacking():
 
 
 class Hosts:
-    """Host 1 is the head, without CPUs; clients run there. The others lack the solver and the `client` folder."""
+    """Host 1 is the head, without CPUs; clients run there. The others lack the `client` folder, and 2 the solver."""
 
     def __init__(self):
         self.folder = Path(tempfile.mkdtemp(prefix="hosts-", dir="/tmp"))  # short enough for Ray's sockets
@@ -62,7 +62,7 @@ class Hosts:
             ray += ["--ray-client-server-port=10001"] if HAS_SERVERS else []
         else:
             ray += [f"--address={ADDRESS}", "--num-cpus=1"]
-            hidden += [self.client, *(ROOT / name for name in OWN_PACKAGES)]
+            hidden += [self.client, *(ROOT / name for name in OWN_PACKAGES if number == 2)]
         steps = [f"mount -t tmpfs none {shlex.quote(str(path))}" for path in hidden]
         steps += [f"hostname host{number}", "echo up", "read wired", f"exec {shlex.join(ray)} >ray{number}.log 2>&1"]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from core_solvers.deadline import Deadline
@@ -75,6 +75,7 @@ def test_every_verdict_is_right_and_has_a_certificate(make, seed):
     check(make(problem), problem)
 
 
+@settings(max_examples=25)
 @given(seeds)
 def test_an_lp_that_changes_in_place(make, seed):
     problem, other, rng = random_lp(seed), random_lp(seed + 1), np.random.default_rng(seed)

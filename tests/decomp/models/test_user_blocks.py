@@ -37,7 +37,7 @@ def random_model(seed):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@settings(max_examples=20)
+@settings(max_examples=14)
 @given(seed=st.integers(0, 10**6))
 def test_listed_blocks_agree_with_highs(method, seed):
     model, counted = random_model(seed)

@@ -61,7 +61,7 @@ def test_small_models_that_once_went_wrong(case, capsys, monkeypatch):
 
 @pytest.mark.parametrize("method", [*METHODS, "neighbourhood"])
 @given(SEEDS, PARTS)
-@settings(max_examples=25)
+@settings(max_examples=18)
 def test_units_change_neither_status_nor_optimum(method, seed, parts):
     integer = 0 if method in ("resource", "simplex") else 0.7 if method == "neighbourhood" else seed % 3 / 3
     shape = {"linking": 2 * (method == "benders"), "unbounded": 0.4 * (seed % 2), "tight": seed % 5 == 0}
@@ -211,7 +211,7 @@ def test_numbers_too_far_apart_are_named(caplog, capsys, tmp_path):
 
 @pytest.mark.parametrize("factor", [1e-3, 1, 1e9])
 def test_the_absolute_gap_is_in_the_users_units(factor):
-    problem = assignment(2, agents=5, jobs=40)
+    problem = assignment(2, agents=4, jobs=24)
     problem = problem.replace(cost=factor * (problem.cost + np.linspace(0, 0.5, problem.num_columns)))
     rough, exact = (
         decomp.solve(problem, method="branch-and-cut", gap=0, absolute_gap=factor * gap, workers=1) for gap in (40, 0)

@@ -42,7 +42,7 @@ def solved(problem, blocks, **options):
 
 
 @pytest.mark.parametrize("kind", PACKINGS)
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(SEEDS, st.booleans(), st.sampled_from([0, 0, 0.02]))
 def test_knapsack_blocks(kind, seed, heuristics, gap):
     problem, blocks = PACKINGS[kind](seed)

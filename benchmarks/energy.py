@@ -8,6 +8,7 @@ python benchmarks/energy.py --years 2 --zones 3 --write system.mps.gz
 
 import argparse
 import itertools
+import os
 import resource
 import subprocess
 import sys
@@ -137,6 +138,7 @@ def main() -> None:
     parser.add_argument("--backend", default="local")
     parser.add_argument("--write", help="write the model to this file instead of solving it")
     args = parser.parse_args()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the processes below, as `decomp solve` does
     if len(runs := list(itertools.product(args.years, args.workers))) > 1:
         for years, workers in runs:
             subprocess.run([sys.executable, *sys.argv, "--years", str(years), "--workers", str(workers)], check=True)

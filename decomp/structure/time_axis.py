@@ -97,7 +97,7 @@ def _piece_count(size: int, levels: int, piece_size: int | None) -> int:
 
 def _axis_without(problem: Problem, dense: Bools, piece_size: int | None) -> TimeAxis | None:
     rows = problem.num_rows
-    graph = _without(sp.block_array([[None, problem.matrix], [problem.by_column.T, None]], format="csr"), dense)
+    graph = _without(_graph(problem), dense)
     count, part = sp.csgraph.connected_components(graph, connection="strong")  # symmetric, so this spares a transpose
     in_time = np.diff(graph.indptr) > 0
     level = _levels(graph, _farthest(part, count, np.zeros(len(part), dtype=int)))
@@ -140,6 +140,14 @@ def _shares(problem: Problem, pieces: Decomposition) -> Ints:
     return np.bincount(pairs // max(pieces.num_blocks, 1))
 
 
+def _graph(problem: Problem) -> Sparse:
+    """The rows and then the columns as vertices, with an edge for each entry."""
+    rows, columns = problem.matrix, problem.by_column
+    heads = np.append(rows.indices + problem.num_rows, columns.indices)
+    starts = np.append(rows.indptr, columns.indptr[1:] + rows.nnz)
+    return sp.csr_array((np.ones(len(heads), dtype=bool), heads, starts), (len(starts) - 1,) * 2)
+
+
 def _without(graph: Sparse, gone: Bools) -> Sparse:
     """The same vertices, but with no edge at those that are gone."""
     kept = ~(np.repeat(gone, np.diff(graph.indptr)) | gone[graph.indices])
@@ -168,9 +176,9 @@ def _levels(graph: Sparse, sources: Ints) -> Ints:
     place[order] = np.arange(len(order))
     # In this order the parents' places never fall, so the children of one level end where the next level does.
     children_end = 1 + np.cumsum(np.bincount(place[parent[order[1:]]], minlength=len(order)))
-    ends = [1]
-    while ends[-1] < len(order):
-        ends.append(int(children_end[ends[-1] - 1]))
+    ends, after = [end := 1], children_end.data  # a view's items are plain numbers, and far quicker to get
+    while end < len(order):
+        ends.append(end := after[end - 1])
     level = np.full(size + 1, -1)
     level[order[1:]] = np.repeat(np.arange(len(ends) - 1), np.diff(ends))
     return level[:size]

@@ -9,9 +9,10 @@ from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
 from core_solvers.lp.highs_mip import HighsMip
 from core_solvers.problem import Problem
+from decomp.methods.temporal.asking import Pieces
 from decomp.methods.temporal.form import Form, Piece
 from decomp.methods.temporal.mending import offer_mended
-from decomp.methods.temporal.pieces import Pieces, Question, slacks_for
+from decomp.methods.temporal.pieces import Question, slacks_for
 from ip.run import Run
 
 _PASSES = (0.01, 4.0), (0.001, 12.0), (0.0001, 40.0)  # each piece's relative gap, and its seconds

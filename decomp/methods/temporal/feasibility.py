@@ -5,9 +5,10 @@ import numpy as np
 from core_solvers.arrays import Floats
 from core_solvers.lp.duality import proof_of_infeasibility
 from core_solvers.tolerances import FEASIBILITY
+from decomp.methods.temporal.asking import Pieces
 from decomp.methods.temporal.form import Form
 from decomp.methods.temporal.level import LevelMethod
-from decomp.methods.temporal.pieces import Pieces, Shelf, Worker
+from decomp.methods.temporal.pieces import Shelf, Worker
 from decomp.methods.temporal.start import place_box
 from ip.run import Run
 

@@ -69,7 +69,7 @@ class Form:
 
         # With the columns in order of their pieces, each piece's own are a slice.
         order = np.concatenate([*blocks.block_columns, self.columns])
-        links = sp.vstack([sp.csr_array((problem.num_rows, shares.count)), -sp.eye_array(shares.count)])
+        links = -sp.eye_array(problem.num_rows + shares.count, shares.count, k=-problem.num_rows, format="csr")
         matrix = sp.hstack([sp.vstack([problem.matrix, shares.terms], format="csr")[:, order], links], format="csr")
         sides = np.append(problem.row_lower, shares.row_lower), np.append(problem.row_upper, shares.row_upper)
         members = Decomposition(np.append(row_piece, shares.piece), blocks.column_block)

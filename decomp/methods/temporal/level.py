@@ -6,6 +6,7 @@ links keeps the steps short, which saves the pieces most of their pivots.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,9 +15,10 @@ from cluster.pool import Cancelled
 from core_solvers.arrays import Floats
 from core_solvers.deadline import Deadline
 from core_solvers.errors import SolverError
+from decomp.methods.temporal.asking import Pieces
 from decomp.methods.temporal.form import Form
 from decomp.methods.temporal.master import Box, Cut, Lowest, Master
-from decomp.methods.temporal.pieces import Pieces, Question
+from decomp.methods.temporal.pieces import Question
 
 _LEVEL = 0.5
 _FINE = 1e-7  # a relative gap within which the level set is too thin for an interior point
@@ -109,10 +111,14 @@ class LevelMethod:
 
     def next_links(self, lowest: float, links: Floats, box: Box) -> Floats:
         """`links` are where the master takes its `lowest` value in the box."""
+        return self.seek_links(lowest, links, box)()
+
+    def seek_links(self, lowest: float, links: Floats, box: Box) -> Callable[[], Floats]:
+        """Begin `next_links`, and return the call that ends it. No piece may be asked in between."""
         if not _FINE * abs(lowest) < (gap := self.value - lowest) < math.inf:
-            return links
-        inside = self.master.inside(box, lowest + _LEVEL * gap, self._deadline)
-        return links if inside is None else inside
+            return lambda: links
+        found = self._pieces.inside(self.master.level_set(box, lowest + _LEVEL * gap))
+        return lambda: links if (inside := found()) is None else inside
 
     def raise_prices(self, gap: float) -> bool:
         """Where the best trial pays more than twice the gap for stretch, the prices must be below twice the duals."""

@@ -15,6 +15,7 @@ from core_solvers.lp.highs import HighsLp
 from core_solvers.lp.highs_mip import HighsMip
 from core_solvers.problem import Problem
 from decomp.methods.temporal.form import Form
+from decomp.methods.temporal.interior import LevelSet
 from decomp.methods.temporal.pieces import Proof
 
 _SIZE = 2.0**22  # of the objective in the master's own unit, give or take `_DRIFT` times
@@ -66,6 +67,7 @@ class Master:
             np.append(links.integer, np.zeros(len(weights), dtype=bool)),
             links.offset,
         )
+        self._own = self._bare.restrict(np.arange(links.num_rows), np.arange(self._count)).relaxed()
         self.cuts: list[Cut] = []
         self._rebuild(1.0)
 
@@ -126,19 +128,14 @@ class Master:
         whole = self._form.master.integer
         return answer.bound * self._unit, None if links is None else np.where(whole, np.rint(links), links)
 
-    def inside(self, box: Box, level: float, deadline: Deadline) -> Floats | None:
-        """Links well inside the box and the level set, by interior point without an objective and without crossover."""
-        problem = self._problem
+    def level_set(self, box: Box, level: float) -> LevelSet:
+        """The links in the box that the cuts rate no higher than `level`. Idle cuts too, or the rounds would stall."""
+        problem, count = self._problem, self._count
         if math.isfinite(level):
             most = np.array([level / self._unit - problem.offset])
             problem = problem.with_rows(sp.csr_array(problem.cost[None]), np.array([-np.inf]), most)
-        lp = HighsLp(problem.without_objective(), solver="ipx", run_crossover="off", ipm_iteration_limit=100)
-        lp.set_bounds(np.arange(self._count), *box)
-        # Steep cuts are seldom met to the solver's liking, but any links will do that meet the master's own rows.
-        if lp.glance(deadline) not in (LpStatus.OPTIMAL, LpStatus.FAILED) or not len(x := lp.x()):
-            return None
-        links, own = x[: self._count].clip(*box), self._bare.relaxed()
-        return links if own.violation(np.append(links, own.lower[self._count :].clip(0))) is None else None
+        lower, upper = np.append(box.lower, problem.lower[count:]), np.append(box.upper, problem.upper[count:])
+        return LevelSet(problem.without_objective().replace(lower=lower, upper=upper), self._own)
 
     def pressed(self) -> list[tuple[Cut, float]]:
         """The cuts that hold up the last `lowest`, with their multipliers."""

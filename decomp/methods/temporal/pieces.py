@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from cluster.pool import Cancelled, Crew
 from core_solvers.arrays import Bools, Floats, Ints, Sparse
 from core_solvers.deadline import Deadline
 from core_solvers.errors import SolverError
@@ -18,7 +17,7 @@ from core_solvers.tolerances import OPTIMALITY
 from decomp.methods.temporal.diving import dive
 from decomp.methods.temporal.folding import Folding
 from decomp.methods.temporal.form import Piece
-from ip.run import Run
+from decomp.methods.temporal.interior import LevelSet
 
 _SETTINGS: dict[str, Setting] = {
     "simplex_dual_edge_weight_strategy": 1
@@ -76,16 +75,17 @@ class Shelf:
 
 
 class Worker:
-    """In a process of its own, it holds the pieces that its last task called its own, and no others."""
-
     def __init__(self, shelf: Shelf) -> None:
         self._shelf = shelf
 
-    def answer(self, questions: list[Question], mine: range, deadline: Deadline) -> list[Answer | None]:
-        """None for a piece that it lacks, or has no time for."""
-        if not self._shelf.shared:
-            self._shelf.lps = {number: lp for number, lp in self._shelf.lps.items() if number in mine}
+    def answer(self, questions: list[Question], moved: list[int], deadline: Deadline) -> list[Answer | None]:
+        """None for a piece that it lacks, or has no time for. First it drops those that have `moved` to a process."""
+        for number in () if self._shelf.shared else moved:
+            self._shelf.lps.pop(number, None)
         return [None if deadline.expired else self._answer(question, deadline) for question in questions]
+
+    def inside(self, level_set: LevelSet, deadline: Deadline) -> Floats | None:
+        return level_set.inside(deadline)
 
     def _answer(self, question: Question, deadline: Deadline) -> Answer | None:
         number, piece = question.number, question.piece
@@ -185,31 +185,3 @@ def slacks_for(problem: Problem, elastic: Bools) -> Sparse:
     rows, signs, matrix = np.append(up, down), np.append(np.ones(len(up)), -np.ones(len(down))), problem.matrix
     sizes = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1])[rows] if len(rows) else signs
     return sp.csc_array((signs * sizes, rows, np.arange(len(rows) + 1)), (problem.num_rows, len(rows)))
-
-
-class Pieces:
-    """The coordinator's side. Each piece has one worker, and travels only when that worker turns out to lack it."""
-
-    def __init__(self, pieces: list[Piece], crew: Crew[Worker], run: Run) -> None:
-        self._pieces, self._crew, self._run = pieces, crew, run
-        self.pivots = 0
-
-    def ask(self, questions: list[Question]) -> list[Answer]:
-        """Raises `Cancelled` if the run ends first."""
-        answers: dict[int, Answer] = {}
-        while waiting := [at for at in range(len(questions)) if at not in answers]:
-            if self._stop():
-                raise Cancelled
-            count = len(self._crew.workers)
-            homes = [range(first, len(self._pieces), count) for first in range(count)]
-            batches = [[at for at in waiting if questions[at].number in home] for home in homes]
-            tasks = [([questions[at] for at in batch], home, self._run.deadline) for batch, home in zip(batches, homes)]
-            for batch, replies in zip(batches, self._crew.map(Worker.answer, tasks, self._stop)):
-                answers.update((at, reply) for at, reply in zip(batch, replies) if reply is not None)
-            questions = [each._replace(piece=self._pieces[each.number]) for each in questions]
-        self.pivots += sum(answer.pivots for answer in answers.values())
-        return [answers[at] for at in range(len(questions))]
-
-    def _stop(self) -> bool:
-        self._run.tick()
-        return self._run.limit is not None or self._run.proven

@@ -9,13 +9,13 @@ from core_solvers.errors import SolverError
 from core_solvers.lp.duality import dual_bound
 from core_solvers.tolerances import FEASIBILITY, OPTIMALITY
 from decomp.methods.temporal import notes
+from decomp.methods.temporal.asking import Pieces
 from decomp.methods.temporal.commitment import commit, round_off
 from decomp.methods.temporal.feasibility import is_infeasible
 from decomp.methods.temporal.form import Form
 from decomp.methods.temporal.level import LevelMethod, Trial
 from decomp.methods.temporal.master import Box
 from decomp.methods.temporal.mending import offer, offer_mended
-from decomp.methods.temporal.pieces import Pieces
 from decomp.methods.temporal.start import first_links, generous
 from ip.run import Run
 
@@ -72,10 +72,11 @@ class Search:
         while True:
             self._try(links)
             lowest = method.lowest()
+            rises, sought = method.rises, method.seek_links(lowest.value, lowest.links, method.box)
             self._prove(method.duals())
             if self._settled(lowest.value, is_relaxation):
                 return
-            links = method.next_links(lowest.value, lowest.links, method.box)
+            links = sought() if method.rises == rises else method.next_links(lowest.value, lowest.links, method.box)
 
     def _whole(self) -> None:
         """Integer links come from the master as a MIP, and the others from inside the level set that those leave."""

@@ -7,8 +7,9 @@ from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
 from core_solvers.problem import Problem
 from core_solvers.tolerances import FEASIBILITY
+from decomp.methods.temporal.asking import Pieces
 from decomp.methods.temporal.form import Form
-from decomp.methods.temporal.pieces import Pieces, Shelf, Worker
+from decomp.methods.temporal.pieces import Shelf, Worker
 from decomp.methods.temporal.search import Search
 from decomp.options import Options
 from decomp.structure.time_axis import find_time_axis

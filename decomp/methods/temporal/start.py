@@ -5,10 +5,11 @@ import numpy as np
 from core_solvers.arrays import Floats
 from core_solvers.deadline import Deadline
 from core_solvers.tolerances import INTEGRALITY
+from decomp.methods.temporal.asking import Pieces
 from decomp.methods.temporal.form import Form
 from decomp.methods.temporal.level import LevelMethod
 from decomp.methods.temporal.master import Box, Cut
-from decomp.methods.temporal.pieces import Market, Pieces, Question
+from decomp.methods.temporal.pieces import Market, Question
 
 _SAMPLE = 5  # pieces, evenly spread
 _SAMPLE_GAP = 0.02
@@ -95,4 +96,5 @@ def _with_capacities(method: LevelMethod, links: Floats, deadline: Deadline) -> 
     """The same capacities, with states and shares in the middle of what these allow."""
     place_box(method, np.where(method.form.local, method.centre, links), _WIDE)
     local, (lower, upper) = method.form.local, method.box
-    return method.master.inside(Box(np.where(local, lower, links), np.where(local, upper, links)), np.inf, deadline)
+    box = Box(np.where(local, lower, links), np.where(local, upper, links))
+    return method.master.level_set(box, np.inf).inside(deadline)

@@ -177,8 +177,8 @@ def test_a_worker_in_another_process_holds_only_its_own_pieces():
     problem = System(100).problem()
     form, shelf = Form(problem, find_time_axis(problem).pieces), pickle.loads(pickle.dumps(Shelf()))
     questions = [Question(k, np.ones(len(form.places[k].links)), 1.0, piece) for k, piece in enumerate(form.pieces)]
-    Worker(shelf).answer(questions, range(4), NEVER)
-    answers = Worker(shelf).answer([each._replace(piece=None) for each in questions], range(0, 4, 2), NEVER)
+    Worker(shelf).answer(questions, [], NEVER)
+    answers = Worker(shelf).answer([each._replace(piece=None) for each in questions], [1, 3], NEVER)
     assert [answer is not None for answer in answers] == [True, False, True, False]
 
 

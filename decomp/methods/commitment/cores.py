@@ -11,6 +11,9 @@ from core_solvers.problem import Problem
 from core_solvers.tolerances import INTEGRALITY
 from decomp.methods.commitment.fleet import Fleet, is_over
 from decomp.methods.commitment.prices import Master
+from decomp.methods.direct import ask_highs
+from decomp.options import Options
+from decomp.prepare.risks import is_doubtful
 from ip.run import Run
 
 # Restarts and strong branching pay in a proof, not in a search that is cut short.
@@ -67,3 +70,11 @@ def search(problem: Problem, x: Floats, free: Bools, gap: float, deadline: Deadl
     for values in answer.points:
         offer(values)
     return answer.status
+
+
+def search_all(problem: Problem, options: Options, run: Run) -> None:
+    """The last core is the whole model. The others have left a good solution, so HiGHS's time goes to the proof."""
+    if run.over:
+        return
+    settings = {} if run.incumbent.x is None else _NO_SUB_MIPS | {"mip_heuristic_run_feasibility_jump": False}
+    ask_highs(problem, options, run, settings, trusted=not is_doubtful(problem))

@@ -14,8 +14,10 @@ from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
 from core_solvers.problem import Problem
 from core_solvers.tolerances import INTEGRALITY, OPTIMALITY
+from decomp.methods.commitment.capacity import with_inequalities
 from decomp.methods.temporal.folding import Folding
-from decomp.models.decomposition import Decomposition
+from decomp.models.decomposition import MASTER, Decomposition
+from ip.rows import Inequalities
 from ip.run import Run
 
 
@@ -48,6 +50,11 @@ class Fleet:
             )
             for rows, columns, end in zip(blocks.block_rows, self.columns, ends)
         ]
+
+    def couple(self, rows: Inequalities) -> None:
+        """Take in further rows across the units."""
+        self.problem, self.coupling = with_inequalities(self.problem, rows), with_inequalities(self.coupling, rows)
+        self.blocks = Decomposition(np.append(self.blocks.row_block, [MASTER] * len(rows)), self.blocks.column_block)
 
     def costs(self, prices: Floats) -> Floats:
         costs: Floats = self.problem.cost - prices @ self.coupling.matrix

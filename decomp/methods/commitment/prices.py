@@ -7,20 +7,43 @@ import scipy.sparse as sp
 
 from core_solvers.arrays import Floats, Sparse
 from core_solvers.deadline import Deadline
-from core_solvers.lp.duality import signed_for_rows
+from core_solvers.lp.duality import dual_bound, signed_for_rows
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
-from core_solvers.tolerances import FEASIBILITY
+from core_solvers.tolerances import FEASIBILITY, OPTIMALITY
+from decomp.methods.commitment.capacity import roundings
 from decomp.methods.commitment.fleet import Fleet, Plan, is_over
+from ip.rows import Inequalities
 from ip.run import Run
 
 _SAMPLE = 200_000  # nonzeros
+_CUT_ROUNDS = 8
 _FIRST_RADIUS = 0.03  # of the box, as a share of each price
 _WIDER, _NARROWER = 1.5, 0.7
 _SAME = 1e-7  # schedules that differ by no more are one
 
 
-def first_prices(fleet: Fleet, run: Run) -> Floats | None:
+def is_small(fleet: Fleet) -> bool:
+    """Whether its whole LP is quick to solve. Then it has so few units that a fraction of one matters."""
+    return bool(fleet.problem.matrix.nnz <= 2 * _SAMPLE)
+
+
+def prices_with_cuts(fleet: Fleet, capacity: Inequalities, run: Run) -> Floats | None:
+    """From the whole LP, with roundings of these rows, which join the fleet. None if it has no optimum."""
+    lp = HighsLp(fleet.problem, presolve="on")
+    lp.watch(lambda: is_over(run))
+    for left in range(_CUT_ROUNDS, -1, -1):
+        if lp.glance(run.deadline) is not LpStatus.OPTIMAL:
+            return None
+        run.raise_bound(fleet.problem.offset + dual_bound(fleet.problem, lp.duals(), tolerance=OPTIMALITY))
+        if not left or not len(cuts := roundings(capacity, fleet.problem, lp.x())):
+            break
+        fleet.couple(cuts)
+        lp.add_rows(cuts.matrix, np.full(len(cuts), -np.inf), cuts.upper)
+    return signed_for_rows(lp.duals()[fleet.blocks.master_rows], fleet.coupling.row_lower, fleet.coupling.row_upper)
+
+
+def prices_of_sample(fleet: Fleet, run: Run) -> Floats | None:
     """Every so many units, in order of size, each count for those left out. None if the LP has no optimum."""
     problem, blocks = fleet.problem, fleet.blocks
     reach = abs(fleet.coupling.matrix).sum(axis=0)

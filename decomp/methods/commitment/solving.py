@@ -11,9 +11,10 @@ from core_solvers.deadline import Deadline
 from core_solvers.errors import Unsupported
 from core_solvers.lp.engine import LpStatus
 from core_solvers.problem import Problem
-from decomp.methods.commitment.cores import core, search
+from decomp.methods.commitment.capacity import capacity_rows, with_inequalities
+from decomp.methods.commitment.cores import core, search, search_all
 from decomp.methods.commitment.fleet import Fleet, Plan, Planner, is_over
-from decomp.methods.commitment.prices import Master, first_prices
+from decomp.methods.commitment.prices import Master, is_small, prices_of_sample, prices_with_cuts
 from decomp.options import Options
 from decomp.structure.units import find_units
 from ip.run import Run
@@ -32,7 +33,7 @@ _PATIENCE = 5  # cores without a gain
 
 
 def solve(problem: Problem, options: Options, run: Run) -> None:
-    """The bound is that of the units' convex hulls, so a gap may remain."""
+    """In a large fleet the bound is that of the units' convex hulls, so a gap may remain."""
     if (blocks := find_units(problem) if options.blocks is None else options.blocks) is None:
         raise Unsupported("the method commitment found no units that switch on and off; give them as the blocks")
     if len(blocks.linking_columns) or not blocks.num_blocks or not all(map(len, blocks.block_columns)):
@@ -41,7 +42,8 @@ def solve(problem: Problem, options: Options, run: Run) -> None:
         raise Unsupported("the method commitment needs rows that couple the blocks")
     run.begin("commitment", blocks.num_blocks)
     run.details.update(row_block=blocks.row_block, column_block=blocks.column_block)
-    if (prices := first_prices(fleet, run)) is None:
+    capacity = capacity_rows(fleet.problem, fleet.blocks) if is_small(fleet) else None
+    if (prices := prices_of_sample(fleet, run) if capacity is None else prices_with_cuts(fleet, capacity, run)) is None:
         return
     with run.pool.hire(Planner, fleet.units, gil_free=True) as crew:
         rounds = _Rounds(fleet, prices, crew, run, options.seed)
@@ -52,8 +54,12 @@ def solve(problem: Problem, options: Options, run: Run) -> None:
         rounds.improve(2, _BRIEF)
         rounds.raise_bound(_FINE)
         rounds.round_mixture()
-        rounds.improve(_PATIENCE)
-    run.nodes += run.proven
+        if capacity is None:
+            rounds.improve(_PATIENCE)
+        else:
+            rounds.improve(2, _BRIEF)
+            search_all(with_inequalities(fleet.problem, capacity), options, run)
+    run.nodes = max(run.nodes, run.proven)
 
 
 class _Rounds:

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -10,8 +12,11 @@ from benchmarks.energy import System
 from cluster.local import LocalPool
 from core_solvers.deadline import Deadline
 from decomp.methods.commitment import method, solving
+from decomp.methods.commitment.capacity import capacity_rows, roundings
+from decomp.methods.commitment.fleet import Fleet
 from decomp.options import Options
 from decomp.structure.units import find_units
+from ip.rows import Inequalities
 from ip.run import Run
 from tests.cluster.faults import FaultyPool, solve_on
 
@@ -73,6 +78,39 @@ def test_the_bound_lies_between_the_lp_and_the_optimum_and_the_solution_is_near(
     optimum = highs(problem)
     assert highs(problem.relaxed()) * (1 - 2e-5) <= run.bound <= optimum * (1 + 1e-8)
     assert problem.violation(run.incumbent.x) is None and run.incumbent.value <= 1.02 * optimum
+    assert run.proven or sample == 300
+
+
+@settings(max_examples=3)
+@given(st.integers(0, 999))
+def test_each_hour_asks_for_the_capacity_that_its_demand_needs(seed):
+    """Whatever the units of rows and outputs; the LP implies all these rows, and some with no room to spare."""
+    problem, random = fleet(seed)[0], np.random.default_rng(seed)
+    rows = 2.0 ** random.integers(-3, 4, problem.num_rows)
+    columns = np.where(problem.integer, 1.0, 2.0 ** random.integers(-3, 4, problem.num_columns))
+    matrix = sp.diags_array(rows) @ problem.matrix @ sp.diags_array(columns)
+    problem = problem.replace(matrix=matrix, row_lower=rows * problem.row_lower, row_upper=rows * problem.row_upper)
+    units = Fleet(problem, find_units(problem))
+    capacity = capacity_rows(units.problem, units.blocks)
+    assert ((capacity.matrix < 0) @ problem.integer.astype(int)).tolist() == [8] * 5
+    most = [100 - highs(problem.relaxed().replace(cost=-weights)) for weights in capacity.matrix.toarray()]
+    assert (most - capacity.upper).max() == pytest.approx(0, abs=1e-4)
+
+
+def test_a_rounding_cuts_off_its_point_and_no_solution():
+    random, found = np.random.default_rng(0), 0
+    whole = np.array(list(itertools.product([0, 1], [0, 1], [-1, 0, 1, 2], [0, 1, 2])))
+    lower, upper = np.array([0, 0, -1, 0, -2]), np.array([1, 1, 2, 2, 3])
+    box = decomp.Problem.from_arrays(np.zeros(5), bounds=(lower, upper), integrality=[1, 1, 1, 1, 0])
+    for _ in range(100):
+        weights, x = random.normal(size=5), random.uniform(lower - 1, upper + 1).clip(lower, upper)
+        cuts = roundings(Inequalities(sp.csr_array(weights[None]), np.array([side := weights @ x])), box, x)
+        ends = -2, 3, ((side - whole @ weights[:4]) / weights[4]).clip(-2, 3)  # of the continuous variable
+        points = np.vstack([np.column_stack([whole, np.broadcast_to(end, len(whole))]) for end in ends])
+        points = points[points @ weights <= side + 1e-12]
+        assert (cuts.matrix @ x > cuts.upper).all() and (points @ cuts.matrix.T <= cuts.upper + 1e-9).all()
+        found += len(cuts)
+    assert found > 20
 
 
 def test_killed_workers_cost_only_time():

@@ -9,13 +9,16 @@ import numpy as np
 from core_solvers.arrays import Ints
 from core_solvers.blocks.shape import Shape, shape_of
 from core_solvers.problem import Problem
+from decomp.methods.lagrangian.capacities import by_capacities
 from decomp.methods.lagrangian.forms import block_of
 from decomp.methods.lagrangian.packing import Packing
 from decomp.methods.proposal import SURE, Proposal
 from decomp.models.decomposition import MASTER, Decomposition
+from decomp.structure.classes import Features
 from decomp.structure.detect import Candidate, candidates
 from decomp.structure.graph import along
 from decomp.structure.ordering import merges
+from decomp.structure.score import rate_for_prices
 from decomp.structure.splitting import split_for_prices
 
 _WORTH_A_LOOK = 0.75  # of the best candidate's score
@@ -36,11 +39,13 @@ class Choice(NamedTuple):
         return len(self.blocks.master_rows) - len(self.found.blocks.master_rows)
 
 
-def proposal(problem: Problem, found: Candidate, is_given: bool) -> Proposal | None:
+def proposal(problem: Problem, found: Candidate | None, is_given: bool) -> Proposal | None:
     """Only the compiled search is proposed: with other blocks, Dantzig-Wolfe's master does the same job better."""
-    if merges(problem, found.blocks):
+    if found is None:
+        choice = None if is_given else _for_solvers_sake(problem)
+    elif merges(problem, found.blocks):
         return None
-    if is_given:
+    elif is_given:
         packing = Packing.of(split_for_prices(problem, blocks := dataclasses.replace(found.blocks)))
         choice = None if packing is None else Choice(found, blocks, packing)
     else:
@@ -76,7 +81,18 @@ def compilable(problem: Problem) -> Choice | None:
             choices.append(choice)
             if _prospects(choice)[0] >= SURE or choice.packing.is_shared:
                 break
+    else:
+        if ranked and (choice := _for_solvers_sake(problem)) is not None:
+            choices.append(choice)
     return max(choices, key=lambda choice: _prospects(choice)[0], default=None)
+
+
+def _for_solvers_sake(problem: Problem) -> Choice | None:
+    if (blocks := by_capacities(problem)) is None or merges(problem, blocks):
+        return None
+    return _compiled(
+        problem, Candidate(problem=problem, blocks=blocks, **vars(rate_for_prices(Features(problem), blocks)))
+    )
 
 
 def _compiled(problem: Problem, found: Candidate) -> Choice | None:
@@ -97,7 +113,7 @@ def _compiled(problem: Problem, found: Candidate) -> Choice | None:
 
 def _rows_to_price(shape: Shape) -> Ints | None:
     """A row with equal coefficients, such as a count or a conflict, loses little by being priced: its own LP has whole
-    vertices. Of the weighted rows, as many stay as a block solver can take, the tightest first.
+    vertices. Of the weighted rows, as many stay as a block solver can take, the tightest first, and a least load last.
     """
     matrix, everything, columns = shape.matrix, np.arange(len(shape.rows)), np.arange(len(shape.lower))
     size, lengths = np.abs(matrix.data), np.diff(matrix.indptr)
@@ -105,9 +121,14 @@ def _rows_to_price(shape: Shape) -> Ints | None:
     if len(everything) <= max(len(weighted), 1) and block_of(shape, columns) is not None:
         return everything[:0]
     slack = np.minimum(np.abs(shape.row_lower), np.abs(shape.row_upper)) / np.maximum(along(np.add, size, matrix), 1)
-    weighted = weighted[np.lexsort((slack[weighted], np.isinf(shape.row_upper - shape.row_lower)[weighted]))]
+    is_ranged = np.isfinite(shape.row_upper - shape.row_lower)
+    idle = np.zeros(len(slack)) if shape.rest is None else matrix @ shape.rest
+    is_floor = (shape.rest is not None) & ~is_ranged & ((idle < shape.row_lower) | (idle > shape.row_upper))
+    weighted = weighted[np.lexsort((slack[weighted], is_floor[weighted], ~is_ranged[weighted]))]
     for count in range(min(len(weighted), _MOST_KEPT), 0, -1):
         kept = weighted[:count]
         if (1 + _MOST_MOVED) * lengths[kept].sum() >= matrix.nnz and block_of(shape.only(kept), columns) is not None:
             return np.setdiff1d(everything, kept)
-    return None
+    # The bound of divisible items under a switch is the LP's, wherever their rows are.
+    is_fluid = shape.switch >= 0 and 2 * np.count_nonzero(shape.free & ~shape.integer) > shape.free.sum()
+    return everything if is_fluid and block_of(shape.only(everything[:0]), columns) is not None else None

@@ -13,7 +13,7 @@ from core_solvers.deadline import NEVER, Deadline
 from decomp.methods.lagrangian.items import FREE
 from decomp.methods.lagrangian.kernels.ascent import ascend
 from decomp.methods.lagrangian.kernels.forcing import force
-from decomp.methods.lagrangian.kernels.propagation import propagate
+from decomp.methods.lagrangian.kernels.propagation import carry, propagate
 from decomp.methods.lagrangian.kernels.space import Free, Scratch
 from decomp.methods.lagrangian.packing import Packing
 
@@ -42,14 +42,15 @@ class Core:
     """
 
     def __init__(self, packing: Packing) -> None:
-        self.packing, self._items = packing, packing.items
+        self.packing, self._ties = packing, packing.ties
+        self._items = packing.items._replace(least=packing.items.least.copy(), most=packing.items.most.copy())
         count, blocks, rows = len(packing.items.cost), len(self._items.switch), len(self._items.row_lower)
 
         def ints(size: int) -> Ints:
             return np.zeros(size, dtype=np.int64)
 
         items, most = packing.items, max(count, blocks)
-        sides, room = (np.zeros(rows), np.zeros(rows)), items.room.copy()
+        sides, room = (np.zeros(rows), np.zeros(rows), np.zeros((3, rows))), items.room.copy()
         self.free = Free(ints(count), ints(blocks + 1), ints(blocks), ints(blocks), ints(blocks), room, *sides)
         by_row = np.zeros(rows), np.zeros(rows), np.zeros(rows)
         by_block = np.zeros(blocks), ints(blocks), np.ones(blocks), ints(blocks)
@@ -61,7 +62,7 @@ class Core:
             self._bench = Bench(
                 ints(count), np.zeros(count), items.load, no_clash, room, self._work.table, ints(count), found
             )
-        self._reach, self._rise = np.zeros((2, rows)), np.zeros((2, count))
+        self._rise, self._loads = np.zeros((2, count)), np.zeros((2, blocks), dtype=np.int64)
         self.state, self._live, self._count = packing.all_free(), np.arange(count), 0
         self.divides = bool(items.divisible.any())
         self.constant = 0.0  # the cost of the fixed items
@@ -77,13 +78,19 @@ class Core:
         """Take over `state`, and fix in it whatever follows. False if no point is left."""
         self.state, self._live = state, np.flatnonzero(state != 0).astype(np.int64, copy=False)
         self._count = len(self._live)
+        if self._ties is not None:
+            self._items.least[:], self._items.most[:] = self.packing.items.least, self.packing.items.most
         return self._propagate()
 
     def _propagate(self) -> bool:
-        arguments = self._items, self.free, self.state, self._live, self._count, self._reach
-        self._count, cost = propagate(*arguments)
-        self.constant = self.packing.offset + cost
-        return self._count >= 0
+        items, free, state = self._items, self.free, self.state
+        while True:
+            self._count, cost = propagate(items, free, state, self._live, self._count)
+            self.constant = self.packing.offset + cost
+            if self._count < 0 or self._ties is None:
+                return self._count >= 0
+            if (changed := carry(items, self._ties, free, state, self._loads)) <= 0:
+                return changed == 0
 
     def ascend(self, u: Floats, cutoff: float, target: float, steps: int, patience: int = 5) -> Ascent:
         """Improve the multipliers `u` in place, until the bound reaches `cutoff` or the steps are spent.
@@ -160,6 +167,8 @@ class Core:
         if value >= cutoff:
             return False
         items = self.free_items
+        for first, end in self.packing.levels_among(items):  # a copy takes those before it along, or those after
+            rise[:, first:end] *= np.arange(end - first, 0, -1), np.arange(1, end - first + 1)
         needed, barred = rise >= cutoff - value
         if self.divides:
             needed, barred = needed & (whole := ~self._items.divisible[items]), barred & whole

@@ -1,14 +1,16 @@
 """The blocks that the compiled search can take, each as items that load it."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 
 from core_solvers.arrays import Bools, Floats, Ints
-from core_solvers.blocks.knapsack_form import MOST_CELLS, KnapsackForm, as_knapsack
-from core_solvers.blocks.one_row import is_divisible
+from core_solvers.blocks.knapsack_form import MOST_CELLS, KnapsackForm, as_knapsack, whole_scale
 from core_solvers.blocks.packing import gauged
 from core_solvers.blocks.shape import Shape, shape_of
+from decomp.prepare.big_m import implied_box
+from decomp.structure.slacks import MOST_LEVELS
 from decomp.structure.split import SplitProblem
 
 TABLE, SEARCHED, SHARED = range(3)  # a block is solved by dynamic programming, by a search, or greedily
@@ -39,54 +41,93 @@ class Block(NamedTuple):
     room: Floats
 
     @property
+    def pieces(self) -> Ints:
+        """Each variable's items. A divisible one is never branched on, so its copies go 1, 2, 4, ... to an item."""
+        return np.where(self.divisible, np.frexp(self.copies)[1], self.copies)
+
+    @property
     def cells(self) -> int:
         """Of the table that its solver and its forcing costs need."""
         width = {TABLE: self.most + 1, SEARCHED: (_MOST_RESOURCES + 1) * (SEARCH_CELLS + 2), SHARED: 1}[self.style]
-        return (int(self.copies.sum()) + 3) * width
+        return (int(self.pieces.sum()) + 3) * width
 
 
 def blocks_of(split: SplitProblem) -> list[Block] | None:
     """The knapsacks, and last the variables outside them as weightless items; None if the problem has another shape."""
     problem, loose, blocks = split.problem, split.blocks.master_columns, []
-    spans, whole = (problem.upper - problem.lower)[loose], problem.integer[loose]
     if split.given or not problem.integer.any() or (problem.lower > problem.upper).any():
         return None
-    if (spans > np.where(whole, _MOST_COPIES, _WIDEST_RANGE)).any():
+    lower, upper, whole = problem.lower[loose], problem.upper[loose], problem.integer[loose]
+    if (endless := np.isinf(upper - lower)).any():
+        lower, upper = np.where(endless, np.array(implied_box(problem))[:, loose], [lower, upper])
+    spans = upper - lower
+    if (spans > np.where(whole, MOST_LEVELS, _WIDEST_RANGE)).any():
         return None
     for k, columns in enumerate(split.blocks.block_columns):
         if (shape := shape_of(split.block(k))) is None or (block := block_of(shape, columns)) is None:
             return None
         blocks.append(block)
     zeros, copies = np.zeros(len(loose)), np.where(whole, spans, spans > 0).astype(np.int64)
-    variables = problem.lower[loose], zeros, np.where(whole, 1.0, spans), copies, ~whole, zeros
+    variables = lower, zeros, np.where(whole, 1.0, spans), copies, ~whole, zeros
     blocks.append(Block(TABLE, loose, *variables, -1, 0, 0, np.zeros((len(loose), 0)), np.zeros(0)))
-    return None if sum(block.copies.sum() for block in blocks) > _MOST_ITEMS else blocks
+    return None if sum(block.pieces.sum() for block in blocks) > _MOST_ITEMS else blocks
 
 
 def block_of(shape: Shape, columns: Ints) -> Block | None:
-    if (shape.free & ~shape.integer).any():
-        return _loaded(shape, columns, SHARED) if is_divisible(shape) else None
-    if (shape.upper - shape.lower > _MOST_COPIES).any():
+    if (shape.upper - shape.lower > np.where(shape.integer, _MOST_COPIES, _WIDEST_RANGE)).any():
         return None
-    table = None if (form := as_knapsack(shape)) is None else _tabled(form, columns)
+    if divisible := np.count_nonzero(shape.free & ~shape.integer):
+        if len(shape.rows) > 1:
+            return None
+        return _loaded(shape, columns, SHARED) if 2 * divisible > shape.free.sum() else _mixed(shape, columns)
+    table = None if (form := as_knapsack(shape)) is None else _tabled(form, columns, np.zeros(len(columns), bool))
     if table is not None and table.weight.sum() <= _FINEST_TABLE * len(columns):
         return table
     return (_loaded(shape, columns, SEARCHED) if 0 < len(shape.rows) <= _MOST_RESOURCES else None) or table
 
 
-def _tabled(form: KnapsackForm, columns: Ints) -> Block | None:
+def _mixed(shape: Shape, columns: Ints) -> Block | None:
+    """A knapsack with some continuous variables. Where its weights, their ranges and its sides are multiples of one
+    unit, so are the loads at every vertex: counting these variables in that unit keeps the convex hull.
+    """
+    divisible, entries, spans = shape.free & ~shape.integer, shape.matrix.sum(axis=0), shape.upper - shape.lower
+    sides = np.array([shape.row_lower, shape.row_upper]) - entries @ (shape.lower * divisible)
+    amounts = np.r_[entries * np.where(divisible, spans, 1.0), sides[np.abs(sides) > shape.noise]]
+    amounts = np.abs(amounts[np.isfinite(amounts) & (amounts != 0)])
+    if not len(amounts) or (scale := whole_scale(amounts)) is None:
+        return None
+    counts = np.where(divisible, np.maximum(np.rint(np.abs(entries) * spans * scale), 1), 1)
+    unit, base = np.where(divisible, spans / counts, 1.0), shape.lower * divisible
+    counted = dataclasses.replace(
+        shape,
+        lower=shape.lower - base,
+        upper=np.where(divisible, counts, shape.upper),
+        integer=shape.integer | divisible,
+        matrix=(shape.matrix * unit).tocsr(),
+        row_lower=sides[0],
+        row_upper=sides[1],
+        rest=None if shape.rest is None else (shape.rest - base) / unit,
+    )
+    if (form := as_knapsack(counted)) is None or (block := _tabled(form, columns, divisible)) is None:
+        return None
+    if block.weight.sum() > _FINEST_TABLE * len(columns):
+        return None
+    return block._replace(origin=base + unit * block.origin, opening=unit * block.opening, step=unit * block.step)
+
+
+def _tabled(form: KnapsackForm, columns: Ints, divisible: Bools) -> Block | None:
     """Count each variable from where it rests when the block is off, or else from its lighter end."""
     copies = (form.upper - form.lower).astype(np.int64)
-    falling = (form.weight < 0) if form.rest is None else (form.rest == form.upper)
+    falling = (form.weight < 0) if form.rest is None else np.where(divisible, form.weight < 0, form.rest == form.upper)
     start, step = np.where(falling, form.upper, form.lower), np.where(falling, -1.0, 1.0)
     origin = start if form.rest is None else form.rest
     weight, load = form.weight * step * (copies > 0), int(form.weight @ start)
     least, most = form.least - load, form.most - load
     if (weight < 0).any():
         weight, least, most = -weight, -most, -least
-    if (weight < 0).any() or ((start != origin) & (copies > 0)).any():
+    if (weight < 0).any() or ((start != origin) & (copies > 0) & ~divisible).any():
         return None
-    variables = origin, start - origin, step, copies, np.zeros(len(step), dtype=bool), weight
+    variables = origin, start - origin, step, copies, divisible, weight
     block = Block(TABLE, columns, *variables, form.switch, least, most, np.zeros((len(step), 0)), np.zeros(0))
     return block if block.cells <= MOST_CELLS else None
 
@@ -95,14 +136,14 @@ def _loaded(shape: Shape, columns: Ints, style: int) -> Block | None:
     if (loads := shape.loads) is None:
         return None
     origin, spans = loads.start if shape.rest is None else shape.rest, shape.upper - shape.lower
-    if (loads.start != origin)[shape.free].any():
+    if (loads.start != origin)[shape.free & shape.integer].any():
         return None
-    unit = spans if style == SHARED else np.ones(len(spans))
+    unit, is_fluid = np.where(shape.integer, 1.0, spans), not (shape.free & shape.integer).any()
     weights, load, room = loads.matrix.toarray() * unit, np.zeros((len(unit), 0)), np.zeros(0)
-    shares = weights / np.maximum(loads.room - shape.noise * (style == SHARED), 1e-300)[:, None]
+    shares = weights / np.maximum(loads.room - shape.noise * is_fluid, 1e-300)[:, None]
     tightest = shares[shares.sum(axis=1).argmax()] if len(shares) else 0 * unit
     if style == SEARCHED:
         load, room = gauged(weights, loads.room, SEARCH_CELLS)
-    copies = (shape.free if style == SHARED else spans).astype(np.int64)
+    copies = np.where(shape.integer, spans, shape.free).astype(np.int64)
     variables = origin, loads.start - origin, loads.step * unit, copies, shape.free & ~shape.integer
     return Block(style, columns, *variables, np.minimum(tightest, 2.0) * _FINE, shape.switch, 0, _FINE, load, room)

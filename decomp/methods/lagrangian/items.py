@@ -65,25 +65,27 @@ class Rows(NamedTuple):
 
 
 def layout_of(blocks: list[Block], columns: int) -> Layout:
-    origin, opening, step, weight = np.zeros((4, columns))
+    origin, opening, step, weight, copies = np.zeros((5, columns))
     home, divisible, moved = np.zeros(columns, dtype=np.int64), np.zeros(columns, dtype=bool), []
     load = np.zeros((columns, max(len(block.room) for block in blocks)))
     for k, block in enumerate(blocks):
         at, head = block.columns, block.columns[[block.switch] if block.switch >= 0 else []]
         origin[at], opening[at], step[at], home[at] = block.origin, block.opening, block.step, k
-        weight[at], divisible[at] = block.weight, block.divisible
+        weight[at], divisible[at], copies[at] = block.weight, block.divisible, block.copies
         load[at, load.shape[1] - len(block.room) :] = block.load
         step[head] = opening[head]
-        moved.append(np.concatenate([head, np.repeat(at, block.copies)]))
+        moved.append(np.concatenate([head, np.repeat(at, block.pieces)]))
     column = np.concatenate(moved)
     number, first = np.arange(len(column)), np.cumsum([0, *map(len, moved)])[:-1]
     switch = np.where([block.switch >= 0 for block in blocks], first, -1)
     copy = number - np.maximum.accumulate(np.where(np.diff(column, prepend=-1) != 0, number, 0))
+    doubled = np.exp2(copy * divisible[column])
+    size = np.where(divisible[column], np.minimum(doubled, copies[column] + 1 - doubled), 1.0)
     plain, opened = np.setdiff1d(number, switch), np.flatnonzero(opening)
     places = np.r_[column[plain], opened], np.r_[plain, switch[home[opened]]]
-    expansion = sp.csr_array((np.r_[step[column[plain]], opening[opened]], places), (columns, len(column)))
+    expansion = sp.csr_array((np.r_[(size * step[column])[plain], opening[opened]], places), (columns, len(column)))
     before = origin[column] + copy * step[column]
-    by_item = step[column], divisible[column], weight[column], load[column], home[column]
+    by_item = size * step[column], divisible[column], size * weight[column], load[column], home[column]
     return Layout(origin, expansion, column, before, *by_item, switch)
 
 

@@ -23,4 +23,4 @@ def propose(model: Model, options: Options) -> Proposal | None:
     if not isinstance(model, Problem) or not model.integer.any():
         return None
     found = useful_blocks(model, options.blocks, "dantzig-wolfe", _LEAST_SCORE)
-    return None if found is None else proposal(model, found, options.blocks is not None)
+    return proposal(model, found, options.blocks is not None)

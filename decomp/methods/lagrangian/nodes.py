@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core_solvers.arrays import Floats, Ints
+from core_solvers.tolerances import INTEGRALITY
 from decomp.methods.lagrangian.core import Ascent, Core
 from decomp.methods.lagrangian.items import FREE
 from decomp.methods.lagrangian.packing import Packing
@@ -19,6 +20,8 @@ from ip.search.relaxation import Context
 _STEPS = 24
 _SHARED_STEPS, _SHARED_PATIENCE = 40, 5  # more steps where no item is fixed in between
 _ROUNDS = 3  # of ascent and fixing
+_CLOSING, _MOST_ROUNDS = 0.3, 8  # more rounds, while each gains this share of what is left to the cutoff
+_FEW_LEVELS = 3  # so many are halved until they are fixed, before any other branching
 _WORTH_ANOTHER = 0.3  # the share of the free items that a round must fix
 
 
@@ -41,10 +44,12 @@ class Nodes:
         self.is_leaf = False  # the last one had a solution that branching would hardly improve
         self.alike = blocks_are_alike(packing)
         self.lp: ItemLp | None = None  # if set, it stands in for the subgradient steps
+        self._leaf_lp: ItemLp | None = None
         items = packing.items
         number = np.arange(len(items.cost))
         is_switch = np.isin(number, items.switch)
-        self._weighty = is_switch | (number >= len(packing.layout.column))
+        is_shared = (items.block == len(items.switch) - 1) & (np.diff(items.entry_start) > 1)  # outside the blocks
+        self._weighty = is_switch | is_shared | (number >= len(packing.layout.column))
         # An item is seldom branched on twice, so those of one master row share their record.
         rows, in_a_row = len(items.row_lower), np.diff(items.entry_start) > 0
         self._record = rows + items.block
@@ -79,38 +84,44 @@ class Nodes:
             if ascent.solved:
                 incumbent.offer(self.packing.split.restore(core.point(ascent)), "Lagrangian")
                 cutoff = min(cutoff, incumbent.cutoff)
-            bound, rounds = ascent.bound, rounds + 1
+            gain, bound, rounds = ascent.bound - bound, ascent.bound, rounds + 1
             if bound >= cutoff or not len(ascent.items):
                 return None
-            if self._all_divisible(ascent.items):
+            if self._all_fine(ascent.items):
                 return self._divide(u, bound, cutoff, incumbent)
             if not core.fix(u, cutoff, bound):
                 return None
             left = core.free_items
             done = rounds >= _ROUNDS or len(left) > (1 - _WORTH_ANOTHER) * len(ascent.items)
-            if done and len(left) and not self._all_divisible(left):
+            done &= gain < _CLOSING * (cutoff - bound) or rounds >= _MOST_ROUNDS
+            if done and len(left) and not self._all_fine(left):
                 return ascent
 
-    def _all_divisible(self, items: Ints) -> bool:
-        return self.core.divides and bool(self.packing.items.divisible[items].all())
+    def _all_fine(self, items: Ints) -> bool:
+        return self.core.divides and bool(self.packing.is_fine[items].all())
 
     def _divide(self, u: Floats, bound: float, cutoff: float, incumbent: Incumbent) -> Ascent | None:
-        """Only divisible items are left, so an LP settles the node. If it does not, nothing is left to branch on."""
-        if (value := self._settle(u, incumbent)) >= min(cutoff, incumbent.cutoff):
+        """Only fine items are left, so an LP settles the node, or shows which whole one to branch on."""
+        value, z = self._settle(u, incumbent)
+        if value >= min(cutoff, incumbent.cutoff):
             return None
-        return Ascent(max(bound, value), np.zeros(0, dtype=int), np.zeros(0), False)
+        items = self.core.free_items
+        items = items[~self.packing.items.divisible[items]]
+        return Ascent(max(bound, value), items, np.zeros(len(items)) if z is None else z[items], False)
 
-    def _settle(self, u: Floats, incumbent: Incumbent) -> float:
-        """Offer the solution of the loaded node's LP, and return its bound."""
+    def _settle(self, u: Floats, incumbent: Incumbent) -> tuple[float, Floats | None]:
+        """The bound and the solution of the loaded node's LP. That is offered, unless it splits a whole item."""
         packing, state = self.packing, self.core.state
-        value, z = ItemLp(packing, np.flatnonzero(state)).solve(state, u, self.core.deadline)
-        if z is not None:
+        if self._leaf_lp is None or not self._leaf_lp.suits(state):
+            self._leaf_lp = ItemLp(packing, np.flatnonzero(state))
+        value, z = self._leaf_lp.solve(state, u, self.core.deadline)
+        if z is not None and (np.abs(z - np.rint(z)) < INTEGRALITY)[~packing.items.divisible].all():
             incumbent.offer(packing.split.restore(packing.point(z)), "Lagrangian")
             switch = packing.items.switch
             idle = (switch >= 0) & (np.bincount(packing.items.block, z > 0, len(switch)) == 1)
             z[switch[idle]] = 0.0
             incumbent.offer(packing.split.restore(packing.point(z)), "Lagrangian")
-        return value
+        return value, z
 
     def _ascend(self, u: Floats, bound: float, cutoff: float) -> Ascent:
         core, root = self.core, self.root_bound
@@ -134,15 +145,20 @@ class Nodes:
     ) -> tuple[Start, tuple[int, ...]]:
         """The item to branch on, and its two values with the more promising first.
 
+        A level is halved first, since steps only swing it from end to end, and blocks feel it in full once fixed.
         Whether a block is on, or an optional row is served, comes before where its item goes. Heavy items come before
         light ones, which rarely keep anything out.
         """
         still = state[ascent.items] == FREE
         if self.core.divides:
-            still &= ~self.packing.items.divisible[ascent.items]
+            coarse = still & ~self.packing.is_fine[ascent.items]
+            still = coarse if coarse.any() else still & ~self.packing.items.divisible[ascent.items]
         items, share = ascent.items[still], ascent.average[still]
         if not len(items):
             return Start(state, u, ascent.bound), ()
+        if 0 < len(levels := self.packing.levels_among(items)) <= _FEW_LEVELS:
+            at = sum(max(levels, key=lambda span: span[1] - span[0])) // 2
+            return Start(state, u, ascent.bound, int(items[at]), 0.5), (1, 0) if share[at] > 0.5 else (0, 1)
         doubt = share * (1 - share)
         if (first := self._weighty[items] & (doubt > (1e-6 if self.lp else 0.04))).any():
             items, share, doubt = items[first], share[first], doubt[first]
@@ -159,7 +175,7 @@ class Nodes:
             start, value = stack.pop()
             state, u = start.state.copy(), start.multipliers.copy()
             if start.item >= 0:
-                state[start.item] = value
+                self.packing.put(state, start.item, value)
             ascent = self.bound(state, u, start._replace(item=-1), ceiling, context.incumbent)
             if ascent and not self.is_leaf:
                 start, values = self.split(state, u, ascent)

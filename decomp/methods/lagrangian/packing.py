@@ -9,10 +9,11 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from core_solvers.arrays import Floats, Ints, Sparse
+from core_solvers.arrays import Bools, Floats, Ints, Sparse
 from core_solvers.problem import Problem
 from decomp.methods.lagrangian.forms import SHARED, blocks_of
 from decomp.methods.lagrangian.items import FREE, Items, Layout, items_of, layout_of, rows_of, with_cover
+from decomp.methods.lagrangian.ties import Ties, ties_of
 from decomp.structure.split import SplitProblem
 from ip.search.node import Decision, Kind
 
@@ -61,6 +62,24 @@ class Packing:
         return self.is_shared and not self.items.covering and bool(self.items.divisible[self.items.weight > 0].all())
 
     @cached_property
+    def is_fine(self) -> Bools:
+        """The items that are left to an LP until all others are fixed: divisible ones, and any that a block splits."""
+        items = self.items
+        fine: Bools = items.divisible | ((items.style[items.block] == SHARED) & (items.weight > 0))
+        return fine
+
+    @cached_property
+    def ties(self) -> Ties | None:
+        return ties_of(self.items, self.layout)
+
+    def levels_among(self, items: Ints) -> list[list[int]]:
+        """Where the copies of each level begin and end among these ascending items, if any do."""
+        if self.ties is None or not len(self.ties.level):
+            return []
+        spans = np.c_[items.searchsorted(self.ties.level), items.searchsorted(self.ties.level_end)]
+        return [span for span in spans.tolist() if span[1] > span[0]]
+
+    @cached_property
     def relaxation(self) -> Problem:
         """The master rows and the capacities, over fractional items."""
         items, count = self.items, len(self.items.cost)
@@ -71,6 +90,12 @@ class Packing:
             shares = np.r_[_ROOM * weight / np.where(room > 0, room, 0.5)[items.block], np.full(len(switched), -_ROOM)]
             parts.append(sp.csr_array((shares, places), (len(room), count)))
         caps, zeros = np.tile(_ROOM * (items.switch < 0), len(parts) - 1), np.zeros(count)
+        if len(floored := np.flatnonzero(items.least > 0)):
+            shares = np.r_[
+                -_ROOM * items.weight / np.maximum(items.least, 1)[items.block], np.full(len(switched), _ROOM)
+            ]
+            parts.append(sp.csr_array((shares, places), (len(items.least), count))[floored])
+            caps = np.r_[caps, -_ROOM * (items.switch[floored] < 0)]
         sides = np.r_[items.row_lower, np.full(len(caps), -np.inf)], np.r_[items.row_upper, caps]
         return Problem(items.cost, sp.vstack(parts), *sides, zeros, zeros + 1, zeros, self.offset)
 
@@ -132,6 +157,14 @@ class Packing:
         for bounds, tighter, side in (lower, np.maximum, from_below), (upper, np.minimum, ~from_below):
             tighter.at(bounds, layout.column[side & fixed], value[side & fixed])
         return lower, upper
+
+    def put(self, state: Ints, item: int, taken: int) -> None:
+        """Fix an item. A level's free copies are taken in order."""
+        state[item] = taken
+        if (ties := self.ties) is not None:
+            for at in np.flatnonzero((ties.level <= item) & (item < ties.level_end)).tolist():
+                others = state[ties.level[at] : item] if taken else state[item : ties.level_end[at]]
+                others[others == FREE] = taken
 
     def decision(self, item: int, taken: int) -> Decision:
         layout = self.layout

@@ -63,7 +63,7 @@ class Repair:
         if x is not None:
             share = (share + (packing.state(x := x[packing.split.origin], x) == 1)) / 2
         start, doubt = Start(packing.all_free(), u, bound), self._rng.uniform(0.02, 0.3)
-        whole = ~packing.items.divisible
+        whole = ~packing.is_fine
         start.state[whole & (share > 1 - doubt)] = 1
         start.state[whole & (share < doubt)] = 0
         self._nodes.search(start, context, _MOST_NODES)
@@ -130,7 +130,7 @@ class Repair:
 
 
 def _opened(packing: Packing, wanted: Bools) -> Ints:
-    return np.where(packing.items.divisible, FREE, wanted).astype(np.int8)
+    return np.where(packing.is_fine, FREE, wanted).astype(np.int8)
 
 
 def _rounded(share: Floats, items: Items) -> Ints:

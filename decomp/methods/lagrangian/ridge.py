@@ -33,6 +33,11 @@ class ItemLp:
         self._sides = packing.items.row_lower, packing.items.row_upper
         self._lp, self._state = HighsLp(relaxed, dual_feasibility_tolerance=1e-9), packing.all_free()[items]
 
+    def suits(self, state: Ints) -> bool:
+        """Whether it has all the items that are left, and not many more."""
+        left = np.count_nonzero(state)
+        return bool(np.count_nonzero(state[self._items]) == left and len(self._items) <= 2 * left)
+
     def solve(self, state: Ints, u: Floats, deadline: Deadline = NEVER) -> tuple[float, Floats | None]:
         """A proven bound, and the LP's solution over all items. Its duals, or its ray, are put in `u`."""
         z, state = np.zeros(len(state)), state[self._items]

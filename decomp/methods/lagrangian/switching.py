@@ -82,13 +82,16 @@ class SwitchNodes(Nodes):
         """Offer the best solution with these switches, unless that was done before, and say whether there is one."""
         if (key := state[self.switches].tobytes()) not in self._tried:
             is_open = self.needs.propagate(state) and self.core.load(state)
-            self._tried[key] = is_open and self._settle(np.zeros_like(self.core.free.row_lower), incumbent) < math.inf
+            self._tried[key] = (
+                is_open and self._settle(np.zeros_like(self.core.free.row_lower), incumbent)[0] < math.inf
+            )
         return self._tried[key]
 
-    def _settle(self, u: Floats, incumbent: Incumbent) -> float:
-        if (value := super()._settle(u, incumbent)) == math.inf:
+    def _settle(self, u: Floats, incumbent: Incumbent) -> tuple[float, Floats | None]:
+        value, z = super()._settle(u, incumbent)
+        if value == math.inf:
             self.needs.learn(u)
-        return value
+        return value, z
 
     def onward(self, state: Ints, u: Floats, ascent: Ascent) -> Start:
         """What the children of the last node inherit."""

@@ -29,7 +29,8 @@ def ascend(
     blocks, rows, counting = len(items.switch), len(u), items.counting_row
     trial, activity, direction = work.trial, work.activity, work.direction
     for r in range(rows):
-        trial[r], direction[r], activity[r] = 0.0 if r == counting else u[r], 0.0, 0.0
+        idle = free.reach[0 if u[r] < 0 else 1, r] >= free.reach[2, r] - NOISE  # a side that holds anyway has no price
+        trial[r], direction[r], activity[r] = 0.0 if r == counting or idle else u[r], 0.0, 0.0
     best, size, stalled, mass, total_mass = -math.inf, 1.0, 0, 1.0, 0.0
     for step in range(1, steps + 1):
         price_items(items, free, trial, work.reduced)

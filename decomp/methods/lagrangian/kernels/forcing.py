@@ -91,10 +91,10 @@ def _by_table(items: Items, free: Free, work: Scratch, k: int, rise: Floats) -> 
     if best < math.inf:
         for at in range(first + switched, last):
             if free.least[k] <= 0 and rise[0, at] == 0:
-                rise[1, at] += table[items.weight[free.item[at]]] - best
+                rise[1, at] += table[min(items.weight[free.item[at]], width - 1)] - best
         here, there, top = (n + 1) * width, (n + 2) * width, ZERO
         for t in range(n):
-            w, after = work.weight[t], (t + 1) * width
+            w, after = min(work.weight[t], width), (t + 1) * width
             left = _least_sum(table, here, after, top + 1)
             taken = _least_sum(table, here, after + w, min(top + 1, width - w))
             rise[0, work.position[t]], rise[1, work.position[t]] = left - best, taken + work.cost[t] - best

@@ -1,20 +1,23 @@
 """What follows from fixed items."""
 
-from core_solvers.arrays import Floats, Ints
+import math
+
+from core_solvers.arrays import Ints
 from core_solvers.jit import brief_kernel
 from decomp.methods.lagrangian.items import FREE, Items
 from decomp.methods.lagrangian.kernels.space import NOISE, Free
+from decomp.methods.lagrangian.ties import Ties
 
 
 @brief_kernel
-def propagate(items: Items, free: Free, state: Ints, live: Ints, count: int, reach: Floats) -> tuple[int, float]:
+def propagate(items: Items, free: Free, state: Ints, live: Ints, count: int) -> tuple[int, float]:
     """Fix what the rows and capacities imply, and describe the rest in `free`.
 
     `live` lists the `count` items that are not known to be zero. Returns its new length, -1 if no point is left, and
     the cost of the items taken.
     """
     blocks, rows = len(items.switch), len(items.row_lower)
-    resources = items.load.shape[1]
+    resources, reach = items.load.shape[1], free.reach
     constant, changed = 0.0, True
     while changed:
         for r in range(rows):
@@ -60,9 +63,9 @@ def propagate(items: Items, free: Free, state: Ints, live: Ints, count: int, rea
                     reach[1 if value > 0 else 0, r] += value
         count = kept
         for r in range(rows):  # from here on, `reach` is how far each side is from being out of reach
-            empty = reach[0, r] == reach[1, r]
+            reach[2, r] = reach[1, r] - reach[0, r]
             reach[0, r], reach[1, r] = free.row_upper[r] - reach[0, r], reach[1, r] - free.row_lower[r]
-            if empty:  # its multiplier must no longer count
+            if reach[2, r] == 0:  # its multiplier must no longer count
                 free.row_lower[r] = free.row_upper[r] = 0.0
             if reach[0, r] < -NOISE or reach[1, r] < -NOISE:
                 return -1, 0.0
@@ -87,3 +90,47 @@ def propagate(items: Items, free: Free, state: Ints, live: Ints, count: int, rea
             if items.switch[k] >= 0 and state[items.switch[k]] == 0:
                 free.least[k] = 0
     return count, constant
+
+
+@brief_kernel
+def carry(items: Items, ties: Ties, free: Free, state: Ints, loads: Ints) -> int:
+    """After `propagate`: narrow the tied blocks' loads, in `items`, and the levels to what their rows leave.
+
+    Returns how many have changed, or -1 if no point is left.
+    """
+    changed, reach = 0, free.reach
+    for t in range(len(ties.row)):
+        k, r, rate = ties.block[t], ties.row[t], abs(ties.rate[t])
+        total, up = 0, 0 if ties.rate[t] > 0 else 1
+        for at in range(free.start[k], free.start[k + 1]):
+            total += items.weight[free.item[at]]
+        loads[0, k], loads[1, k] = 0 if free.switched[k] else max(free.least[k], 0), min(free.most[k], total)
+        reach[up, r] -= rate * loads[0, k]
+        reach[1 - up, r] -= rate * (total - loads[1, k])
+        reach[2, r] -= rate * (loads[0, k] + total - loads[1, k])
+        if loads[0, k] > loads[1, k] or min(reach[0, r], reach[1, r]) < -NOISE:
+            return -1
+    for t in range(len(ties.row)):
+        k, r, rate, up = ties.block[t], ties.row[t], abs(ties.rate[t]), 0 if ties.rate[t] > 0 else 1
+        most, least = loads[0, k] + (reach[up, r] + NOISE) / rate, loads[1, k] - (reach[1 - up, r] + NOISE) / rate
+        if most < min(loads[1, k], free.most[k]):
+            items.most[k] += int(most) - free.most[k]
+            free.most[k], changed = int(most), changed + 1
+        if least > max(loads[0, k], free.least[k]):
+            items.least[k] += math.ceil(least) - free.least[k]
+            free.least[k], changed = math.ceil(least), changed + 1
+    for t in range(len(ties.level)):
+        first, count = ties.level[t], 0
+        for i in range(first, ties.level_end[t]):
+            count += state[i] == FREE
+        taken, left = float(count), float(count)  # at most
+        for e in range(items.entry_start[first], items.entry_start[first + 1]):
+            r, value, up = items.entry_row[e], abs(items.entry_value[e]), 0 if items.entry_value[e] > 0 else 1
+            taken, left = min(taken, (reach[up, r] + NOISE) / value), min(left, (reach[1 - up, r] + NOISE) / value)
+        place = 0
+        for i in range(first, ties.level_end[t]):
+            if state[i] == FREE:
+                place += 1
+                if place > taken or count - place + 1 > left:
+                    state[i], changed = 0 if place > taken else 1, changed + 1
+    return changed

@@ -18,6 +18,9 @@ class Free(NamedTuple):
     room: Floats
     row_lower: Floats
     row_upper: Floats
+    reach: (
+        Floats  # of each row: how far it may rise from its least, and fall from its most; and how far those are apart
+    )
 
 
 class Scratch(NamedTuple):

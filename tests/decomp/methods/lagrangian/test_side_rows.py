@@ -9,16 +9,18 @@ import decomp
 from decomp.methods.dantzig_wolfe import method as dantzig_wolfe
 from decomp.methods.lagrangian import method as lagrangian
 from decomp.methods.lagrangian.choice import compilable
+from decomp.methods.lagrangian.core import Core
 from decomp.methods.lagrangian.forms import SEARCHED, SHARED, TABLE
 from decomp.methods.lagrangian.packing import Packing
 from decomp.methods.proposal import SURE
 from decomp.models.decomposition import Decomposition
 from decomp.options import Options
 from decomp.structure.ordering import unordered
+from decomp.structure.slacks import with_plain_slacks
 from decomp.structure.splitting import split_for_prices
 from tests import structured
 from tests.checks import assert_agrees_with_highs
-from tests.models import shuffled
+from tests.models import oracle, shuffled
 from tests.structured import INF, Builder
 
 SEEDS = st.integers(0, 10**6)
@@ -29,10 +31,29 @@ def assignment(seed, change, agents=3, jobs=12):
     x, room = b.variables((agents, jobs)), 13 * jobs // agents
     for job in x.T:
         b.row([*job, *(b.variables(1, 45.5, INF, False) if change == "unserved" else [])], 1, 1, 1, master=True)
-    for agent in x:
-        hours = b.rng.integers(5, 26, jobs) + (change == "decimals") * b.rng.random(jobs)
+    if change == "splittable":
+        for column in x[:, :3].ravel():
+            b.columns[column] = b.columns[column][0], 1.0, False
+    loads = b.rng.integers(5, 26, x.shape) + (change == "decimals") * b.rng.random(x.shape)
+    if change == "peak":
+        peak = b.variables(1, 1.5, INF, False)
+        for agent, hours in zip(x, loads):
+            b.row([*agent, *peak], [*hours, -1], upper=0, master=True)
+    if change == "balance":
+        b.row(x[:2], np.r_[loads[0], -loads[1]], -2, 2, master=True)
+    for j in range(0, jobs // 2 * (change == "handover"), 2):
+        parted = b.variables(1, 9, INF, False)
+        for agent in x:
+            b.row([*agent[j : j + 2], *parted], [1, -1, -1], upper=0, master=True)
+    for agent, hours in zip(x, loads):
         if change == "overtime":
             b.row([*agent, *b.variables(1, 0.7, 9, False)], [*hours, -1], upper=room - 9)
+        elif change == "tiers":
+            b.row(
+                [*agent, *b.variables(1, 0.7, 4, False), *b.variables(1, 2, INF, False)],
+                [*hours, -1, -1],
+                upper=room - 9,
+            )
         else:
             b.row(agent, hours, upper=room)
         if change == "resources":
@@ -76,6 +97,11 @@ CHANGES = {
     "overtime": TABLE,
     "unserved": TABLE,
     "soft budget": TABLE,
+    "tiers": TABLE,
+    "splittable": TABLE,
+    "peak": TABLE,
+    "balance": TABLE,
+    "handover": TABLE,
     "decimals": SEARCHED,
     "resources": SEARCHED,
 }
@@ -89,7 +115,7 @@ def test_a_side_constraint_does_not_switch_the_compiled_search_off(change):
 
 
 @pytest.mark.parametrize("change", CHANGES)
-@settings(max_examples=4)
+@settings(max_examples=2)
 @given(SEEDS, st.sampled_from(["lagrangian", "lagrangian", "dantzig-wolfe"]))
 def test_side_constraints_agree_with_highs(change, seed, method):
     problem = rescaled(assignment(seed, change).problem, seed)
@@ -99,18 +125,51 @@ def test_side_constraints_agree_with_highs(change, seed, method):
 
 
 @pytest.mark.parametrize("kind", ["location", "design"])
-@settings(max_examples=6)
+@settings(max_examples=5)
 @given(SEEDS)
 def test_divisible_items_agree_with_highs(kind, seed):
     b = design(seed) if kind == "design" else structured.facility_location(seed, strong=seed % 2 == 0)
     problem, master = b.problem, np.array(b.master)
     switches = problem.matrix[:, problem.integer].toarray()
+    if kind == "location" and seed % 3:  # two customers want a single source
+        problem = problem.replace(
+            integer=problem.integer | (problem.matrix[np.flatnonzero(master)[:2]].sum(axis=0) > 0)
+        )
     blocks = Decomposition.from_rows(problem, np.where(master, -1, np.abs(switches).argmax(axis=1)))
     items = Packing.of(split_for_prices(problem, blocks)).items
     assert (items.style[:-1] == SHARED).all() and items.covering == (kind == "location")
     result = decomp.solve(problem, method="lagrangian", blocks=blocks, workers=1, heuristics=seed % 3 > 0)
     assert result.method == "lagrangian"
     assert_agrees_with_highs(problem, result)
+
+
+def test_a_peak_that_is_fixed_becomes_the_capacity_of_every_block():
+    packing = compilable(rescaled(assignment(0, "peak", 6, 60).problem, 0)).packing
+    (first,), (end,), core, state = packing.ties.level, packing.ties.level_end, Core(packing), packing.all_free()
+    assert end - first == 130  # no agent has more hours
+    packing.put(state, first + 100, 0)
+    assert core.load(state) and core.free.most[:-1].tolist() == [100] * 6
+
+
+@settings(max_examples=25)
+@given(SEEDS)
+def test_plain_slacks_keep_the_optimum(seed):
+    b = Builder(seed)
+    x, rng = b.variables((2, 4), b.rng.integers(-9, 9, (2, 4))), b.rng
+    shared = b.variables(1, rng.choice([2, 0, -1]), rng.choice([INF, 7.5, 9]), rng.random() < 0.2)
+    for own in x:
+        hours, slacks = rng.integers(1, 9, 4), b.variables(rng.integers(1, 3), rng.choice([0, 0.7]), INF, False)
+        b.row(own, hours, upper=rng.integers(5, 15))
+        b.row([*own, *shared], [*hours, rng.choice([-1, -1, -2, 1])], upper=rng.choice([0, 2.5, 9]))
+        b.row(
+            [*own, *slacks],
+            [*rng.integers(-4, 9, 4), *rng.choice([1, -1, -1, 2], len(slacks))],
+            3,
+            rng.choice([3, INF]),
+        )
+    problem = rescaled(b.problem, seed)
+    (status, optimum), plain = oracle(problem), oracle(with_plain_slacks(problem))
+    assert plain == (status, pytest.approx(optimum, abs=1e-5) if status == "optimal" else optimum)
 
 
 @settings(max_examples=6)

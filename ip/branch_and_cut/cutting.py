@@ -105,7 +105,8 @@ class Cutter:
         space, separator = self._space, self._space.settings.plugins.separator
         if len(self._bounds) > _USER_ROUNDS or self._stalls >= (5 if root else 1) * _MOST_STALLS:
             return []
-        if len(space.pool) and (pooled := space.pool.violated(node.x, _POOLED_EFFICACY)) is not None:
+        eager = (root or space.settings.eager_pool) and len(space.pool)
+        if eager and (pooled := space.pool.violated(node.x, _POOLED_EFFICACY)) is not None:
             return [pooled]
         if separator is not None and len(cuts := separator(space.reduction.restore(node.x))):
             space.remember(cuts := space.reduction.translate(cuts))

@@ -46,3 +46,4 @@ class Settings:
     seed: int = 0
     nested: bool = False  # the search of a neighbourhood, which must be brief
     plugins: Plugins = Plugins()
+    eager_pool: bool = True  # with lazy constraints or a separator, every node searches the pool

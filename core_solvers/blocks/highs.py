@@ -27,6 +27,7 @@ _LEAN: dict[str, Setting] = {
     "mip_feasibility_tolerance": 1e-7,
 }
 _BIG_M = 1e5  # times the least entry of its row; from here on HiGHS's search is not taken at its word
+_FEW_CHOICES = 4  # free binaries; all their warm LPs together cost less than starting HiGHS's search
 _MOST_NODES = 2000  # of the search that stands in for it
 
 
@@ -69,6 +70,10 @@ class HighsBlock:
             return BlockAnswer(lp.bound(), [lp.x().clip(lower, upper)]) if solved else BlockAnswer(-math.inf)
         if status is LpStatus.OPTIMAL and not self._distance(x := lp.x()).max() > CANCELLATION:
             answer = BlockAnswer(lp.bound(), self._honest([x], lower, upper))
+            if _is_exact(answer, cost):
+                return answer
+        if (upper - lower)[integer].sum() <= _FEW_CHOICES:
+            answer = self._by_branching(cost, lower, upper, [], deadline)
             if _is_exact(answer, cost):
                 return answer
         answer = self._by_highs(cost, lower, upper, deadline)

@@ -7,6 +7,7 @@ from hypothesis.internal.conjecture import providers
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
+settings.register_profile("fresh", settings.get_profile("seeded"), derandomize=False, print_blob=True)
 settings.load_profile("seeded")
 # Hypothesis also draws on the literals of whichever modules happen to be loaded, which would undo the seeding.
 if hasattr(providers, "_get_local_constants"):

@@ -130,6 +130,16 @@ def facility_location(seed, sites=6, customers=15):
     return Problem.from_arrays(cost, integrality=np.arange(sites + pairs) < sites, bounds=(0, 1), constraints=rows)
 
 
+def knapsacks(seed, items=6, scenarios=3):
+    """Covering knapsacks in both stages. Half of the first stage's items also count in the second, at random costs."""
+    rng = np.random.default_rng(seed)
+    matrix = rng.integers(1, 30, (5, 3 * items)) * np.repeat([[1, 1, 0]] * 3 + [[1, 0, 1]] * 2, items, axis=1)
+    rows = matrix, np.floor(0.6 * matrix.sum(axis=1)), np.inf
+    core = Problem.from_arrays(rng.integers(1, 30, 3 * items), integrality=1, bounds=(0, 1), constraints=rows)
+    costs = [dict(enumerate(rng.integers(1, 30, items).tolist(), 2 * items)) for _ in range(scenarios)]
+    return StochasticProblem(core, [Scenario(1 / scenarios, costs=own) for own in costs], first_stage=range(2 * items))
+
+
 def random_stages(seed, *, unbounded=0.0, tight=False):
     """A core, its stages' variables, and for each later stage a function that draws the keywords of a `Scenario`.
 

@@ -32,12 +32,13 @@ _NOTES_PER_TASK, _NOTES_IN_FLIGHT = 32, 8192  # otherwise, each way
 _PLENTY = 8  # open nodes for each worker
 
 
-def search(run: Run, make: Callable[[], Relaxation], *, farm_nodes: bool = True) -> None:
+def search(run: Run, make: Callable[[], Relaxation], *, farm_nodes: bool = True, trial: int | None = None) -> None:
     """Branch and bound until the gap closes or a limit is reached, going on from the open nodes of `run.tree`.
 
     The coordinator evaluates the root, with the pool at the relaxation's disposal. Then the workers take subtrees,
     each with its own `make()`, which must be picklable. Without `farm_nodes`, every node is treated like the root,
-    as it also is for as long as one thread is all that the pool can offer.
+    as it also is for as long as one thread is all that the pool can offer. With `trial`, the coordinator stops after so
+    many nodes, and leaves the rest to another search.
     """
     state = _Search(run)
     if not state.unfinished:
@@ -48,9 +49,10 @@ def search(run: Run, make: Callable[[], Relaxation], *, farm_nodes: bool = True)
                 state = _afresh(run)
             explorer = Explorer(relaxation, run.incumbent)
             alone = not farm_nodes or (run.pool.backend == "local" and run.pool.size == 1)
-            while state.unfinished and (alone or len(run.tree) == 1):
+            last = math.inf if trial is None else run.nodes + trial
+            while state.unfinished and run.nodes < last and (alone or trial is not None or len(run.tree) == 1):
                 state.explore_here(explorer)
-            if not state.unfinished:
+            if not state.unfinished or trial is not None:
                 return
             kit = make, run.model, run.incumbent.gap, Notes(run.ledger.briefing())
             crew = hired.enter_context(run.pool.hire(Outpost, *kit, gil_free=relaxation.gil_free))

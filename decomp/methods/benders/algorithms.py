@@ -1,5 +1,6 @@
 """Choosing among the algorithms of Benders decomposition, by where the integer variables are."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
@@ -10,7 +11,7 @@ from core_solvers.errors import SolverError, Unsupported
 from core_solvers.exports import later
 from decomp.hints import Hints
 from decomp.methods.benders.form import TwoStage, of_problem, of_stochastic
-from decomp.methods.benders.relaxation import BendersRelaxation
+from decomp.methods.benders.relaxation import TINY_MASTER, BendersRelaxation
 from decomp.methods.benders.tenders.catalogue import catalogue
 from decomp.models.kinds import Linear
 from decomp.models.stochastic.problem import StochasticProblem
@@ -18,8 +19,10 @@ from decomp.options import Options
 from decomp.structure.detect import find_benders_blocks
 from ip.run import Run
 from ip.search.driver import search
+from ip.search.relaxation import Relaxation
 
 _MOST_BITS = 12
+_TRIAL_NODES = 100
 _LEAST_NESTED = 200  # nodes; a smaller tree's branches are quickly solved whole
 _MANY = 8  # subproblems; with fewer, an integer master's nodes keep the workers busier than the rounds would
 
@@ -50,14 +53,37 @@ def dual_decomposition(model: Linear, options: Options, run: Run) -> None:
 def branch_and_benders_cut(form: TwoStage, run: Run, guess: Floats | None = None, share_nodes: bool = True) -> None:
     """Without `share_nodes`, workers only ever take shares of a round, so none needs all the subproblems."""
     run.begin("benders", form.count)
-    order = run.node_order
+    order, farm_nodes = run.node_order, share_nodes and form.count < max(_MANY, run.pool.size)
+    make: Callable[[], Relaxation] = partial(BendersRelaxation, form, guess)
     if form.integer_recourse and order == "plunge":  # a plunge would solve the MIPs at poor points
         run.node_order = "best-first"
     try:
-        few = form.count < max(_MANY, run.pool.size)
-        search(run, partial(BendersRelaxation, form, guess), farm_nodes=share_nodes and few)
+        if _may_be_hard(form) and (lazy := _after_trial(form, guess, run)) is not None:
+            make, run.node_order = lazy, order
+        search(run, make, farm_nodes=farm_nodes)
     finally:
         run.node_order = order
+
+
+def _may_be_hard(form: TwoStage) -> bool:
+    """Whether the master has many integer variables, and a cut can remove any point of theirs."""
+    master = form.master
+    binary_links = (master.upper - master.lower)[form.tied].max(initial=0.0) <= 1
+    return bool(form.families is not None and master.integer.sum() > TINY_MASTER and binary_links)
+
+
+def _after_trial(form: TwoStage, guess: Floats | None, run: Run) -> Callable[[], Relaxation] | None:
+    """Search some nodes. If the master's own integrality is then what is left to do, branch-and-cut takes over."""
+    trial = BendersRelaxation(form, guess)
+    search(run, lambda: trial, trial=_TRIAL_NODES)
+    if run.over or not run.open_nodes or not trial.master_is_the_hard_part:
+        return None
+    if (mip := trial.master.as_mip(run.deadline)) is None:
+        return None
+    from decomp.methods.benders.lazy_master import LazyMaster  # loads Numba
+
+    run.say("the master is hard in itself, so branch-and-cut goes on with its tree")
+    return partial(LazyMaster, form, trial.master.groups, mip, trial.master.pool[: trial.master.size])
 
 
 def _suits_nesting(model: StochasticProblem, options: Options, run: Run) -> bool:

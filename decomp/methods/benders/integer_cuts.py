@@ -11,6 +11,7 @@ import numpy as np
 from cluster.pool import Cancelled
 from core_solvers.arrays import Floats
 from decomp.methods.benders.cut_loop import CutLoop
+from decomp.methods.benders.form import TwoStage
 from decomp.methods.benders.lifting import Lifting
 from decomp.methods.benders.master import FEASIBILITY_CUT, TOTAL_CUT
 from decomp.methods.benders.rounds import Round
@@ -41,8 +42,7 @@ class IntegerCuts:
         if waits and node.depth:
             return Outcome(loop.bound, [Child(node.decisions[-1])], loop.cuts, exhaustive=True)
 
-        value = self.problem.objective(x) + relaxed.value
-        room = context.cutoff - value + 1e-7 * abs(value) + 1e-7
+        room = room_below(context.cutoff, self.problem.objective(x) + relaxed.value)
         began = time.monotonic()
         exact = loop.rounds.integer(x, relaxed, room, context.deadline)
         self.lifting.earn(time.monotonic() - began)
@@ -50,7 +50,7 @@ class IntegerCuts:
             loop.offer(x, relaxed.value + exact.excess, exact.points)
         elif context.deadline.expired:
             raise Cancelled
-        if can_cut and loop.master.add(self._cut(x, relaxed, exact.excess)[None]):
+        if can_cut and loop.master.add(integer_cut(loop.form, x, relaxed, exact.excess)[None]):
             loop.cuts += 1
             return None
         if free.size:
@@ -58,15 +58,6 @@ class IntegerCuts:
         if not can_cut:  # all are fixed, so the excess is the same throughout the node
             loop.bound = max(loop.bound, math.inf if exact.excess == math.inf else loop.master.bound + exact.excess)
         return Outcome(loop.bound, cuts=loop.cuts, exhaustive=True) if loop.closed else unstick(loop, x)
-
-    def _cut(self, x: Floats, relaxed: Round, excess: float) -> Floats:
-        """Set on top of the LP cut instead of a constant: `1 - distance` is at most 0 at every other integer point."""
-        nearness = np.zeros(1 + len(x))
-        nearness[1 + self.tied] = np.where(x[self.tied] == self.problem.lower[self.tied], -1.0, 1.0)
-        nearness[0] = 1 - nearness[1:] @ x
-        if excess == math.inf:
-            return np.append(FEASIBILITY_CUT, nearness)
-        return np.append(TOTAL_CUT, relaxed.cuts.sum(axis=0) + excess * nearness)
 
     def _guess_solution(self, x: Floats, relaxed: Round) -> None:
         """A run that may be stopped needs a solution long before the proof. Each guess costs some ten rounds."""
@@ -77,6 +68,21 @@ class IntegerCuts:
             points = loop.rounds.integer(x, relaxed, math.inf, loop.context.deadline, guess=True).points
             if points is not None:
                 incumbent.offer(loop.form.solution(x, points), "Benders dive")
+
+
+def room_below(cutoff: float, value: float) -> float:
+    """The excess over a point's relaxed `value` that rules it out, in spite of rounding errors."""
+    return cutoff - value + 1e-7 * abs(value) + 1e-7
+
+
+def integer_cut(form: TwoStage, x: Floats, relaxed: Round, excess: float) -> Floats:
+    """Set on top of the LP cut instead of a constant: `1 - distance` is at most 0 at every other integer point."""
+    nearness = np.zeros(1 + len(x))
+    nearness[1 + form.tied] = np.where(x[form.tied] == form.master.lower[form.tied], -1.0, 1.0)
+    nearness[0] = 1 - nearness[1:] @ x
+    if excess == math.inf:
+        return np.append(FEASIBILITY_CUT, nearness)
+    return np.append(TOTAL_CUT, relaxed.cuts.sum(axis=0) + excess * nearness)
 
 
 def isolate(loop: CutLoop, x: Floats, column: int) -> Outcome:

@@ -48,9 +48,13 @@ class Lifting:
         """The subproblems have been solved as MIPs at one more point."""
         self.points, self.credit = self.points + 1, self.credit + seconds
 
+    @property
+    def wanted(self) -> bool:
+        return bool(self.steps) and self.points >= _POINTS
+
     def take_turn(self) -> None:
         loop, began = self.loop, time.monotonic()
-        if not self.steps or self.points < _POINTS or self.credit < self.needed:
+        if not self.wanted or self.credit < self.needed:
             return
         loop.solve_master((loop.problem.lower, loop.problem.upper))
         if not math.isfinite(gap := loop.context.incumbent.value - loop.master.value):

@@ -10,6 +10,7 @@ from core_solvers.deadline import Deadline
 from core_solvers.lp.duality import box_minimum, signed_for_rows
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
+from core_solvers.problem import Problem
 from core_solvers.tolerances import CANCELLATION, OPTIMALITY
 from decomp.methods.benders.form import TwoStage
 from decomp.methods.benders.rounds import Round
@@ -47,6 +48,23 @@ def _averageable(form: TwoStage) -> list[Family]:
         return []
     convex = all(f.weights.any() and not f.own_entries_vary and not len(f.varied(f.cost)[0]) for f in families)
     return families if convex else []
+
+
+def cuts_of(answer: Round) -> Floats:
+    """A round's cuts, as rows of the master's pool."""
+    feasible, blocking = np.isfinite(answer.values), answer.feasibility_cuts
+    # The LP's tolerance on a feasibility cut must be finer than the subproblem's on its rows.
+    blocking = 10 * blocking / np.abs(blocking[:, 1:]).max(axis=1, initial=0.0, keepdims=True).clip(1e-3, 1.0)
+    groups = np.concatenate([answer.groups[feasible], np.full(len(blocking), FEASIBILITY_CUT)])
+    return np.column_stack([groups, np.concatenate([answer.cuts[feasible], blocking])])
+
+
+def cut_rows(cuts: Floats, groups: int) -> Sparse:
+    """Over the first stage and the estimates. Each row must be at least its cut's constant."""
+    estimates: Bools = (cuts[:, :1] == np.arange(groups)) | (cuts[:, :1] == TOTAL_CUT)
+    dense = np.hstack([np.where(np.abs(cuts[:, 2:]) > 1e-12, -cuts[:, 2:], 0.0), estimates])
+    rows, columns = dense.nonzero()
+    return sp.csr_array((dense[rows, columns], columns, np.searchsorted(rows, np.arange(len(dense) + 1))), dense.shape)
 
 
 class Master:
@@ -147,6 +165,16 @@ class Master:
         self._set_bounds(column, self.box[0][column], self.box[1][column])
         return math.inf if status is LpStatus.INFEASIBLE else bound
 
+    def as_mip(self, deadline: Deadline) -> Problem | None:
+        """The whole first stage, with the cuts that bind at its LP's minimum. None if there is no such minimum."""
+        self.set_box(self.problem.lower, self.problem.upper)
+        if self.solve(deadline) is not LpStatus.OPTIMAL or not math.isfinite(self.bound):
+            return None
+        whole, binding = self.lp.problem(), self.fixed_rows + np.flatnonzero(self.idle == 0)
+        rows = whole.matrix[binding], whole.row_lower[binding], whole.row_upper[binding]
+        integer = np.append(self.problem.integer, np.zeros(whole.num_columns - self.width, dtype=bool))
+        return self._fixed.with_rows(*rows).replace(lower=whole.lower, upper=whole.upper, integer=integer)
+
     def _read_point(self) -> None:
         point = self.lp.x()
         self.x, self.estimates = np.clip(point[: self.width], *self.box), point[self.width :][: self.groups]
@@ -190,11 +218,7 @@ class Master:
 
     def add_round(self, answer: Round, *, all_cuts: bool = False) -> int:
         """Add a round's cuts that the last solution violates, and return their number."""
-        feasible, blocking = np.isfinite(answer.values), answer.feasibility_cuts
-        # The LP's tolerance on a feasibility cut must be finer than the subproblem's on its rows.
-        blocking = 10 * blocking / np.abs(blocking[:, 1:]).max(axis=1, initial=0.0, keepdims=True).clip(1e-3, 1.0)
-        groups = np.concatenate([answer.groups[feasible], np.full(len(blocking), FEASIBILITY_CUT)])
-        return self.add(np.column_stack([groups, np.concatenate([answer.cuts[feasible], blocking])]), all_cuts=all_cuts)
+        return self.add(cuts_of(answer), all_cuts=all_cuts)
 
     def add(self, cuts: Floats, *, all_cuts: bool = False) -> int:
         cuts = cuts if all_cuts else cuts[self._excess(cuts) > 0]
@@ -224,16 +248,8 @@ class Master:
         cuts = self.pool[chosen]
         groups = cuts[:, 0].astype(int)
         self._release(groups[groups >= 0])
-        self.lp.add_rows(self._matrix(groups, cuts[:, 2:]), cuts[:, 1], np.full(len(cuts), np.inf))
+        self.lp.add_rows(cut_rows(cuts, self.groups), cuts[:, 1], np.full(len(cuts), np.inf))
         self.rows, self.idle = np.append(self.rows, chosen), np.append(self.idle, np.zeros(len(cuts), dtype=int))
-
-    def _matrix(self, groups: Ints, slopes: Floats) -> Sparse:
-        estimates: Bools = (groups[:, None] == np.arange(self.groups)) | (groups[:, None] == TOTAL_CUT)
-        dense = np.hstack([np.where(np.abs(slopes) > 1e-12, -slopes, 0.0), estimates])
-        rows, columns = dense.nonzero()
-        return sp.csr_array(
-            (dense[rows, columns], columns, np.searchsorted(rows, np.arange(len(dense) + 1))), dense.shape
-        )
 
     def _tidy(self) -> None:
         if (old := self.idle > _IDLE_SOLVES).sum() > 10 + len(self.rows) // 4:

@@ -24,10 +24,11 @@ from ip.branching.pseudocosts import PseudoCosts
 from ip.search.node import Decision, Kind, Node, split
 from ip.search.relaxation import Child, Context, Note, Outcome, Relaxation
 
-_TINY_MASTER = 20  # binary variables; with so few, branching is cheaper than cuts at fractional points
+TINY_MASTER = 20  # binary variables; with so few, branching is cheaper than cuts at fractional points
 _ROOT_GAP, _TINY_ROOT_GAP = 1e-4, 0.2  # at which a root that will be branched on is solved well enough
 SMALL_LP = 30_000  # variables; such a model is solved to the last digits, as the rounds cost next to nothing
 _FRACTIONAL_ROUNDS = 3  # in a node
+_LITTLE = 0.5  # of what branching gains; nodes whose cuts gain more need the rounds, however fast the master is
 _LONG_SOLVE = 5000  # nonzeros of a subproblem, from which its solves outweigh the Python around them
 
 
@@ -51,9 +52,16 @@ class BendersRelaxation(Relaxation):
         self.pseudo_costs = PseudoCosts(form.master.num_columns)
         self.is_lp = not form.master.integer.any() and not form.integer_recourse
         binary = form.master.integer & (form.master.upper - form.master.lower <= 1)
-        self.tiny = len(binary) <= _TINY_MASTER and binary.all()
+        self.tiny = len(binary) <= TINY_MASTER and binary.all()
         self.gil_free = form.integer_recourse or any(len(f.indices) >= _LONG_SOLVE for f in form.families or ())
         self._loop: CutLoop | None = None
+        self._by_cuts = self._by_branching = 0.0  # the gains in the bounds of the nodes that were split
+
+    @property
+    def master_is_the_hard_part(self) -> bool:
+        """Whether the nodes' bounds owe little to new cuts, and the subproblems' integrality has made no trouble."""
+        lifts = self._loop is not None and self.integer_cuts.lifting.wanted
+        return self._by_cuts <= _LITTLE * self._by_branching and not lifts
 
     def export(self) -> list[Note]:
         return self.master.export()
@@ -89,8 +97,10 @@ class BendersRelaxation(Relaxation):
 
     def cut_and_branch(self, loop: CutLoop, node: Node) -> Outcome:
         master, patience, before = self.master, 0 if self.tiny else _FRACTIONAL_ROUNDS, -math.inf
+        first: float | None = None  # the bound before any new cut
         while not loop.closed:
             loop.solve_master()
+            first = loop.bound if first is None else first
             loop.offer_best_if_enough()
             if loop.closed:
                 break
@@ -102,6 +112,9 @@ class BendersRelaxation(Relaxation):
                     loop.separate(master.x)
                     if loop.added:
                         continue
+                if isinstance(hint := node.hint, _Branching) and math.isfinite(first - hint.bound):
+                    self._by_branching += first - hint.bound
+                    self._by_cuts += loop.bound - first
                 return self.branch(loop, node, fractional)
             answer = loop.separate(x)
             if not self.form.integer_recourse:

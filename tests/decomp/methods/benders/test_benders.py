@@ -16,9 +16,11 @@ from core_solvers.deadline import NEVER
 from core_solvers.errors import Unsupported
 from core_solvers.lp.highs import HighsLp
 from core_solvers.problem import Problem
-from decomp.methods.benders import form, lifting, overlap, rounds, sample, trust_region
+from decomp.methods.benders import algorithms, form, lifting, overlap, rounds, sample, trust_region
 from decomp.methods.benders.farm import Farm
+from decomp.methods.benders.lazy_master import LazyMaster
 from decomp.methods.benders.master import Master
+from decomp.methods.benders.relaxation import BendersRelaxation
 from decomp.methods.benders.rounds import Rounds
 from decomp.methods.benders.subproblems import Ask
 from decomp.methods.benders.tenders.catalogue import catalogue
@@ -31,7 +33,7 @@ from ip.search.node import Decision, Kind, Node
 from ip.search.relaxation import Context
 from tests.cluster.faults import FaultyPool, solve_on
 from tests.models import oracle, random_block_model, shuffled
-from tests.stochastic import capacity_model, facility_location, random_two_stage
+from tests.stochastic import capacity_model, facility_location, knapsacks, random_two_stage
 
 SEEDS, CHANCES = st.integers(0, 10**6), st.sampled_from([0, 0.5, 0.9])
 
@@ -99,6 +101,30 @@ def test_facility_location_is_recognised_in_a_file(tmp_path):
 def test_a_master_with_more_binaries_than_are_left_to_branching_alone():
     problem = facility_location(1, sites=22, customers=8)
     check(problem, problem)
+
+
+def check_handed_over(model, extensive, **options):
+    """Returns whether branch-and-cut got a node."""
+    with (
+        mock.patch.multiple(algorithms, TINY_MASTER=0, _TRIAL_NODES=1),
+        mock.patch.object(BendersRelaxation, "master_is_the_hard_part", True),
+        mock.patch.object(LazyMaster, "evaluate", autospec=True, side_effect=LazyMaster.evaluate) as evaluate,
+    ):
+        check(model, extensive, **options)
+    return evaluate.called
+
+
+@given(SEEDS, st.sampled_from(["continuous", "mixed", "integer"]), CHANCES)
+@settings(max_examples=12)
+def test_branch_and_cut_takes_over_the_masters_tree(seed, second, unbounded):
+    first = "mixed" if second == "continuous" else "binary"
+    check_handed_over(*random_two_stage(seed, first=first, second=second, unbounded=unbounded, tight=seed % 4 == 0))
+
+
+def test_a_hard_master_keeps_its_optimum_in_branch_and_cut():
+    sites, items = shuffled(facility_location(1, sites=10))[0], knapsacks(1)
+    assert check_handed_over(sites, sites, workers=2)
+    assert check_handed_over(items, items.extensive_form(), workers=2)
 
 
 @pytest.mark.parametrize(("price", "status"), [(3.0, "optimal"), (0.5, "unbounded")])

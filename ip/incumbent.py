@@ -36,7 +36,7 @@ class Incumbent:
         self.source = ""
         self.on_improve: Callable[[], None] = lambda: None
         self.accepts: Callable[[Floats], bool] = lambda x: True  # by constraints that are not in the model
-        self._step, self._offset = model.objective_step, model.offset
+        self.step, self._offset = model.objective_step, model.offset
         self._lock = threading.Lock()
 
     def offer(self, x: Floats, source: str) -> bool:
@@ -67,13 +67,23 @@ class Incumbent:
             if not value < self.value:
                 return False
             self.x, self.value, self.source = x, value, source
-            enough = value - self.tolerance(value)
-            if self._steps_show(value):  # a bound above the next lower multiple is as good
-                below = self._offset + self._step * (math.ceil((enough - self._offset) / self._step) - 1)
-                enough = self.just_above(below)
-            self.cutoff = enough
+            self.cutoff = self._enough(value)
         self.on_improve()
         return True
+
+    def take_steps_of(self, equivalent: Model) -> None:
+        """A model with the same optimum, such as one whose slacks are known to be whole, may show steps."""
+        if not self.step and equivalent.objective_step:
+            with self._lock:
+                self._offset, self.step = equivalent.offset, equivalent.objective_step
+                self.cutoff = self._enough(self.value) if self.value < math.inf else self.cutoff
+
+    def _enough(self, value: float) -> float:
+        enough = value - self.tolerance(value)
+        if not self._steps_show(value):
+            return enough
+        # A bound above the next lower multiple is as good.
+        return self.just_above(self._offset + self.step * (math.ceil((enough - self._offset) / self.step) - 1))
 
     def tolerance(self, value: float) -> float:
         """How far below `value` a bound may be and still prove it optimal."""
@@ -87,7 +97,7 @@ class Incumbent:
         """Raise a bound to the next value that the objective can take."""
         if not self._steps_show(bound):
             return bound
-        return self._offset + self._step * math.ceil((bound - self._noise(bound) - self._offset) / self._step)
+        return self._offset + self.step * math.ceil((bound - self._noise(bound) - self._offset) / self.step)
 
     def just_above(self, value: float) -> float:
         """The least bound that proves, in spite of rounding errors, that the objective exceeds `value`."""
@@ -95,7 +105,7 @@ class Incumbent:
 
     def _steps_show(self, value: float) -> bool:
         """Whether the objective's steps stand out from rounding errors at this size."""
-        return self._step > 8 * self._noise(value)
+        return self.step > 8 * self._noise(value)
 
     def _noise(self, value: float) -> float:
-        return 1e-5 * min(self._step or 0.1, 1.0) + 1e-9 * abs(value - self._offset)
+        return 1e-5 * min(self.step or 0.1, 1.0) + 1e-9 * abs(value - self._offset)

@@ -17,6 +17,7 @@ from core_solvers.problem import Problem
 from decomp.models.decomposition import LINKING, MASTER, Decomposition
 from decomp.structure.graph import bag, mix
 from decomp.structure.identical import identical_blocks
+from decomp.structure.sums import Sums
 
 if TYPE_CHECKING:
     from core_solvers.blocks.recognise import solver_for
@@ -47,6 +48,7 @@ class SplitProblem:
     given: dict[int, BlockSolver] = field(default_factory=dict)  # blocks that their rows do not describe in full
     known_groups: list[list[tuple[int, Ints]]] | None = None  # see `groups`
     orders: list[Order] = field(default_factory=list)  # that `original` asks for, and `problem` does not
+    sums: Sums | None = None  # that `original` names, and `problem` has written out
 
     @classmethod
     def of(cls, original: Problem, blocks: Decomposition) -> SplitProblem:
@@ -108,10 +110,21 @@ class SplitProblem:
         """The block of each original row and column, for the result."""
         (rows, columns), column_block = self.original.matrix.shape, self.blocks.column_block.copy()
         column_block[self.origin[self.origin != np.arange(len(self.origin))]] = LINKING
+        if self.sums is not None:
+            column_block = Decomposition.from_rows(self.original, self.blocks.row_block[:rows]).column_block
         return {"row_block": self.blocks.row_block[:rows], "column_block": column_block[:columns]}
 
     def restore(self, x: Floats) -> Floats:
         for columns, key in self.orders:
             x = x.copy()
             x[columns] = x[columns[np.argsort(-x[columns] @ key, kind="stable")]]
-        return x[: self.original.num_columns]
+        x = x[: self.original.num_columns]
+        return x if self.sums is None else self.sums.spread @ x + self.sums.shift
+
+    def restore_box(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        original = self.original
+        lower, upper = lower[: original.num_columns].copy(), upper[: original.num_columns].copy()
+        if self.sums is not None:
+            named = self.sums.columns
+            lower[named], upper[named] = original.lower[named], original.upper[named]
+        return lower, upper

@@ -20,6 +20,7 @@ from decomp.structure.graph import along
 from decomp.structure.ordering import merges
 from decomp.structure.score import rate_for_prices
 from decomp.structure.splitting import split_for_prices
+from decomp.structure.sums import written_out
 
 _WORTH_A_LOOK = 0.75  # of the best candidate's score
 _MOST_KEPT = 3  # rows of a block
@@ -42,11 +43,11 @@ class Choice(NamedTuple):
 def proposal(problem: Problem, found: Candidate | None, is_given: bool) -> Proposal | None:
     """Only the compiled search is proposed: with other blocks, Dantzig-Wolfe's master does the same job better."""
     if found is None:
-        choice = None if is_given else _for_solvers_sake(problem)
+        choice = None if is_given else _without_sums(problem) or _for_solvers_sake(problem)
     elif merges(problem, found.blocks):
         return None
     elif is_given:
-        packing = Packing.of(split_for_prices(problem, blocks := dataclasses.replace(found.blocks)))
+        packing = packed(problem, blocks := dataclasses.replace(found.blocks))
         choice = None if packing is None else Choice(found, blocks, packing)
     else:
         choice = compilable(problem)
@@ -73,7 +74,30 @@ def _prospects(choice: Choice) -> tuple[float, str]:
     return 0.85 * choice.found.score, f"{rows} rows couple {count} knapsacks"
 
 
+def packed(problem: Problem, blocks: Decomposition) -> Packing | None:
+    """With just these rows in the blocks."""
+    if (plain := written_out(problem)) is not None:
+        split = split_for_prices(plain[0], Decomposition.from_rows(plain[0], blocks.row_block))
+        if (packing := Packing.of(dataclasses.replace(split, original=problem, sums=plain[1]))) is not None:
+            return packing
+    return Packing.of(split_for_prices(problem, blocks))
+
+
 def compilable(problem: Problem) -> Choice | None:
+    return _without_sums(problem) or _best(problem)
+
+
+def _without_sums(problem: Problem) -> Choice | None:
+    if (plain := written_out(problem)) is None or (choice := _best(plain[0])) is None:
+        return None
+    if _prospects(choice)[0] < SURE or merges(plain[0], choice.found.blocks):
+        return None
+    split = dataclasses.replace(choice.packing.split, original=problem, sums=plain[1])
+    blocks = Decomposition.from_rows(problem, choice.blocks.row_block)
+    return Choice(choice.found, blocks, dataclasses.replace(choice.packing, split=split))
+
+
+def _best(problem: Problem) -> Choice | None:
     """Among the best candidates, the most promising that the compiled search takes."""
     ranked, choices = candidates(problem, "dantzig-wolfe") if problem.integer.any() else [], []
     for found in ranked:

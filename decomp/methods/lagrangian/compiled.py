@@ -26,7 +26,7 @@ def box_below(packing: Packing, run: Run, cutoff: float) -> tuple[Floats, Floats
     split = packing.split
     box = split.problem.lower, split.problem.upper
     fixed = Guide(packing).fix(packing.unscaled(roots[-1]), *box, cutoff) if roots else box
-    return None if fixed is None else (split.restore(fixed[0]), split.restore(fixed[1]))
+    return None if fixed is None else split.restore_box(*fixed)
 
 
 class PackingRelaxation(Relaxation):
@@ -43,6 +43,7 @@ class PackingRelaxation(Relaxation):
 
     def evaluate(self, node: Node, context: Context) -> Outcome:
         self.nodes.core.deadline = context.deadline
+        context.incumbent.take_steps_of(self.packing.split.problem)
         if self._root is None and (outcome := self._solve_root(context)):
             return outcome
         assert self._root is not None
@@ -102,6 +103,6 @@ class PackingRelaxation(Relaxation):
     def absorb(self, notes: list[Note]) -> None:
         self.nodes.pseudocosts.absorb(notes)
         for kind, data, _ in notes:
-            if kind == ROOT_NOTE:
+            if kind == ROOT_NOTE and len(data) == 1 + len(self.packing.items.row_lower):
                 self._root = np.array(data[1:])
                 self.nodes.begin(float(data[0]))

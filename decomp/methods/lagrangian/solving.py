@@ -5,7 +5,7 @@ from functools import partial
 from core_solvers.model import Model
 from core_solvers.problem import Problem
 from decomp.hints import Hints, leave_multipliers
-from decomp.methods.lagrangian.choice import compilable, proposed
+from decomp.methods.lagrangian.choice import compilable, packed, proposed
 from decomp.methods.lagrangian.general import GeneralRelaxation
 from decomp.methods.lagrangian.packing import Packing
 from decomp.methods.lagrangian.start import ROOT_NOTE
@@ -28,6 +28,7 @@ def solve(model: Model, options: Options, run: Run) -> None:
     else:
         from decomp.methods.lagrangian.compiled import PackingRelaxation, box_below
 
+        run.incumbent.take_steps_of(split.problem)
         run.box_below = partial(box_below, packing, run)
         search(run, partial(PackingRelaxation, packing, options))
     for name, data, _ in run.ledger.notes():
@@ -40,6 +41,8 @@ def _structure(model: Model, options: Options) -> tuple[SplitProblem, Packing | 
     packing = None
     if options.blocks is not None:
         packing = proposed.pop(options.blocks, None)
+        if packing is None and isinstance(model, Problem):
+            packing = packed(model, options.blocks)
     elif isinstance(model, Problem) and (choice := compilable(model)):
         packing = choice.packing
     if packing is not None and packing.split.original is model:

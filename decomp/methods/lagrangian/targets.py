@@ -20,7 +20,7 @@ def target_children(
 
     `costs` are the typical and the largest cost.
     """
-    step, (typical, largest) = incumbent.model.objective_step, costs
+    step, (typical, largest) = incumbent.step, costs
     growth = _GROWTH if bound - root < largest else 3.0  # so wide a gap suggests that there is no solution at all
     # Any solution within the tolerance of the bound ends the search.
     target = max(root + growth * (bound - root), bound + max(incumbent.tolerance(bound), 1e-3 * typical))

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import decomp
 from decomp.methods.dantzig_wolfe import method as dantzig_wolfe
 from decomp.methods.lagrangian import method as lagrangian
-from decomp.methods.lagrangian.choice import compilable
+from decomp.methods.lagrangian.choice import compilable, packed
 from decomp.methods.lagrangian.core import Core
 from decomp.methods.lagrangian.forms import SEARCHED, SHARED, TABLE
 from decomp.methods.lagrangian.packing import Packing
@@ -39,6 +39,14 @@ def assignment(seed, change, agents=3, jobs=12):
         peak = b.variables(1, 1.5, INF, False)
         for agent, hours in zip(x, loads):
             b.row([*agent, *peak], [*hours, -1], upper=0, master=True)
+    if change == "named sums":
+        costs, total = b.variables(agents, 0, INF, False), b.variables(1, 1, INF, False)
+        for agent, cost in zip(x, costs):
+            b.row([*agent, cost], [*(b.columns[j][0] for j in agent), -1], 0, 0, master=True)
+            for j in agent:
+                b.columns[j] = 0, 1.0, True
+        b.row([*costs, *total], [1] * agents + [-1], -7, -7, master=True)
+        b.row(costs[:2], [1, -1], upper=20, master=True)
     if change == "balance":
         b.row(x[:2], np.r_[loads[0], -loads[1]], -2, 2, master=True)
     for j in range(0, jobs // 2 * (change == "handover"), 2):
@@ -102,6 +110,7 @@ CHANGES = {
     "peak": TABLE,
     "balance": TABLE,
     "handover": TABLE,
+    "named sums": TABLE,
     "decimals": SEARCHED,
     "resources": SEARCHED,
 }
@@ -149,6 +158,15 @@ def test_a_peak_that_is_fixed_becomes_the_capacity_of_every_block():
     assert end - first == 130  # no agent has more hours
     packing.put(state, first + 100, 0)
     assert core.load(state) and core.free.most[:-1].tolist() == [100] * 6
+
+
+def test_the_blocks_of_a_result_with_named_sums_are_compiled_again():
+    problem = rescaled(assignment(1, "named sums", 4, 20).problem, 1)
+    first = decomp.solve(problem, method="lagrangian", workers=1)
+    blocks = Decomposition.from_rows(problem, compilable(problem).blocks.row_block)
+    assert len(packed(problem, blocks).split.sums.columns) == 5
+    again = decomp.solve(problem, method="lagrangian", blocks=blocks, start=first, workers=1)
+    assert_agrees_with_highs(problem, again)
 
 
 @settings(max_examples=25)

@@ -4,8 +4,6 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from core_solvers.model import Model
-from core_solvers.problem import Problem
-from decomp.methods.auto import thresholds as t
 from decomp.methods.proposal import SURE, Method, Proposal
 from decomp.options import Options
 
@@ -32,18 +30,6 @@ def plans(methods: Sequence[Method[Any]], model: Model, options: Options, resume
                 yield Plan(method, proposal)
             else:
                 others.append(Plan(method, proposal))
-    if not tree and "branch-and-cut" in named and (proposal := _own_search(model)):
-        others.append(Plan(named["branch-and-cut"], proposal))
     yield from sorted(others, key=lambda plan: -plan.proposal.merit)
     if tree:
         yield Plan(named["branch-and-cut"], Proposal(0.0, "no blocks are of use, and its tree can be shared and saved"))
-
-
-def _own_search(model: Model) -> Proposal | None:
-    if not isinstance(model, Problem) or not model.integer.any() or model.matrix.nnz > t.SMALL_MIP:
-        return None
-    if model.num_rows > t.FEW_ROWS:
-        return None
-    from ip.branch_and_cut.relaxation import BranchAndCut  # noqa: F401 (here, loading Numba holds nobody up)
-
-    return Proposal(t.OWN_SEARCH, "the model is small, and its nodes are then quicker than those of HiGHS")

@@ -2,8 +2,6 @@
 
 SMALL_LP = 20_000  # nonzeros; HiGHS is done before any blocks could be found
 LARGE_LP = 50_000  # nonzeros; from here on the interior point method may beat the simplex, and gets a spare core
-SMALL_MIP, FEW_ROWS = 50_000, 1200  # nonzeros and rows; within both, our branch-and-cut often beats that of HiGHS
-OWN_SEARCH = 0.55  # its merit there, which is above that of blocks that are dear to solve
 FLAT_COLUMNS = 50_000  # of an extensive form; a larger one takes long even to build, so HiGHS joins only late
 HUGE_COLUMNS = 100_000  # from here on, a sure method does without neighbourhood search beside it
 HOPELESS_COLUMNS = 1_000_000  # and one this large is beyond HiGHS

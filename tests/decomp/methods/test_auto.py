@@ -11,7 +11,7 @@ import decomp
 from cluster.local import LocalPool
 from core_solvers.compile_clock import COMPILING
 from core_solvers.deadline import Deadline
-from decomp.methods import direct
+from decomp.methods import branch_and_cut, direct
 from decomp.methods.auto import method as auto
 from decomp.methods.auto import thresholds
 from decomp.methods.auto.floor import Floor
@@ -237,3 +237,13 @@ def test_an_lp_on_which_highs_is_slow_is_decomposed(monkeypatch):
     monkeypatch.setattr(direct, "solve", stall)
     result = decomp.solve(problem, workers=2, backend="local")
     assert (result.status, result.method, result.objective) == ("optimal", "benders", pytest.approx(best, rel=1e-4))
+
+
+def test_whole_plants_beside_many_hours_go_to_branch_and_cut():
+    hours, rng = 700, np.random.default_rng(0)
+    output = np.c_[np.repeat(np.diag([-4, -7]), hours, axis=0), np.eye(2 * hours)]
+    demand = np.c_[np.zeros((hours, 2)), np.tile(np.eye(hours), 2)], rng.uniform(10, 50, hours), np.inf
+    cost, whole = np.r_[900, 700, rng.uniform(1, 2, 2 * hours)], np.arange(2 + 2 * hours) < 2
+    problem = decomp.Problem.from_arrays(cost, integrality=whole, constraints=[(output, -np.inf, 0), demand])
+    assert "capacities" in branch_and_cut.propose(shuffled(problem)[0], Options()).reason
+    assert branch_and_cut.propose(problem.replace(integer=~whole), Options()) is None

@@ -96,9 +96,9 @@ class CutLoop:
         self.cuts += self.added
         return answer
 
-    def take_news(self) -> None:
+    def take_news(self, patient: bool) -> None:
         """Add the cuts that the open rounds give until the workers want another point, and count them in `added`."""
-        answers = self.rounds.news(self.context.deadline)
+        answers = self.rounds.news(self.context.deadline, patient)
         if any(answer.value == -math.inf for answer in answers):
             raise Unbounded
         self.added = sum(self.master.add_round(answer, all_cuts=True) for answer in answers)

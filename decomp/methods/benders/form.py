@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -79,8 +80,9 @@ class TwoStage:
     @cached_property
     def _order(self) -> Ints | None:
         """None where the variables are in order already, as a stochastic model's are."""
-        order = np.concatenate([self.columns, *(places.ravel() for places in self.places)], dtype=np.int32)
-        return None if (order[1:] > order[:-1]).all() else order
+        parts = [part.ravel() for part in (self.columns, *self.places) if part.size]
+        follow = all(one[-1] < other[0] for one, other in itertools.pairwise(parts))
+        return None if follow and all((part[1:] > part[:-1]).all() for part in parts) else np.concatenate(parts)
 
 
 def runs(starts: Ints, subproblems: range) -> Iterator[tuple[int, range]]:

@@ -1,6 +1,8 @@
 """The master LP: the first stage, an estimate of each group's cost, and the cuts that are in use."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import scipy.sparse as sp
@@ -228,6 +230,19 @@ class Master:
             self.news += [Note(self.note, cut) for cut in fresh.values()]
             self._activate(self._store(np.array(list(fresh.values()))))
         return len(fresh)
+
+    @contextmanager
+    def assuming(self, cuts: Floats) -> Iterator[None]:
+        """Inside, these cuts count too. They need not hold, so no bound may be taken from the master meanwhile."""
+        self._activate(self._store(cuts))
+        try:
+            yield
+        finally:
+            # To delete a binding row would lose the basis. It is made void instead, and leaves like any idle one.
+            gone = np.flatnonzero((self.pool[: self.size, None, :2] == cuts[:, :2]).all(axis=2).any(axis=1))
+            rows = self.fixed_rows + np.flatnonzero(np.isin(self.rows, gone))
+            self.lp.set_row_bounds(rows, np.full(len(rows), -np.inf), np.full(len(rows), np.inf))
+            self.pool[gone], self.bound = np.append([FEASIBILITY_CUT, -1.0], np.zeros(self.width)), -math.inf
 
     def export(self) -> list[Note]:
         news, self.news = self.news, []

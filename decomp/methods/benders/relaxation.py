@@ -16,10 +16,10 @@ from decomp.methods.benders.cut_loop import CutLoop, Unbounded
 from decomp.methods.benders.form import TwoStage
 from decomp.methods.benders.integer_cuts import IntegerCuts, unstick
 from decomp.methods.benders.master import Master, group_count
+from decomp.methods.benders.root import approach_optimum
 from decomp.methods.benders.sample import sampled_optimum
 from decomp.methods.benders.strong_branching import choose
 from decomp.methods.benders.subproblems import Ask
-from decomp.methods.benders.trust_region import approach_optimum
 from ip.branching.pseudocosts import PseudoCosts
 from ip.search.node import Decision, Kind, Node, split
 from ip.search.relaxation import Child, Context, Note, Outcome, Relaxation

@@ -18,6 +18,8 @@ from decomp.methods.benders.farm import Farm
 from decomp.methods.benders.form import TwoStage, runs
 from decomp.methods.benders.subproblems import Ask, Batch, IntegerSolver, Solver
 
+POINT, GROUP, VALUE, CUT = range(4)  # the columns of `Worker.table`; the cut takes all from there on
+NO_GROUP = -1  # marks a feasibility cut there
 _WAVES = 0.0, 0.05, 0.25, 1.0  # shares of the integer subproblems, between which a poor point can be given up
 _MOST_BATCHES = 16
 _MOST_SHARES = 32  # batches times workers: the more workers, the more of them each batch's end keeps waiting
@@ -94,6 +96,15 @@ class Worker:
         feasibility_cuts = np.array([cut for _, cut in deepest.values()]).reshape(-1, 1 + len(x))
         return Round(groups, sums[:, 0], sums[:, 1:], feasibility_cuts, np.concatenate(each), points, subproblems.start)
 
+    def table(self, subproblems: range, points: Floats, deadline: Deadline) -> Floats:
+        """The cuts at several points as one array, which costs the coordinator far less than a `Round` for each."""
+        rows = []
+        for k in reversed(range(len(points))):
+            part = _checked(self.relaxed(subproblems, points[k], Ask.CUTS, deadline), deadline)
+            rows.append(np.column_stack([np.full(len(part.groups), k), part.groups, part.values, part.cuts]))
+            rows += [np.append([k, NO_GROUP, math.inf], cut) for cut in part.feasibility_cuts]
+        return np.vstack(rows)
+
     def integer(
         self, subproblems: range, x: Floats, relaxed: Floats, room: float, guess: bool, deadline: Deadline
     ) -> IntegerRound:
@@ -123,6 +134,15 @@ class Worker:
         return IntegerRound(float(excess), [np.concatenate([point.ravel() for point in points])])
 
 
+def _checked(part: Round, deadline: Deadline) -> Round:
+    if np.isnan(part.each).any():
+        if deadline.remaining < 0.1:  # a worker's clock may run a little ahead
+            raise Cancelled
+        number = part.first + np.isnan(part.each).argmax() + 1
+        raise SolverError(f"subproblem {number} could not be solved: it may be badly scaled")
+    return part
+
+
 def _mark(values: Floats, at: Ints, odd: Floats) -> None:
     """Record values that are not finite. An unbounded subproblem outranks an infeasible one."""
     unbounded = values == -math.inf
@@ -139,7 +159,7 @@ class Rounds(Farm[Worker]):
         self.form, self.groups = form, groups
         self.count = 0.0  # of whole rounds
         nonzeros = sum(len(family) * len(family.indices) for family in form.families or ())
-        self.seconds = _SECONDS_PER_NONZERO * nonzeros  # that a whole round takes
+        self.seconds = _SECONDS_PER_NONZERO * nonzeros / max(1.0, self.size / 8)  # that a whole round takes
         self._batches = [range(form.count)]  # of whole groups. They seldom change, so that workers stay warm.
         self._turn = 0  # the batch that is asked first
         self._was_feasible = False
@@ -192,16 +212,7 @@ class Rounds(Farm[Worker]):
         if self.count >= 1:  # the first solves are cold, and may have had to compile
             self.seconds = (1 - share) * self.seconds + self.clock() - began
         self.count += share
-        return [self.checked(part, deadline) for part in parts]
-
-    @staticmethod
-    def checked(part: Round, deadline: Deadline) -> Round:
-        if np.isnan(part.each).any():
-            if deadline.remaining < 0.1:  # a worker's clock may run a little ahead
-                raise Cancelled
-            number = part.first + np.isnan(part.each).argmax() + 1
-            raise SolverError(f"subproblem {number} could not be solved: it may be badly scaled")
-        return part
+        return [_checked(part, deadline) for part in parts]
 
     def merged(self, parts: list[Round], width: int) -> Round:
         parts = sorted(parts, key=lambda part: part.first)

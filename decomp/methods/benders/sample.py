@@ -12,7 +12,7 @@ from decomp.methods.benders.cut_loop import CutLoop, Unbounded
 from decomp.methods.benders.form import TwoStage
 from decomp.methods.benders.linear import LinearBatch
 from decomp.methods.benders.master import Master, group_count
-from decomp.methods.benders.trust_region import approach_optimum
+from decomp.methods.benders.root import approach_optimum
 from ip.search.relaxation import Context
 
 _THINNING = 10

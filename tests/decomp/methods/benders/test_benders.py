@@ -11,15 +11,16 @@ from hypothesis import strategies as st
 
 import decomp
 from benchmarks.families import capacity_planning, server_location
+from benchmarks.scale_benders import planning
 from cluster.local import LocalPool
 from core_solvers.deadline import NEVER
 from core_solvers.errors import Unsupported
 from core_solvers.lp.highs import HighsLp
 from core_solvers.problem import Problem
-from decomp.methods.benders import algorithms, form, lifting, overlap, rounds, sample, trust_region
+from decomp.methods.benders import algorithms, form, lifting, lookahead, overlap, root, rounds, sample
 from decomp.methods.benders.farm import Farm
 from decomp.methods.benders.lazy_master import LazyMaster
-from decomp.methods.benders.master import Master
+from decomp.methods.benders.master import TOTAL_CUT, Master
 from decomp.methods.benders.relaxation import BendersRelaxation
 from decomp.methods.benders.rounds import Rounds
 from decomp.methods.benders.subproblems import Ask
@@ -333,7 +334,11 @@ def test_a_first_point_from_a_sample_of_the_scenarios(seed):
 @settings(max_examples=12)
 def test_rounds_that_overlap_on_workers_that_die_and_dawdle(seed, first):
     model, extensive = random_two_stage(seed, first=first, unbounded=0.3, scenarios=9)
-    with mock.patch.object(overlap, "_FEW_WORKERS", 1), mock.patch.object(trust_region, "_FIRST_SOLUTION", 1):
+    with (
+        mock.patch.multiple(overlap, _FEW_WORKERS=1, _LEAST_SAMPLE=1 + 9 * (seed % 3 == 0)),
+        mock.patch.object(root, "_FIRST_SOLUTION", 3),
+        mock.patch.object(lookahead.Lookahead, "_next_width", lambda ahead: 1 + seed % 4),
+    ):
         result = solve_on(FaultyPool(4, seed, death=0.02, delay=0.2, duplicate=0.1), model, method="benders", gap=0)
     status, optimum = oracle(extensive)
     assert (result.status, result.method) == (status, "benders")
@@ -344,13 +349,45 @@ def test_a_slow_worker_holds_no_other_up():
     split, pool = form.of_stochastic(random_two_stage(11, first="continuous", scenarios=9)[0]), FaultyPool(3)
     pool.seats[1].link.free = 5.0
     asked, x = overlap.OverlappingRounds(split, 9, pool), np.zeros(split.master.num_columns)
-    first = asked.begin(x)
+    first = asked.begin(x[None])
     assert asked.news(NEVER)[0].groups.min() >= 3
-    assert first.whole is None
+    assert first.values is None
     assert pool.clock() < 1
     whole = asked.relaxed(x, Ask.CUTS, NEVER)
     asked.news(NEVER)
-    assert first.whole.value == pytest.approx(whole.value)
+    assert first.values == pytest.approx([whole.value])
+
+
+def test_a_cut_that_is_only_assumed_leaves_no_trace():
+    split = form.of_stochastic(random_two_stage(11, first="continuous", scenarios=3)[0])
+    master = Master(split, 3)
+    for _ in range(10):
+        master.solve(NEVER)
+        master.add_round(Rounds(split, 3, None).relaxed(master.x, Ask.CUTS, NEVER))
+    master.solve(NEVER)
+    bound, _ = master.bound, master.export()
+    with master.assuming(np.append([TOTAL_CUT, 1e4], 0 * master.x)[None]):
+        master.solve(NEVER)
+        assert master.value > bound + 1000
+    master.solve(NEVER)
+    assert master.bound == pytest.approx(bound)
+    assert master.value == pytest.approx(bound)
+    assert not master.export()
+
+
+def test_a_forecast_is_exact_where_the_subproblems_are_alike():
+    split, pool = form.of_stochastic(planning(10, scenarios=6, distinct=2)), FaultyPool(3)
+    asked, points = overlap.OverlappingRounds(split, 6, pool), np.outer([1, 2], np.ones(6))
+    truth = [asked.relaxed(x, Ask.CUTS, NEVER) for x in points]
+    for _ in "without", "with a round to compare with":
+        pool.seats[1].link.free = pool.clock() + 0.3
+        each = asked.begin(points)
+        with mock.patch.object(overlap, "_LEAST_SAMPLE", 1):
+            asked.news(NEVER)
+            forecast = asked.forecast(each)
+        assert each.missing
+        assert forecast == pytest.approx(np.array([[whole.value, *whole.cuts[:, 1:].sum(axis=0)] for whole in truth]))
+        asked.news(NEVER, patient=True)
 
 
 def test_a_decision_on_a_tender_means_the_same_in_other_units():

@@ -77,6 +77,8 @@ def _samples() -> Iterator[tuple[str, Model, str]]:
         yield from ((name, build(), method) for method in methods)
     yield "colouring", _colouring(), "dantzig-wolfe"
     yield "network design", _arcs(), "lagrangian"
+    yield "peak load", _peak(), "lagrangian"
+    yield "routing", _routing(), "dantzig-wolfe"
     yield "integer recourse", _integer_recourse(), "benders"
     lengths = np.random.default_rng(0).integers(1, 50, (20, 20))
     yield "tour", tour_model(lengths + lengths.T + 0.0, "tour"), "auto"
@@ -101,6 +103,29 @@ def _arcs() -> Problem:
     links = np.c_[np.eye(240), -np.tile(unit, (12, 1))], -np.inf, 0
     cost, rows = np.r_[rng.uniform(1, 3, 240), rng.uniform(10, 30, 20)], [balance, capacity, links]
     return Problem.from_arrays(cost, integrality=np.arange(260) >= 240, bounds=(0, 1), constraints=rows)
+
+
+def _peak(agents: int = 4, jobs: int = 30) -> Problem:
+    """An assignment that also pays for the greatest load."""
+    rng = np.random.default_rng(0)
+    loads = np.repeat(np.eye(agents), jobs, axis=1) * rng.integers(5, 26, agents * jobs)
+    once = np.c_[np.tile(np.eye(jobs), agents), np.zeros(jobs)], 1, 1
+    rows = [once, (np.c_[loads, np.zeros(agents)], -np.inf, 100), (np.c_[loads, -np.ones(agents)], -np.inf, 0)]
+    cost, upper = rng.integers(10, 51, agents * jobs + 1), np.r_[np.ones(agents * jobs), np.inf]
+    return Problem.from_arrays(cost, integrality=upper == 1, bounds=(0, upper), constraints=rows)
+
+
+def _routing(customers: int = 6, vehicles: int = 3) -> Problem:
+    """Each vehicle has a variable for each arc, and then its time at each node. The first and last are the depot."""
+    nodes = np.eye(customers + 2)
+    tail, head = nodes[np.argwhere(np.pad(nodes[:-1, 1:] == 0, ((0, 1), (1, 0)))).T]
+    length, supply = np.random.default_rng(0).integers(5, 25, len(tail)), np.tile(nodes[0] - nodes[-1], vehicles)
+    once = np.tile(np.c_[tail.T, 0 * nodes][1:-1], vehicles), 1, 1
+    flow = np.kron(np.eye(vehicles), np.c_[(tail - head).T, 0 * nodes]), supply, supply
+    time = np.kron(np.eye(vehicles), np.c_[np.diag(70 + length), tail - head]), -np.inf, 70
+    cost = np.tile(np.r_[length, 0 * nodes[0]], vehicles)
+    box = 0, np.where(cost > 0, 1, 70)
+    return Problem.from_arrays(cost, integrality=cost > 0, bounds=box, constraints=[once, flow, time])
 
 
 def _integer_recourse() -> StochasticProblem:

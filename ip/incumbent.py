@@ -57,7 +57,10 @@ class Incumbent:
         return False
 
     def _variants(self, x: Floats) -> Iterator[Floats]:
-        yield np.where(self.model.integer, np.rint(x), x) + 0.0
+        point = x.astype(float)  # the only copy, since a solution may be huge
+        np.rint(point, out=point, where=self.model.integer)
+        point += 0.0  # no negative zeros
+        yield point
         if isinstance(self.model, Judge) and self.model.written_out is not None:
             yield from mended(self.model.written_out(), x)
 

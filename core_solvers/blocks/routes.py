@@ -52,12 +52,11 @@ class RoutingBlock:
     """A `BlockSolver` by labelling. HiGHS takes over if the arrival times get a price or new bounds."""
 
     def __init__(self, block: Problem, graph: _Graph, resources: list[_Resource]) -> None:
-        self._block, self._graph, self._arcs = block, graph, np.flatnonzero(block.integer)
+        self._block, self._graph, self.arcs = block, graph, np.flatnonzero(block.integer)
         self._clocks = [resource for resource in resources if (resource.variable >= 0).any()]
         use, lower, upper, _ = (np.column_stack(parts) for parts in zip(*resources))
-        self._routes = RouteBlock(
-            Network(graph.tails, graph.heads, use, upper, graph.source, graph.sink, lower), _ROUTES_A_ROUND
-        )
+        self.network = Network(graph.tails, graph.heads, use, upper, graph.source, graph.sink, lower)
+        self._routes = RouteBlock(self.network, _ROUTES_A_ROUND)
 
     @classmethod
     def of(cls, block: Problem) -> RoutingBlock | None:
@@ -101,7 +100,7 @@ class RoutingBlock:
     def _timed(self, used: Floats) -> Floats:
         """The route with the earliest time at each node."""
         graph, x, arcs = self._graph, self._block.lower.copy(), (used > 0).nonzero()[0]
-        x[self._arcs[arcs]] = 1.0
+        x[self.arcs[arcs]] = 1.0
         leaving = dict(zip(graph.tails[arcs].tolist(), arcs.tolist()))
         for use, lower, _, variable in self._clocks:
             node, level = graph.source, lower.item(graph.source)

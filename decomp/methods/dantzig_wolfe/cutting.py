@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from core_solvers.deadline import Deadline
+from decomp.methods.dantzig_wolfe.pricing import Pricing
 from decomp.methods.dantzig_wolfe.recovery import Mixture
 from decomp.methods.dantzig_wolfe.reformulation import Reformulation
 from decomp.methods.dantzig_wolfe.region import Terms
 from decomp.methods.dantzig_wolfe.triples import Triple, packing_rows, violated_triples
+from decomp.methods.dantzig_wolfe.visits import Visits
 
 if TYPE_CHECKING:
     from ip.cuts.separator import Separator
@@ -23,10 +25,11 @@ _MOST_TRIPLES = 200  # in the master; each one with a price slows the blocks
 class Cutting:
     """Separates over the totals, where a cut holds for merged blocks too."""
 
-    def __init__(self, model: Reformulation, seed: int, tolls: bool) -> None:
+    def __init__(self, model: Reformulation, seed: int, pricing: Pricing) -> None:
         self._model, self._seed = model, seed
         self._separator: Separator | None = None
-        self._packing = packing_rows(model) if tolls else np.zeros(0, dtype=int)
+        self._packing = packing_rows(model) if pricing.pays_tolls else np.zeros(0, dtype=int)
+        self._visits = Visits.of(model, pricing)
         coupling = model.coupling
         # The master solution satisfies every cut of a single block, and disjoint assignment rows give none.
         self._hopeless = (coupling.data == 1).all() and np.bincount(coupling.indices).max(initial=0) <= 1
@@ -35,7 +38,13 @@ class Cutting:
     def goes_on_in_tree(self) -> bool:
         return len(self._packing) > 0
 
-    def violated(self, mixture: Mixture, present: Cuts, deadline: Deadline, is_root: bool) -> Cuts:
+    def violated(self, mixture: Mixture, present: Cuts, deadline: Deadline, is_root: bool, strained: bool) -> Cuts:
+        """Those that leave pricing as it is come first, and are the only ones once it is `strained`."""
+        cuts: Cuts = {}
+        if self._visits is not None:
+            cuts.update(self._visits.violated(mixture.totals, _MOST_A_ROUND).items())
+        if cuts or strained:
+            return cuts
         cuts = self._on_totals(mixture, deadline) if is_root else {}
         room = _MOST_TRIPLES - sum(isinstance(row, Triple) for row in present)
         if len(self._packing) and room > 0:

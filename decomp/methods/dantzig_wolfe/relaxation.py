@@ -57,7 +57,7 @@ class BranchAndPrice(Relaxation):
         if options.heuristics and self.room and quick and (model.copies > 2).any():
             self.generation.more_columns = Filling(self.generation, self.room)
         self.dive = heuristics.Diving(self.generation, self.room, options.seed)
-        self.cutting = Cutting(model, options.seed, self.generation.pricing.pays_tolls)
+        self.cutting = Cutting(model, options.seed, self.generation.pricing)
         self.fixing = Fixing.of(model) if options.presolve and self.generation.pricing.is_cheap else None
         self.gil_free = self.generation.pricing.gil_free
         self._new_cuts: Cuts = {}
@@ -182,16 +182,13 @@ class BranchAndPrice(Relaxation):
         """Branch-cut-and-price: each cut is one more master row, and holds in the whole tree."""
         master, before = self.generation.master, set(self.generation.master.cuts)
         for _ in range(_CUT_ROUNDS[node.depth > 0] if self.options.cuts else 0):
-            if (
-                (solution := result.solution) is None
-                or result.bound >= context.cutoff
-                or self.generation.pricing.strained
-            ):
+            if (solution := result.solution) is None or result.bound >= context.cutoff:
                 break
             mixture = mixture_of(self.generation, solution, region)
             if self.cutting.goes_on_in_tree:
                 master.drop_slack_cuts(solution)
-            if not (cuts := self.cutting.violated(mixture, master.cuts, context.deadline, not node.depth)):
+            strained = self.generation.pricing.strained
+            if not (cuts := self.cutting.violated(mixture, master.cuts, context.deadline, not node.depth, strained)):
                 break
             master.cuts |= cuts
             result = self._bound(region, Node(result.bound, node.decisions), result.duals, context)

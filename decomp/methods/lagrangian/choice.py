@@ -103,12 +103,13 @@ def _best(problem: Problem) -> Choice | None:
     for found in ranked:
         if found.score >= _WORTH_A_LOOK * ranked[0].score and (choice := _compiled(problem, found)) is not None:
             choices.append(choice)
-            if _prospects(choice)[0] >= SURE or choice.packing.is_shared:
+            is_intact = choice.moved <= len(found.blocks.master_rows)
+            if is_intact and (_prospects(choice)[0] >= SURE or choice.packing.is_shared):
                 break
     else:
         if ranked and (choice := _for_solvers_sake(problem)) is not None:
             choices.append(choice)
-    return max(choices, key=lambda choice: _prospects(choice)[0], default=None)
+    return max(choices, key=lambda choice: (_prospects(choice)[0], -len(choice.blocks.master_rows)), default=None)
 
 
 def _for_solvers_sake(problem: Problem) -> Choice | None:

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from core_solvers.arrays import Bools, Floats, Ints, Sparse
 from core_solvers.tolerances import INTEGRALITY
 from decomp.methods.lagrangian.cover import cover_of
-from decomp.methods.lagrangian.forms import Block
+from decomp.methods.lagrangian.forms import SHARED, Block
 from decomp.structure.split import SplitProblem
 
 FREE = -1  # the state of an item that is not fixed at 0 or 1
@@ -119,8 +119,9 @@ def rows_of(split: SplitProblem, layout: Layout) -> Rows:
 
 
 def with_cover(rows: Rows, blocks: list[Block], layout: Layout) -> Rows:
-    most = np.array([block.most for block in blocks], dtype=float)
-    if rows.counting >= 0:
+    """Only one row over the switches holds exactly. For divisible loads a cover is worth more than a loose count."""
+    most, count = np.array([block.most for block in blocks], dtype=float), rows.counting
+    if count >= 0 and (rows.lower[count] == rows.upper[count] or all(block.style != SHARED for block in blocks)):
         return rows
     if (cover := cover_of(rows.matrix, rows.lower, layout.weight, layout.block, most, layout.switch)) is None:
         return rows

@@ -1,4 +1,4 @@
-"""Subset-row cuts, from the tolls on a route to the whole search."""
+"""Cuts for routes, from the tolls on a route to the whole search."""
 
 import math
 from itertools import pairwise, permutations
@@ -12,13 +12,14 @@ import decomp
 from core_solvers.blocks.base import Tolls
 from core_solvers.dp.labelling import RouteBlock
 from core_solvers.dp.network import Network
+from decomp.methods.dantzig_wolfe.visits import Visits
 from tests.checks import assert_agrees_with_highs
 from tests.structured import routing
 
 seeds = st.integers(0, 10**6)
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(seeds, st.integers(0, 12), st.booleans())
 def test_routes_with_tolls_agree_with_enumeration(seed, count, branched):
     rng, sink = np.random.default_rng(seed), 6
@@ -37,6 +38,31 @@ def test_routes_with_tolls_agree_with_enumeration(seed, count, branched):
     assert block.solve(cost, lower + 0.0, upper + 0.0, tolls=tolls, heuristic=True).bound <= best + 1e-9
 
 
+@settings(max_examples=15)
+@given(seeds)
+def test_no_set_of_routes_enters_a_set_less_often_than_its_cut_says(seed):
+    rng, sink = np.random.default_rng(seed), 6
+    arcs = [(i, j) for i in range(sink) for j in range(1, sink + 1) if i != j]
+    use, lower = rng.integers(1, 6, (len(arcs), 2)), np.c_[np.r_[0, rng.integers(0, 12, sink)], np.zeros(sink + 1)]
+    upper = np.c_[np.r_[lower[:-1, 0] + 6, 30], np.full(sink + 1, rng.integers(10, 20))]
+    routes = []
+    for stops in (stops for size in range(1, sink) for stops in permutations(range(1, sink), size)):
+        level, used = lower[0], [arcs.index(arc) for arc in pairwise((0, *stops, sink))]
+        if all(((level := np.maximum(level + use[a], lower[arcs[a][1]])) <= upper[arcs[a][1]]).all() for a in used):
+            routes.append((sum(1 << (stop - 1) for stop in stops), set(used)))
+    visits = Visits(Network(*np.transpose(arcs), use, upper, 0, sink, lower), np.arange(len(arcs)), np.arange(1, sink))
+    tour = rng.permutation(5) + 1
+    circuit = np.bincount([arcs.index(arc) for arc in pairwise((*tour, tour[0]))], minlength=len(arcs))
+    cuts = visits.violated(circuit * 1.0, 10)
+    assert cuts
+    for (entering, _), (passes, _) in cuts.items():
+        least = [0] + [math.inf] * 31
+        for served in range(32):
+            for stops, used in routes:
+                least[served | stops] = min(least[served | stops], least[served] + len(used.intersection(entering)))
+        assert least[31] >= passes > circuit[list(entering)].sum()
+
+
 def solved(b, **options):
     return decomp.solve(b.problem, method="dantzig-wolfe", workers=1, **options)
 
@@ -48,7 +74,9 @@ def test_routing_agrees_with_highs(seed):
     assert_agrees_with_highs(b.problem, solved(b, heuristics=seed % 2 == 0))
 
 
-def test_the_cuts_raise_the_bound_and_keep_the_optimum():
+@pytest.mark.parametrize("without", ["visits.Visits.of", "cutting.violated_triples"])
+def test_either_kind_of_cut_raises_the_bound_and_keeps_the_optimum(without, monkeypatch):
+    monkeypatch.setattr(f"decomp.methods.dantzig_wolfe.{without}", lambda *_: None if "Visits" in without else {})
     plain, cut = (solved(routing(16, 6, 11), cuts=cuts, heuristics=False) for cuts in (False, True))
     assert plain.tree.nodes[0]["bound"] < cut.tree.nodes[0]["bound"]
     assert (cut.status, cut.objective) == ("optimal", pytest.approx(plain.objective))

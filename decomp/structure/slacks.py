@@ -1,4 +1,4 @@
-"""Variables that only take up the slack of rows over integer variables: overtime, a deviation, a peak load."""
+"""Variables that only take up the slack of their rows: overtime, a deviation, a peak load."""
 
 import numpy as np
 
@@ -28,11 +28,13 @@ def with_plain_slacks(problem: Problem) -> Problem:
 
 
 def _slacks(problem: Problem) -> Bools:
-    """A slack shares a row with no other loose variable, unless both lie in that row alone and have a cheap end."""
+    """A slack is unbounded, or lies in one row, or meets integers alone. Two that share a row lie in no other."""
     matrix, span = problem.matrix, problem.upper - problem.lower
     row, column = owners(matrix), matrix.indices
     loose = np.where(problem.integer, span == np.inf, span > 0)
     lengths = np.bincount(column, minlength=problem.num_columns)
+    crowded = along(np.add, 1 * loose[column], matrix) > 1
+    loose &= (span == np.inf) | (lengths == 1) | (np.bincount(column, crowded[row], len(span)) == 0)
     simple = (lengths == 1) & np.isfinite(np.where(problem.cost >= 0, problem.lower, problem.upper)) & ~problem.integer
     company, awkward = (along(np.add, 1 * which[column], matrix) for which in (loose, loose & ~simple))
     unfit = ((company > 1) & (awkward > 0)) | (company == np.diff(matrix.indptr))
@@ -69,7 +71,9 @@ def _stays_whole(problem: Problem, slack: Bools, box: Floats) -> Bools:
     unit = along(np.maximum, np.abs(matrix.data) * own, matrix)
     unit = np.where(unit > 0, unit, 1.0)
     terms = matrix.data / unit[row] * np.where(problem.integer[column] | own, 1.0, box[0][column])
-    broken = ~_is_whole(terms) | (own & ~_is_whole(box).all(axis=0)[column])
+    broken = (
+        ~_is_whole(terms) | np.where(slack, ~_is_whole(box).all(axis=0), ~problem.integer & (box[0] < box[1]))[column]
+    )
     sides = np.array([problem.row_lower, problem.row_upper]) / unit
     odd = (np.bincount(row, broken, len(unit)) > 0) | ~_is_whole(sides).all(axis=0)
     most = np.where(np.bincount(column, minlength=count) > 1, MOST_LEVELS, _MOST_VALUES)

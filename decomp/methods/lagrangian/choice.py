@@ -7,10 +7,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from core_solvers.arrays import Ints
-from core_solvers.blocks.shape import Shape, shape_of
+from core_solvers.blocks.shape import Shape
 from core_solvers.problem import Problem
 from decomp.methods.lagrangian.capacities import by_capacities
-from decomp.methods.lagrangian.forms import block_of
+from decomp.methods.lagrangian.forms import block_of, shape_in
 from decomp.methods.lagrangian.packing import Packing
 from decomp.methods.proposal import SURE, Proposal
 from decomp.models.decomposition import MASTER, Decomposition
@@ -127,7 +127,7 @@ def _compiled(problem: Problem, found: Candidate) -> Choice | None:
     if found.kind in ("knapsack", "switched") and (packing := Packing.of(split)) is not None:
         return Choice(found, dataclasses.replace(found.blocks), packing)
     for k, rows in enumerate(found.blocks.block_rows):
-        if (shape := shape_of(split.block(k))) is None or (moved := _rows_to_price(shape)) is None:
+        if (shape := shape_in(split, k)) is None or (moved := _rows_to_price(shape)) is None:
             return None
         row_block[rows[shape.rows[moved]]] = MASTER
     blocks = Decomposition.from_rows(problem, row_block)

@@ -64,13 +64,38 @@ def blocks_of(split: SplitProblem) -> list[Block] | None:
     if (spans > np.where(whole, MOST_LEVELS, _WIDEST_RANGE)).any():
         return None
     for k, columns in enumerate(split.blocks.block_columns):
-        if (shape := shape_of(split.block(k))) is None or (block := block_of(shape, columns)) is None:
+        if (shape := shape_in(split, k)) is None or (block := block_of(shape, columns)) is None:
             return None
         blocks.append(block)
     zeros, copies = np.zeros(len(loose)), np.where(whole, spans, spans > 0).astype(np.int64)
     variables = lower, zeros, np.where(whole, 1.0, spans), copies, ~whole, zeros
     blocks.append(Block(TABLE, loose, *variables, -1, 0, 0, np.zeros((len(loose), 0)), np.zeros(0)))
     return None if sum(block.pieces.sum() for block in blocks) > _MOST_ITEMS else blocks
+
+
+def shape_in(split: SplitProblem, k: int) -> Shape | None:
+    """A block's shape. It counts as switched if only overtime is left free while it is off, since none is then best."""
+    block, columns = split.block(k), split.blocks.block_columns[k]
+    if (shape := shape_of(block)) is None or shape.switch >= 0:
+        return shape
+    spare = ~split.original.integer[split.origin[columns]] & (block.cost >= 0) & shape.free
+    if not spare.any() or not (spare := spare & (np.diff(split.problem.by_column.indptr)[columns] == 1)).any():
+        return shape
+    plain = shape_of(block.replace(upper=np.where(spare, block.lower, block.upper)))
+    if plain is None or plain.rest is None:
+        return shape
+    is_switch, integer = np.arange(len(columns)) == plain.switch, block.integer & ~spare
+    off, on = (
+        shape_of(
+            block.replace(
+                lower=np.where(is_switch, x, block.lower), upper=np.where(is_switch, x, block.upper), integer=integer
+            )
+        )
+        for x in (plain.rest, plain.lower)
+    )
+    if off is None or on is None or (off.free & ~spare).any() or on.switch >= 0:
+        return shape
+    return dataclasses.replace(on, switch=plain.switch, rest=plain.rest)
 
 
 def block_of(shape: Shape, columns: Ints) -> Block | None:

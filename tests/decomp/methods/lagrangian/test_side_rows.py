@@ -169,6 +169,23 @@ def test_the_blocks_of_a_result_with_named_sums_are_compiled_again():
     assert_agrees_with_highs(problem, again)
 
 
+@pytest.mark.parametrize("single_source", [False, True])
+@settings(max_examples=2)
+@given(SEEDS)
+def test_overtime_at_a_site_does_not_hide_its_switch(single_source, seed):
+    b = Builder(seed)
+    x, demand = b.variables((4, 10), integer=single_source), b.rng.integers(3, 12, 10)
+    for customer in x.T:
+        b.row(customer, 1, 1, 1, master=True)
+    for site, y in zip(x, b.variables(4)):
+        b.row([*site, y, *b.variables(1, 1.5, INF, False)], [*demand, -25, -1], upper=0)
+        for share in site:
+            b.row([share, y], [1, -1], upper=0)
+    problem = rescaled(b.problem, seed)
+    assert (compilable(problem).packing.items.switch >= 0).sum() == 4
+    assert_agrees_with_highs(problem, decomp.solve(problem, method="lagrangian", workers=1))
+
+
 @settings(max_examples=25)
 @given(SEEDS)
 def test_plain_slacks_keep_the_optimum(seed):

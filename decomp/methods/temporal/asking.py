@@ -65,7 +65,7 @@ class Pieces:
 
     def _dealt(self, questions: list[Question]) -> tuple[dict[int, list[int]], list[int]]:
         """The places of the questions that each worker should take, and of those that any may."""
-        own, loose = {worker: list[int]() for worker in self._crew.workers}, []
+        own, loose = {worker: list[int]() for worker in self._crew.workers}, list[int]()
         most = 0 if self._run.pool.backend == "local" else math.ceil(len(questions) / len(own))
         for at in sorted(range(len(questions)), key=lambda at: at * _GOLDEN % 1):
             queue = own.get(self._holder.get(questions[at].number, 0))

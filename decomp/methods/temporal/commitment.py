@@ -37,7 +37,7 @@ def commit(form: Form, links: Floats, prices: Floats, parts: list[Floats | None]
     with run.pool.hire(Committer, gil_free=True) as crew:
         for gap, seconds in _PASSES:
             tasks = [
-                (piece, links[place.links], float(price), part, gap, seconds, run.deadline)
+                (piece, links[place.links], float(price.max()), part, gap, seconds, run.deadline)
                 for piece, place, price, part in zip(form.pieces, form.places, prices, parts)
             ]
             parts = crew.map(Committer.solve, tasks, lambda: _is_over(run))

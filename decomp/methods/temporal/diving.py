@@ -12,7 +12,7 @@ from core_solvers.problem import Problem
 from core_solvers.tolerances import INTEGRALITY
 
 _SHARE = 0.3  # of the fractional variables, at most, in one step
-_UP = 0.4  # the fraction from which a variable goes up, since a plant too many costs less than one too few
+_UP = 0.15  # the fraction from which a variable goes up, since a plant too many costs far less than one too few
 _STEPS = 400
 
 

@@ -65,7 +65,7 @@ class Form:
         self.master = shares.added_to(
             bounded.restrict(self.rows, self.columns).replace(offset=problem.objective(self._settled))
         )
-        self.even_shares = shares.even
+        self.even_shares, self.share_sizes = shares.even, shares.sizes
 
         # With the columns in order of their pieces, each piece's own are a slice.
         order = np.concatenate([*blocks.block_columns, self.columns])
@@ -125,6 +125,8 @@ class _Shares:
         pairs, share = np.unique(column_piece[column] * len(rows) + row, return_inverse=True)
         self.count, (self.piece, self._row) = len(pairs), np.divmod(pairs, max(len(rows), 1))
         self.terms = sp.csr_array((weight, (share, column)), (self.count, problem.num_columns))
+        self.sizes = np.zeros(self.count)  # of each share's greatest weight, which is its unit of stretch
+        np.maximum.at(self.sizes, share, np.abs(weight))
         ends = weight * problem.lower[column], weight * problem.upper[column]
         self._least = np.bincount(share, np.minimum(*ends), self.count)
         self._most = np.bincount(share, np.maximum(*ends), self.count)

@@ -23,6 +23,7 @@ from decomp.methods.temporal.pieces import Question
 _LEVEL = 0.5
 _FINE = 1e-7  # a relative gap within which the level set is too thin for an interior point
 _FIRST_PRICE = 0.25  # of stretch, as a share of the pieces' greatest cost
+_SHARE_PRICE = 1 / 256  # times that for shares: at a high price, each piece has a cliff that takes rounds to find
 _RISE = 4.0
 _GROW = 4.0  # the box widens where so many times what it withholds exceeds the gap
 _WIDER = 2.0  # the box grows where it has held the master back, after a better trial
@@ -34,7 +35,7 @@ _WIDEST = 1e13  # beyond this the model is likely to be unbounded
 class Trial:
     links: Floats
     cost: float  # without the price of stretch
-    stretch: Floats  # of each piece
+    stretch: Floats  # of each piece's own rows and shares
     parts: list[Floats]
     cuts: list[Cut]
 
@@ -47,7 +48,7 @@ class LevelMethod:
             _FIRST_PRICE * max(np.abs(each.cost).max() for each in form.problems),
             np.abs(form.master.cost).max(initial=0),
         )
-        self.prices = np.full(len(weights), min(filter(None, costs), default=1.0))
+        self.prices = np.full((len(weights), 2), min(filter(None, costs), default=1.0)) * [1.0, _SHARE_PRICE]
         self.rises = 0
         self._held = np.zeros(form.master.num_columns, dtype=bool)  # by the box, at the master's last optimum
         self.best: Trial | None = None
@@ -57,7 +58,7 @@ class LevelMethod:
     @property
     def value(self) -> float:
         """Of the best trial, with its stretch paid for."""
-        return math.inf if self.best is None else self.best.cost + float(self.prices @ self.best.stretch)
+        return math.inf if self.best is None else self.best.cost + float(np.vdot(self.prices, self.best.stretch))
 
     @property
     def box(self) -> Box:
@@ -70,13 +71,13 @@ class LevelMethod:
         """Solve the pieces at these links, and give the master their cuts."""
         numbers = np.flatnonzero(self._weights).tolist()
         questions = [Question(k, links[self.form.places[k].links], self.prices[k]) for k in numbers]
-        answers, stretch = self._pieces.ask(questions), np.zeros(len(self._weights))
+        answers, stretch = self._pieces.ask(questions), np.zeros_like(self.prices)
         self.prices[numbers] = [answer.price for answer in answers]
-        stretch[numbers] = self._weights[numbers] * [answer.stretch for answer in answers]
+        stretch[numbers] = self._weights[numbers, None] * [answer.stretch for answer in answers]
         cost = self.form.master.objective(links) + float(self._weights[numbers] @ [answer.cost for answer in answers])
         cuts = [Cut(q.number, q.links, a.constant, a.slope, a.duals) for q, a in zip(questions, answers)]
         trial = Trial(links, cost, stretch, [answer.x for answer in answers], cuts)
-        if cost + self.prices @ stretch < self.value:
+        if cost + np.vdot(self.prices, stretch) < self.value:
             self.radius[self._held] *= _WIDER
             self.best, self.centre = trial, links
             self.master.fit_to(self.value)
@@ -124,9 +125,18 @@ class LevelMethod:
         """Where the best trial pays more than twice the gap for stretch, the prices must be below twice the duals."""
         if self.best is None or (paid := self.prices * self.best.stretch).sum() <= 2 * max(gap, 0.0):
             return False
-        self.prices[paid >= 0.01 * paid.max()] *= _RISE
+        rising = paid >= 0.01 * paid.max()
+        rising[:, 1] = rising[:, 1].any()  # or the master would just overdraw another piece's share
+        self.prices *= np.where(rising, [_RISE, _RISE**2], 1.0)
         self.rises += 1
         return True
+
+    def outbid_shares(self) -> bool:
+        """Raise the price of overdrawn shares unless it is well above their worth in the last `lowest`."""
+        worth = (np.abs(self.master.share_prices()) * self.form.share_sizes).max(initial=0.0)
+        if is_low := bool(2 * worth > self.prices[:, 1].min()):
+            self.prices[:, 1] *= _RISE
+        return is_low
 
     def _renew_proofs(self) -> bool:
         """Replace the cuts that hold up the master, but have lost their duals. Returns whether there were any."""

@@ -12,7 +12,6 @@ from core_solvers.deadline import Deadline
 from core_solvers.lp.duality import box_minimum
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs import HighsLp
-from core_solvers.lp.highs_mip import HighsMip
 from core_solvers.problem import Problem
 from decomp.methods.temporal.form import Form
 from decomp.methods.temporal.interior import LevelSet
@@ -115,18 +114,13 @@ class Master:
         links, reduced = lp.x()[: self._count].clip(*box), lp.reduced_costs()[: self._count]
         return Lowest(lp.objective() * self._unit, links, np.where(np.abs(reduced) > _NOISE, reduced, 0.0) * self._unit)
 
-    def lowest_whole(self, gap: float, enough: float, deadline: Deadline) -> tuple[float, Floats | None]:
-        """A bound over the links with whole values, and the best such links.
-
-        HiGHS shows no proof for a MIP, so a bound that is `enough` to end the search gets a second opinion.
-        """
-        answer = HighsMip(self._problem, mip_rel_gap=gap).solve(deadline)
-        if answer.bound * self._unit >= enough:
-            second = HighsMip(self._problem, mip_rel_gap=gap, presolve="off", random_seed=1).solve(deadline)
-            answer = min(answer, second, key=lambda each: each.bound)
-        links = answer.points[0][: self._count] if answer.points else None
-        whole = self._form.master.integer
-        return answer.bound * self._unit, None if links is None else np.where(whole, np.rint(links), links)
+    def proven_lowest(self, box: Box, deadline: Deadline) -> tuple[float, Floats | None]:
+        """A bound within the box, from the duals or a ray, and the links that attain it if there are any."""
+        lp = self._lp
+        lp.set_bounds(np.arange(self._count), *box)
+        if (status := lp.solve(deadline)) is not LpStatus.OPTIMAL:
+            return math.inf if status is LpStatus.INFEASIBLE else -math.inf, None
+        return lp.bound() * self._unit, lp.x()[: self._count].clip(*box)
 
     def level_set(self, box: Box, level: float) -> LevelSet:
         """The links in the box that the cuts rate no higher than `level`. Idle cuts too, or the rounds would stall."""

@@ -37,8 +37,8 @@ def propose(problem: Problem, options: Options) -> Proposal | None:
     if problem.integer[axis.pieces.column_block >= 0].any():  # it will prove no optimum, and its pieces are slow
         is_beyond_highs = problem.num_columns >= max(_HUGE, _SURE_SIZE * capacities)
         merit = (SURE if is_beyond_highs else 0.3) * axis.is_connected
-    elif axis.is_connected:
-        merit = SURE if problem.num_columns >= _SURE_SIZE * capacities else 0.6
+    elif axis.is_connected:  # whole plants cost it little, whereas a tree over the whole LP pays for them at each node
+        merit = SURE if problem.num_columns >= _SURE_SIZE * capacities else 0.8 if problem.integer.any() else 0.6
     else:  # the periods may as well be scenarios, which plain Benders handles better
         merit = 0.5
     return Proposal(merit, f"the model runs over time, as {axis}", axis.pieces) if merit else None

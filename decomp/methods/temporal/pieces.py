@@ -38,8 +38,8 @@ class Answer(NamedTuple):
 
     x: Floats
     cost: float
-    stretch: float  # of the elastic rows, in all
-    price: float  # of stretch: the one asked for, or a higher one
+    stretch: Floats  # in all, of the piece's own rows and of its shares
+    price: Floats  # of these two: that asked for, or a higher one
     constant: float
     slope: Floats
     duals: Proof
@@ -57,7 +57,7 @@ class Market(NamedTuple):
 class Question(NamedTuple):
     number: int
     links: Floats
-    price: float
+    price: Floats
     piece: Piece | None = None  # sent only to a worker that lacks it
     market: Market | None = None
     whole: bool = False  # then the answer's `x` is rounded, where a dive succeeds
@@ -123,9 +123,10 @@ class ElasticLp:
             problem.num_columns + np.arange(len(zeros)),
             self._row_weights[kept[slacks.indices]],
         )
+        self._is_share = (slacks.indices >= len(kept) - self._shares).astype(int)
         self._trades, closed = problem.num_columns + len(zeros) + np.arange(self._shares), np.zeros(self._shares)
         self._lp.add_columns(-sp.eye_array(len(kept), self._shares, k=self._shares - len(kept)), closed, closed, closed)
-        self._price, self._box, self._shift = 0.0, (problem.lower, problem.upper), np.zeros(len(kept))
+        self._price, self._box, self._shift = np.zeros(2), (problem.lower, problem.upper), np.zeros(len(kept))
 
     def solve(self, question: Question, deadline: Deadline) -> Answer | None:
         shift, price, closed = self._coupling @ question.links, question.price, np.zeros(self._shares)
@@ -135,7 +136,7 @@ class ElasticLp:
             self._lp.set_bounds(self._trades, -market.room, market.room)
             status = self._try(shift, price, deadline)
             if status is LpStatus.UNBOUNDED:  # stretch may be so cheap that it pays without end
-                price *= 16
+                price = 16 * price
             elif status is LpStatus.INFEASIBLE and (self._folded.any() or not self._elastic.all()):
                 self._build(self._folded & ~self._elastic.all(), np.ones_like(self._elastic))
             else:
@@ -148,25 +149,26 @@ class ElasticLp:
         x = dive(self._lp, self._problem, *self._box, deadline) if question.whole else None
         return answer if x is None else answer._replace(x=x)
 
-    def _try(self, shift: Floats, price: float, deadline: Deadline) -> LpStatus:
+    def _try(self, shift: Floats, price: Floats, deadline: Deadline) -> LpStatus:
         self._folding.fold(shift)
         lp, lower, upper, shift = self._lp, self._folding.lower, self._folding.upper, shift[self._kept]
         if (lower > upper + _NOISE).any():
             return LpStatus.INFEASIBLE
-        if price != self._price:
-            lp.set_costs(self._slacks, price * self._weights)
+        if (price != self._price).any():
+            lp.set_costs(self._slacks, price[self._is_share] * self._weights)
         upper = np.maximum(lower, upper)
         columns = np.flatnonzero((lower != self._box[0]) | (upper != self._box[1]))
         lp.set_bounds(columns, lower[columns], upper[columns])
         rows = np.flatnonzero(shift != self._shift)
         lp.set_row_bounds(rows, self._sides[0][rows] - shift[rows], self._sides[1][rows] - shift[rows])
-        self._price, self._box, self._shift = price, (lower, upper), shift
+        self._price, self._box, self._shift = price.copy(), (lower, upper), shift
         status = lp.glance(deadline)
         return lp.solve_afresh(deadline) if status is LpStatus.FAILED else status
 
     def _answer(self, links: Floats) -> Answer:
         problem, solution, kept = self._problem, self._lp.x(), signed_for_rows(self._lp.duals(), *self._sides)
-        x, stretch = solution[: problem.num_columns], float(self._weights @ solution[self._slacks].clip(0))
+        x = solution[: problem.num_columns]
+        stretch = np.bincount(self._is_share, self._weights * solution[self._slacks].clip(0), 2).astype(float)
         reduced, duals = problem.cost - self._transposed @ kept, np.zeros(problem.num_rows)
         duals[self._kept] = kept
         self._folding.add_duals(reduced, duals)

@@ -17,6 +17,7 @@ from decomp.methods.temporal.level import LevelMethod, Trial
 from decomp.methods.temporal.master import Box
 from decomp.methods.temporal.mending import offer, offer_mended
 from decomp.methods.temporal.start import first_links, generous
+from decomp.methods.temporal.whole import WholeLinks
 from ip.run import Run
 
 _PATIENCE = 30  # rounds in which the gap must shrink by a tenth, or a price rise
@@ -79,22 +80,23 @@ class Search:
             links = sought() if method.rises == rises else method.next_links(lowest.value, lowest.links, method.box)
 
     def _whole(self) -> None:
-        """Integer links come from the master as a MIP, and the others from inside the level set that those leave."""
+        """Integer links come from a tree over the master, and the others from inside the level set that those leave."""
         run, method, problem = self.run, self.method, self.form.master
         method.best, self._mark = None, (math.inf, self.rounds)
+        method.prices[:, 1] = method.prices.max(axis=1)  # the shares' worth will swing with the whole values
         if problem.violation(first := generous(self.form, method.centre, 0.0)) is None:
             self._try(first)
+        tree = WholeLinks(method.master, problem, run)
         while True:
-            bound, links = method.master.lowest_whole(
-                run.incumbent.gap.relative / 4, run.incumbent.cutoff, run.deadline
-            )
-            if links is None or bound > run.incumbent.value + run.incumbent.tolerance(run.incumbent.value):
-                return  # a verdict without a proof is left to the next method
-            run.raise_bound(bound)
-            if self._settled(bound, self.form.has_integer_pieces):
+            found = tree.next(method.value)
+            if tree.bound > run.incumbent.value + run.incumbent.tolerance(run.incumbent.value):
+                return  # a solution refutes it, so the proof is left to the next method
+            run.raise_bound(tree.bound)
+            if found is None or self._settled(tree.bound, self.form.has_integer_pieces):
                 return
+            value, links = found
             box = Box(np.where(problem.integer, links, problem.lower), np.where(problem.integer, links, problem.upper))
-            self._try(method.next_links(bound, links, box))
+            self._try(method.next_links(value, links, box))
 
     def _try(self, links: Floats) -> None:
         self.rounds += 1

@@ -57,12 +57,13 @@ def first_links(method: LevelMethod, pieces: Pieces, feasible: Floats, deadline:
         sample.evaluate(links)
         lowest = sample.lowest()
         gap = sample.value - lowest.value
-        if (not sample.raise_prices(gap) and gap <= _SAMPLE_GAP * abs(sample.value)) or enough.expired:
+        is_close = not sample.raise_prices(gap) and gap <= _SAMPLE_GAP * abs(sample.value)
+        if (is_close and not sample.outbid_shares()) or enough.expired:
             break
         links = sample.next_links(lowest.value, lowest.links, sample.box)
     if (start := _with_capacities(method, sample.centre, deadline)) is None:
         return feasible
-    method.prices[:] = np.median(sample.prices[weights > 0])
+    method.prices[:] = np.median(sample.prices[weights > 0], axis=0)
     method.master.add(sample.master.cuts)
     if form.has_integer_pieces:
         start = generous(form, start, _MARGIN)

@@ -108,13 +108,18 @@ def test_any_blocks_give_the_same_answer(seed):
     check_arbitrary(seed)
 
 
+@pytest.mark.parametrize("seed", [18, 168])
+def test_masters_on_which_the_mip_solver_errs_or_crashes(seed):
+    check_arbitrary(seed)
+
+
 def test_at_no_gap_the_prices_are_those_of_highs():
     problem = System(100, co2=0.05).problem()
-    whole = HighsLp(problem)
-    whole.solve()
+    lp = HighsLp(problem)
+    lp.solve()
     demand_and_cap = slice(-101, None)
     duals = check(problem, gap=0).duals
-    np.testing.assert_allclose(duals[demand_and_cap], whole.duals()[demand_and_cap], rtol=1e-5, atol=1e-5)
+    np.testing.assert_allclose(duals[demand_and_cap], lp.duals()[demand_and_cap], rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.parametrize("price", [1e-7, 1e3])
@@ -176,7 +181,9 @@ def test_killed_workers_cost_only_time():
 def test_a_worker_in_another_process_holds_only_its_own_pieces():
     problem = System(100).problem()
     form, shelf = Form(problem, find_time_axis(problem).pieces), pickle.loads(pickle.dumps(Shelf()))
-    questions = [Question(k, np.ones(len(form.places[k].links)), 1.0, piece) for k, piece in enumerate(form.pieces)]
+    questions = [
+        Question(k, np.ones(len(form.places[k].links)), np.ones(2), piece) for k, piece in enumerate(form.pieces)
+    ]
     Worker(shelf).answer(questions, [], NEVER)
     answers = Worker(shelf).answer([each._replace(piece=None) for each in questions], [1, 3], NEVER)
     assert [answer is not None for answer in answers] == [True, False, True, False]

@@ -93,7 +93,7 @@ class Nodes:
                 return None
             left = core.free_items
             done = rounds >= _ROUNDS or len(left) > (1 - _WORTH_ANOTHER) * len(ascent.items)
-            done &= gain < _CLOSING * (cutoff - bound) or rounds >= _MOST_ROUNDS
+            done &= gain < _CLOSING * (cutoff - bound) or rounds >= _MOST_ROUNDS or self.packing.is_shared
             if done and len(left) and not self._all_fine(left):
                 return ascent
 

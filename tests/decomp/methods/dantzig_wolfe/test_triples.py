@@ -12,7 +12,7 @@ import decomp
 from core_solvers.blocks.base import Tolls
 from core_solvers.dp.labelling import RouteBlock
 from core_solvers.dp.network import Network
-from decomp.methods.dantzig_wolfe.visits import Visits
+from decomp.methods.dantzig_wolfe.visits import Fleet, Visits
 from tests.checks import assert_agrees_with_highs
 from tests.structured import routing
 
@@ -50,7 +50,8 @@ def test_no_set_of_routes_enters_a_set_less_often_than_its_cut_says(seed):
         level, used = lower[0], [arcs.index(arc) for arc in pairwise((0, *stops, sink))]
         if all(((level := np.maximum(level + use[a], lower[arcs[a][1]])) <= upper[arcs[a][1]]).all() for a in used):
             routes.append((sum(1 << (stop - 1) for stop in stops), set(used)))
-    visits = Visits(Network(*np.transpose(arcs), use, upper, 0, sink, lower), np.arange(len(arcs)), np.arange(1, sink))
+    network = Network(*np.transpose(arcs), use, upper, 0, sink, lower)
+    visits = Visits([Fleet(network, np.arange(len(arcs)), np.arange(1, sink))])
     tour = rng.permutation(5) + 1
     circuit = np.bincount([arcs.index(arc) for arc in pairwise((*tour, tour[0]))], minlength=len(arcs))
     cuts = visits.violated(circuit * 1.0, 10)
@@ -71,6 +72,9 @@ def solved(b, **options):
 @given(seeds)
 def test_routing_agrees_with_highs(seed):
     b = routing(seed, 3, 5)
+    if seed % 3:  # the last vehicle is a larger one
+        last = max(at for at, row in enumerate(b.rows) if row[3] == 11)
+        b.rows[last] = *b.rows[last][:3], 15
     assert_agrees_with_highs(b.problem, solved(b, heuristics=seed % 2 == 0))
 
 

@@ -16,7 +16,7 @@ from decomp.methods.benders.trust_region import Step, TrustRegion
 
 _MOST_POINTS = 4  # in a round
 _UNDERFED, _FED = 0.35, 0.2  # the share of idle workers at which a round gets one more point, and one fewer
-_GROWTH = 4.0  # of the radius while tasks are short: a step too far then costs less than one more round
+_GROWTH = 4.0  # of the radius after a step that went as predicted, while rounds cost only their calls
 _NEAR = 3.0  # tolerances; a step that promises less may be the last
 
 

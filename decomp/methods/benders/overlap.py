@@ -97,7 +97,7 @@ class OverlappingRounds(Rounds):
         if each.tables.keys() <= self._reference.keys():
             whole, same = (_stacked({s: self._reference[s] for s in keys}) for keys in (self._reference, each.tables))
             sums += (whole[whole[:, POINT] == 0].sum(axis=0)) / scale - same[same[:, POINT] == 0].sum(axis=0)
-        return scale * np.column_stack([sums[:, VALUE], sums[:, CUT + 1 :]])
+        return np.delete(scale * sums, [POINT, GROUP, CUT], axis=1)
 
     def _is_telling(self, each: OpenRound) -> bool:
         return self._share_links and each.solved >= max(_LEAST_SAMPLE, _LEAST_SHARE * self.form.count)

@@ -10,7 +10,7 @@ from decomp.methods.benders.trust_region import TrustRegion
 
 _BOUND_EVERY = 5  # rounds
 _FIRST_SOLUTION = 15  # rounds; putting a whole solution together and checking it costs several
-_SECONDS_PER_VARIABLE = 1.5e-6  # some twenty times that work, which more workers do not shorten
+_SECONDS_PER_VARIABLE = 2.5e-6  # some twenty times that work with the transfer, which more workers do not shorten
 _WIDEST = 1e15
 
 

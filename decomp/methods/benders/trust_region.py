@@ -14,6 +14,7 @@ from core_solvers.arrays import Floats
 from decomp.methods.benders.cut_loop import CutLoop
 from decomp.methods.benders.subproblems import Ask
 
+_LINEAR = 0.99  # a step with this success has met next to no curvature
 _FIRST_RADIUS, _GUESS_RADIUS = 0.1, 0.1  # of the first point's mean size, and then of that
 
 
@@ -85,7 +86,7 @@ class TrustRegion:
         if step.radius == self.radius:
             self.setbacks += success < 0
             if success > 0.5 and step.at_edge:
-                self.radius *= growth if success > 0.95 else 2
+                self.radius *= growth if success > _LINEAR else 2
             elif success < -3 or (self.setbacks >= 3 and success < -1):
                 self.radius, self.setbacks = self.radius / min(-success, 4), 0
         return success > 1e-4

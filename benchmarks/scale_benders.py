@@ -68,7 +68,7 @@ class _Round(NamedTuple):
 
 
 class ManyScenarios:
-    unit = "Points"
+    unit = "Rounds"
 
     def __init__(self, products: int = 450, scenarios: int = 10_000, distinct: int = 2) -> None:
         self.model = planning(products, scenarios, distinct)

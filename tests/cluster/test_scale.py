@@ -6,7 +6,6 @@ import decomp
 from benchmarks.scale_benders import ManyScenarios
 from benchmarks.scale_tree import LargeTree
 from benchmarks.simulated import Network
-from decomp.methods.benders import lookahead
 from ip.search import driver
 from tests.checks import assert_well_formed_tree
 from tests.cluster.cases import assignment, case
@@ -35,7 +34,6 @@ def test_simulated_benders_solves_the_real_model():
     workload = ManyScenarios(products=10, scenarios=30)
     optimum = decomp.solve(workload.model, method="direct").objective
     for workers in 2, 10:
-        pool, seconds, points = workload.simulate(workers, Network(0.01))
+        pool, seconds, rounds = workload.simulate(workers, Network(0.01))
         assert workload.objective == pytest.approx(optimum, rel=1e-4)
-        assert seconds > pool.messaging == pytest.approx(0.01 * pool.calls)
-        assert pool.calls >= workers * points / lookahead._MOST_POINTS > 0
+        assert seconds > pool.messaging > 0.0099 * workers * rounds > 0

@@ -18,7 +18,7 @@ from decomp.methods.benders.farm import Farm
 from decomp.methods.benders.form import TwoStage, runs
 from decomp.methods.benders.subproblems import Ask, Batch, IntegerSolver, Solver
 
-POINT, GROUP, VALUE, CUT = range(4)  # the columns of `Worker.table`; the cut takes all from there on
+GROUP, VALUE, CUT = range(3)  # the columns of `Worker.table`; the cut takes all from there on
 NO_GROUP = -1  # marks a feasibility cut there
 _WAVES = 0.0, 0.05, 0.25, 1.0  # shares of the integer subproblems, between which a poor point can be given up
 _MOST_BATCHES = 16
@@ -96,14 +96,11 @@ class Worker:
         feasibility_cuts = np.array([cut for _, cut in deepest.values()]).reshape(-1, 1 + len(x))
         return Round(groups, sums[:, 0], sums[:, 1:], feasibility_cuts, np.concatenate(each), points, subproblems.start)
 
-    def table(self, subproblems: range, points: Floats, deadline: Deadline) -> Floats:
-        """The cuts at several points as one array, which costs the coordinator far less than a `Round` for each."""
-        rows = []
-        for k in reversed(range(len(points))):
-            part = _checked(self.relaxed(subproblems, points[k], Ask.CUTS, deadline), deadline)
-            rows.append(np.column_stack([np.full(len(part.groups), k), part.groups, part.values, part.cuts]))
-            rows += [np.append([k, NO_GROUP, math.inf], cut) for cut in part.feasibility_cuts]
-        return np.vstack(rows)
+    def table(self, subproblems: range, x: Floats, deadline: Deadline) -> Floats:
+        """The cuts as one array, which costs the coordinator far less to take in than a `Round`."""
+        part = _checked(self.relaxed(subproblems, x, Ask.CUTS, deadline), deadline)
+        blocking = [np.append([NO_GROUP, math.inf], cut) for cut in part.feasibility_cuts]
+        return np.vstack([np.column_stack([part.groups, part.values, part.cuts]), *blocking])
 
     def integer(
         self, subproblems: range, x: Floats, relaxed: Floats, room: float, guess: bool, deadline: Deadline

@@ -14,7 +14,6 @@ from core_solvers.arrays import Floats
 from decomp.methods.benders.cut_loop import CutLoop
 from decomp.methods.benders.subproblems import Ask
 
-_LINEAR = 0.99  # a step with this success has met next to no curvature
 _FIRST_RADIUS, _GUESS_RADIUS = 0.1, 0.1  # of the first point's mean size, and then of that
 
 
@@ -80,13 +79,13 @@ class TrustRegion:
         if value < self.value:
             self.centre, self.value, self.setbacks = x, value, 0
 
-    def adapt(self, step: Step, value: float, growth: float = 2.0) -> bool:
+    def adapt(self, step: Step, value: float) -> bool:
         """Set the radius, and say whether the step was a success. One from another radius says nothing about this."""
         success = (step.to_beat - value) / max(step.to_beat - step.predicted, 1e-300)
         if step.radius == self.radius:
             self.setbacks += success < 0
             if success > 0.5 and step.at_edge:
-                self.radius *= growth if success > _LINEAR else 2
+                self.radius *= 2
             elif success < -3 or (self.setbacks >= 3 and success < -1):
                 self.radius, self.setbacks = self.radius / min(-success, 4), 0
         return success > 1e-4

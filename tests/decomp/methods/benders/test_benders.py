@@ -17,7 +17,7 @@ from core_solvers.deadline import NEVER
 from core_solvers.errors import Unsupported
 from core_solvers.lp.highs import HighsLp
 from core_solvers.problem import Problem
-from decomp.methods.benders import algorithms, form, lifting, lookahead, overlap, root, rounds, sample
+from decomp.methods.benders import algorithms, form, lifting, overlap, root, rounds, sample
 from decomp.methods.benders.farm import Farm
 from decomp.methods.benders.lazy_master import LazyMaster
 from decomp.methods.benders.master import TOTAL_CUT, Master
@@ -337,7 +337,6 @@ def test_rounds_that_overlap_on_workers_that_die_and_dawdle(seed, first):
     with (
         mock.patch.multiple(overlap, _FEW_WORKERS=1, _LEAST_SAMPLE=1 + 9 * (seed % 3 == 0)),
         mock.patch.object(root, "_FIRST_SOLUTION", 3),
-        mock.patch.object(lookahead.Lookahead, "_next_width", lambda ahead: 1 + seed % 4),
     ):
         result = solve_on(FaultyPool(4, seed, death=0.02, delay=0.2, duplicate=0.1), model, method="benders", gap=0)
     status, optimum = oracle(extensive)
@@ -349,13 +348,13 @@ def test_a_slow_worker_holds_no_other_up():
     split, pool = form.of_stochastic(random_two_stage(11, first="continuous", scenarios=9)[0]), FaultyPool(3)
     pool.seats[1].link.free = 5.0
     asked, x = overlap.OverlappingRounds(split, 9, pool), np.zeros(split.master.num_columns)
-    first = asked.begin(x[None])
+    first = asked.begin(x)
     assert asked.news(NEVER)[0].groups.min() >= 3
-    assert first.values is None
+    assert first.value is None
     assert pool.clock() < 1
     whole = asked.relaxed(x, Ask.CUTS, NEVER)
     asked.news(NEVER)
-    assert first.values == pytest.approx([whole.value])
+    assert first.value == pytest.approx(whole.value)
 
 
 def test_a_cut_that_is_only_assumed_leaves_no_trace():
@@ -377,16 +376,16 @@ def test_a_cut_that_is_only_assumed_leaves_no_trace():
 
 def test_a_forecast_is_exact_where_the_subproblems_are_alike():
     split, pool = form.of_stochastic(planning(10, scenarios=6, distinct=2)), FaultyPool(3)
-    asked, points = overlap.OverlappingRounds(split, 6, pool), np.outer([1, 2], np.ones(6))
-    truth = [asked.relaxed(x, Ask.CUTS, NEVER) for x in points]
-    for _ in "without", "with a round to compare with":
+    asked = overlap.OverlappingRounds(split, 6, pool)
+    for x in np.ones(6), np.full(6, 2.0):  # the second has a round to compare with
+        whole = asked.relaxed(x, Ask.CUTS, NEVER)
         pool.seats[1].link.free = pool.clock() + 0.3
-        each = asked.begin(points)
+        each = asked.begin(x)
         with mock.patch.object(overlap, "_LEAST_SAMPLE", 1):
             asked.news(NEVER)
             forecast = asked.forecast(each)
         assert each.missing
-        assert forecast == pytest.approx(np.array([[whole.value, *whole.cuts[:, 1:].sum(axis=0)] for whole in truth]))
+        assert forecast == pytest.approx(whole.cuts.sum(axis=0))
         asked.news(NEVER, patient=True)
 
 

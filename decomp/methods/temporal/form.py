@@ -85,7 +85,7 @@ class Form:
                     start + len(columns),
                 )
                 box = lower[columns], upper[columns], problem.integer[columns]
-                met = np.unique(coupling.indices)
+                met = np.flatnonzero(np.bincount(coupling.indices))
                 lp = Problem(problem.cost[columns], own, sides[0][rows], sides[1][rows], *box)
                 self.pieces.append(Piece(lp, coupling[:, met], int((rows >= problem.num_rows).sum())))
                 self.places.append(Place(columns, rows[rows < problem.num_rows], met))

@@ -1,5 +1,6 @@
 """The pieces' LPs, kept warm on a worker."""
 
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from decomp.methods.temporal.interior import LevelSet
 _SETTINGS: dict[str, Setting] = {
     "simplex_dual_edge_weight_strategy": 1
 }  # Devex: steepest edge pays too much at each warm start
+_TURN = threading.Lock()  # for the work between solves: threads that swap the GIL at each short call lose a sixth
 _TRIES = 8
 _NOISE = 1e-9  # bounds that cross by no more are taken as equal
 
@@ -126,14 +128,17 @@ class ElasticLp:
         self._is_share = (slacks.indices >= len(kept) - self._shares).astype(int)
         self._trades, closed = problem.num_columns + len(zeros) + np.arange(self._shares), np.zeros(self._shares)
         self._lp.add_columns(-sp.eye_array(len(kept), self._shares, k=self._shares - len(kept)), closed, closed, closed)
+        self._is_trading = False
         self._price, self._box, self._shift = np.zeros(2), (problem.lower, problem.upper), np.zeros(len(kept))
 
     def solve(self, question: Question, deadline: Deadline) -> Answer | None:
         shift, price, closed = self._coupling @ question.links, question.price, np.zeros(self._shares)
         market = question.market or Market(closed, closed)
         for _ in range(_TRIES):
-            self._lp.set_costs(self._trades, market.prices)
-            self._lp.set_bounds(self._trades, -market.room, market.room)
+            if self._is_trading or question.market is not None:
+                self._lp.set_costs(self._trades, market.prices)
+                self._lp.set_bounds(self._trades, -market.room, market.room)
+                self._is_trading = question.market is not None
             status = self._try(shift, price, deadline)
             if status is LpStatus.UNBOUNDED:  # stretch may be so cheap that it pays without end
                 price = 16 * price
@@ -145,15 +150,24 @@ class ElasticLp:
             return None
         if status is not LpStatus.OPTIMAL:
             raise SolverError(f"a piece of the time axis ended as {status.value}")
-        answer = self._answer(question.links)
+        with _TURN:
+            answer = self._answer(question.links)
         x = dive(self._lp, self._problem, *self._box, deadline) if question.whole else None
         return answer if x is None else answer._replace(x=x)
 
     def _try(self, shift: Floats, price: Floats, deadline: Deadline) -> LpStatus:
+        with _TURN:
+            if not self._move(shift, price):
+                return LpStatus.INFEASIBLE
+        status = self._lp.glance(deadline)
+        return self._lp.solve_afresh(deadline) if status is LpStatus.FAILED else status
+
+    def _move(self, shift: Floats, price: Floats) -> bool:
+        """False if the folded rows cross."""
         self._folding.fold(shift)
         lp, lower, upper, shift = self._lp, self._folding.lower, self._folding.upper, shift[self._kept]
         if (lower > upper + _NOISE).any():
-            return LpStatus.INFEASIBLE
+            return False
         if (price != self._price).any():
             lp.set_costs(self._slacks, price[self._is_share] * self._weights)
         upper = np.maximum(lower, upper)
@@ -162,8 +176,7 @@ class ElasticLp:
         rows = np.flatnonzero(shift != self._shift)
         lp.set_row_bounds(rows, self._sides[0][rows] - shift[rows], self._sides[1][rows] - shift[rows])
         self._price, self._box, self._shift = price.copy(), (lower, upper), shift
-        status = lp.glance(deadline)
-        return lp.solve_afresh(deadline) if status is LpStatus.FAILED else status
+        return True
 
     def _answer(self, links: Floats) -> Answer:
         problem, solution, kept = self._problem, self._lp.x(), signed_for_rows(self._lp.duals(), *self._sides)

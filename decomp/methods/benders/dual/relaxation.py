@@ -17,7 +17,7 @@ from core_solvers.errors import SolverError
 from core_solvers.lp.duality import dual_bound
 from core_solvers.lp.engine import LpStatus
 from core_solvers.lp.highs_mip import MipAnswer
-from core_solvers.tolerances import INTEGRALITY, OPTIMALITY
+from core_solvers.tolerances import INTEGRALITY, OPTIMALITY, ROUNDING
 from decomp.methods.benders.dual.copies import Copies, Limits, with_whole_copies
 from decomp.methods.benders.dual.master import Column, PriceMaster
 from decomp.methods.benders.farm import Farm
@@ -32,6 +32,8 @@ from ip.search.relaxation import Child, Context, Outcome, Relaxation
 
 _SPLITS = 6  # of one continuous variable on a path
 _AGREED = 1e-8  # the total surplus and deficit
+_FIRST_RADIUS, _LEAST_RADIUS = 0.02, 1e-3  # of the prices' box, as shares of the costs
+_OWN_GUESSES = 10
 _WHOLE = 1e-9
 _ENOUGH = 0.2  # branch once the bound could rise by no more than this share of the gap
 
@@ -121,10 +123,11 @@ class DualRelaxation(Relaxation):
             self.bound = math.inf
             return True
         master.add([Column(s, answer.points[0], False) for s, answer in enumerate(answers)])
-        if context.incumbent.x is None:  # the prices can take long to settle
-            copies = np.concatenate([master.copy_of(column) for column in master.columns[-len(answers) :]])
-            self.try_first_stage(np.bincount(master.original, self.shares * copies, self.problem.num_columns))
-        best, widenings = -math.inf, 0
+        best, widenings = self.first_stage_part(centre) + sum(answer.bound for answer in answers), 0
+        self.bound = max(self.bound, best)
+        context.progress(self.bound)
+        self.find_first_solution(master.columns[-len(answers) :])
+        radius = _FIRST_RADIUS * radius if best > -math.inf else radius
         while self.bound < context.cutoff and widenings < 30:
             master.set_price_box(centre, radius)
             if (status := self.solve_master()) is LpStatus.INFEASIBLE:
@@ -142,6 +145,8 @@ class DualRelaxation(Relaxation):
                     radius = 2 * radius
                 centre, best, self.bound = prices, bound, max(self.bound, bound)
                 context.progress(self.bound)
+            elif not widenings and best - bound > value - best:  # the known points say little so far out
+                radius = np.maximum(radius / 2, _LEAST_RADIUS * self.radius)
             gap = min(context.cutoff - bound, 0.02 * abs(value))
             if agreed and (not added or (not precise and value < context.cutoff and value - bound < _ENOUGH * gap)):
                 break
@@ -151,6 +156,27 @@ class DualRelaxation(Relaxation):
                     self.bound = math.inf
         self.prices = centre
         return True
+
+    def find_first_solution(self, columns: list[Column]) -> None:
+        """The prices can take long to settle, so try the copies' mean, their maximum, and then some of them as is."""
+        master, width = self.master, self.problem.num_columns
+        copies = np.concatenate([master.copy_of(column) for column in columns])
+        mean, highest = np.bincount(master.original, self.shares * copies, width), np.full(width, -np.inf)
+        np.maximum.at(highest, master.original, copies)
+        guesses = [mean, np.maximum(mean, highest)]
+        for own in map(slice, master.edges[:_OWN_GUESSES], master.edges[1:]):
+            guesses.append(mean.copy())
+            guesses[-1][master.original[own]] = copies[own]
+        for guess in guesses:
+            if self.context.incumbent.x is None:
+                self.try_first_stage(guess)
+
+    def first_stage_part(self, prices: Floats) -> float:
+        """What the first stage adds to the subproblems' minima in the bound at these prices."""
+        problem = self.first_stage
+        cost = problem.cost + np.bincount(self.master.original, prices, problem.num_columns)
+        cost[np.abs(cost) <= ROUNDING * len(prices) * np.abs(problem.cost)] = 0.0
+        return solve_mixed(problem.replace(cost=cost, integer=0 * problem.integer), self.context.deadline).bound
 
     def solve_master(self) -> LpStatus:
         status = self.master.lp.solve(self.context.deadline)

@@ -76,6 +76,14 @@ def test_dual_decomposition_solves_any_two_stage_model(seed, second, unbounded):
     assert check(*models, method="lagrangian").method == "lagrangian"
 
 
+def test_dual_decomposition_starts_from_the_bound_of_perfect_information():
+    """Stock costs 1 and a shortfall 3, so with foresight each scenario buys just its need."""
+    core = Problem([1, 3], sp.csr_array([[1.0, 1.0]]), [0], [np.inf], [0, 0], [np.inf] * 2, [0, 1], 7.0)
+    model = StochasticProblem(core, [Scenario(0.5, rhs={0: need}) for need in (10, 30)], first_stage=[0])
+    result = check(model, model.extensive_form(), method="lagrangian")
+    assert next(moment.bound for moment in result.history if moment.bound > -np.inf) == pytest.approx(27)
+
+
 @given(SEEDS, st.sampled_from([0, 0.6, 1]), CHANCES)
 def test_any_model_with_given_blocks(seed, integer, unbounded):
     problem, rows = random_block_model(seed, integer=integer, unbounded=unbounded, linking=2, tight=seed % 4 == 0)

@@ -15,6 +15,7 @@ _MOST_NODES = 40  # of one search
 _FIRST_ATTEMPTS = 6
 _SHARE = 0.12  # of all nodes; twice this for filling
 _THRESHOLDS = 0.5, 0.3, 0.1, 0.01, -1.0  # of the share from which a block is opened, until there is a solution
+_POOR = 0.05  # a relative gap
 _RETRY = 0.05  # the chance of filling once more with the same rows
 
 
@@ -32,8 +33,9 @@ class Repair:
         """Find a first solution from the root's answers."""
         share, packing = ascent.shares(state), self._nodes.packing
         if packing.is_shared:
+            first = context.incumbent.value  # another method's first solution is often very poor
             for least in _THRESHOLDS:
-                if context.incumbent.x is None:
+                if context.incumbent.value >= first > ascent.bound + _POOR * abs(ascent.bound):
                     self._nodes.search(Start(_opened(packing, share > least), u, ascent.bound), context, _MOST_NODES)
             self._round(share, u, ascent.bound, context)
             return

@@ -313,6 +313,105 @@ def _same_colour(problem, random):
     return problem.with_rows(rows, np.zeros(rows.shape[0]), np.zeros(rows.shape[0]))
 
 
+def _splittable(problem, random):
+    x, integer = _jobs(problem), problem.integer.copy()
+    integer[x[:, random.permutation(x.shape[1])[:20]]] = False
+    return problem.replace(integer=integer)
+
+
+def _named_total(problem, random):
+    """The objective is one variable, which an equation defines."""
+    problem = problem.with_rows(sp.csr_array(problem.cost[None]), [0], [0]).replace(cost=0 * problem.cost)
+    return _with_columns(problem, _in_rows(problem, [problem.num_rows - 1], [-1]), 1, np.inf, False)
+
+
+def _overtime(problem, random):
+    rows = _capacities(problem)
+    return _with_columns(problem, _in_rows(problem, rows, -np.ones(len(rows))), 5, np.inf, False)
+
+
+def _few_sites(problem, random):
+    return _at_most(problem, _sums(problem, _switches(problem)[None]), 14)
+
+
+def _rebate(problem, random):
+    """An agent that gets many jobs grants a rebate."""
+    x, first = _jobs(problem), problem.num_rows
+    problem = _at_most(problem, -_sums(problem, x), 0)
+    many = _in_rows(problem, first + np.arange(len(x)), np.full(len(x), x.shape[1] // len(x) + 2))
+    return _with_columns(problem, many, -random.integers(5, 16, len(x)), 1, True)
+
+
+def _same_team(problem, random):
+    """Some pairs of jobs must stay within one team of four agents."""
+    x = _jobs(problem)
+    first, second = random.permutation(x.shape[1])[: x.shape[1] // 20 * 2].reshape(2, -1)
+    rows = _sums(problem, x[:, first].T.reshape(-1, 4)) - _sums(problem, x[:, second].T.reshape(-1, 4))
+    return problem.with_rows(rows, np.zeros(rows.shape[0]), np.zeros(rows.shape[0]))
+
+
+def _temps(problem, random):
+    """A pool of temporary staff's hours may be shared out among the agents."""
+    rows, first = _capacities(problem), problem.num_columns
+    problem = _with_columns(problem, _in_rows(problem, rows, -np.ones(len(rows))), 0, np.inf, False)
+    return _at_most(problem, _sums(problem, first + np.arange(len(rows))[None]), len(rows) // 2)
+
+
+def _mean_risk(problem, random):
+    """The jobs of each agent must not be too risky on average."""
+    x, excess = _jobs(problem), np.zeros(problem.num_columns)
+    risk = random.integers(1, 10, x.shape[1])
+    excess[x] = risk - np.round(risk.mean() + 0.6, 1)
+    return _at_most(problem, _sums(problem, x).multiply(excess), 0)
+
+
+def _whole_orders(problem, random):
+    """Two light items that were ordered together travel together."""
+    x = _jobs(problem)
+    light = random.permutation(np.flatnonzero(problem.matrix[_capacities(problem)].sum(axis=0)[x[0]] <= 70))
+    first, second = light[: len(light) // 6 * 2].reshape(2, -1)
+    rows = _pairs(problem, x[:, first], x[:, second], -1)
+    return problem.with_rows(rows, np.zeros(rows.shape[0]), np.zeros(rows.shape[0]))
+
+
+def _liquids(problem, random):
+    """Liquids may take up only two thirds of a bin."""
+    x, is_liquid = _jobs(problem), np.zeros(problem.num_columns)
+    is_liquid[x] = random.random(x.shape[1]) < 0.4
+    return _at_most(problem, problem.matrix[_capacities(problem)].multiply(is_liquid), 100)
+
+
+def _service_level(problem, random):
+    """Four in five customers must be near their site."""
+    x = _jobs(problem)
+    near = x[problem.cost[x] <= np.quantile(problem.cost[x], 0.07)]
+    return _at_most(problem, -_sums(problem, near[None]), -(4 * x.shape[1] // 5))
+
+
+def _carbon_cap(problem, random):
+    """Some sites have cleaner lorries, and all transport together has a cap."""
+    x, emission = _jobs(problem), np.zeros(problem.num_columns)
+    emission[x] = np.rint(problem.cost[x] * random.uniform(0.5, 1.5, (len(x), 1)))
+    return _at_most(problem, sp.csr_array(emission[None]), 2 * emission[x].min(axis=0).sum())
+
+
+def _least_shipment(problem, random):
+    """Some customers accept no delivery of less than three tenths of their demand."""
+    x = _jobs(problem)
+    shares = x[:, random.permutation(x.shape[1])[: x.shape[1] // 8]].ravel()
+    used = problem.num_columns + np.arange(len(shares))
+    problem = _with_columns(problem, sp.csr_array((problem.num_rows, len(used))), 0, 1, True)
+    return _at_most(problem, sp.vstack([_pairs(problem, shares, used, -1), -_pairs(problem, shares, used, -0.3)]), 0)
+
+
+def _rest_between(problem, random):
+    """The colours are time slots, and some neighbours must not be in consecutive ones."""
+    x = _jobs(problem)
+    meets = abs(problem.matrix[problem.row_upper == 0][:, x[0]])
+    ends = random.permutation(np.argwhere(np.triu((meets.T @ meets).toarray(), 1)))[: x.shape[1] // 4].T
+    return _at_most(problem, _pairs(problem, x[:-1][:, ends], x[1:][:, ends[::-1]], 1), 1)
+
+
 # Everyday changes to textbook models: the model, and the change.
 CHANGES = {
     "gap-least-jobs": (partial(assignment, "c", 20, 200), _least_jobs),
@@ -325,10 +424,6 @@ CHANGES = {
     "bins-heaviest-first": (partial(bin_packing, "u", 120), _heaviest_first),
     "median-rival-sites": (partial(capacitated_median, 100, 10), _rival_sites),
     "location-regions": (partial(facility_location, 60, 150, 5), _regions),
-}
-
-# These were drawn after all tuning. One that leads to a fix belongs with the others from then on.
-HELD_OUT = {
     "gap-two-agents": (partial(assignment, "c", 20, 200), _two_agents),
     "gap-hiring": (partial(assignment, "c", 20, 200), _hiring),
     "gap-fair-pairs": (partial(assignment, "c", 20, 200), _fair_pairs),
@@ -339,6 +434,24 @@ HELD_OUT = {
     "location-key-accounts": (partial(facility_location, 60, 150, 5), _key_accounts),
     "location-second-source": (partial(facility_location, 60, 150, 5), _second_source),
     "colouring-same-colour": (partial(colouring, 60, 0.3, 10), _same_colour),
+    "gap-splittable": (partial(assignment, "c", 20, 200), _splittable),
+    "gap-named-total": (partial(assignment, "c", 20, 200), _named_total),
+    "location-overtime": (partial(facility_location, 60, 150, 5), _overtime),
+    "location-few-sites": (partial(facility_location, 60, 150, 5), _few_sites),
+}
+
+# These were drawn after all tuning. One that leads to a fix belongs with the others from then on.
+HELD_OUT = {
+    "gap-rebate": (partial(assignment, "c", 20, 200), _rebate),
+    "gap-same-team": (partial(assignment, "c", 20, 200), _same_team),
+    "gap-temps": (partial(assignment, "c", 20, 200), _temps),
+    "gap-mean-risk": (partial(assignment, "c", 20, 200), _mean_risk),
+    "bins-whole-orders": (partial(bin_packing, "u", 120, spare=3), _whole_orders),
+    "bins-liquids": (partial(bin_packing, "u", 120, spare=3), _liquids),
+    "median-service-level": (partial(capacitated_median, 100, 10), _service_level),
+    "location-carbon-cap": (partial(facility_location, 60, 150, 5), _carbon_cap),
+    "location-least-shipment": (partial(facility_location, 60, 150, 5), _least_shipment),
+    "colouring-rest-between": (partial(colouring, 60, 0.3, 10), _rest_between),
 }
 
 

@@ -99,7 +99,8 @@ def _reach(problem: Problem, own: Bools) -> Floats:
             held = _greatest(group, gain * np.where(gain > 0, limit[column], 0.0), len(keys))
             held = np.minimum(held, np.bincount(group, gain * span))
             reach[side] = np.minimum(reach[side], np.bincount(keys % count, held, count))
-    return np.array([-reach[0], reach[1]]) + np.bincount(row, entry * lower, count)
+    ends: Floats = np.array([-reach[0], reach[1]]) + np.bincount(row, entry * lower, count)
+    return ends
 
 
 def _holders(problem: Problem, usable: Bools, wanted: Bools) -> list[tuple[Ints, Floats]]:

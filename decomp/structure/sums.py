@@ -88,5 +88,7 @@ def _replaced(problem: Problem, rows: Ints, columns: Ints, entries: Floats) -> t
     bounds = sp.diags_array(1.0 * marked(rows[binding], problem.num_rows)) @ matrix @ keep
     new = others @ spread
     new = sp.csr_array(new.multiply(abs(new) > ROUNDING * (abs(others) @ abs(spread))) + bounds)
-    reduced = Problem(problem.cost @ spread, new, *sides, lower, upper, problem.integer, problem.objective(shift))
+    reduced = Problem(
+        problem.cost @ spread, new, sides[0], sides[1], lower, upper, problem.integer, problem.objective(shift)
+    )
     return reduced, Sums(columns, spread, shift)

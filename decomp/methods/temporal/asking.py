@@ -26,7 +26,7 @@ class Pieces:
         self.pivots = 0
 
     def ask(self, questions: list[Question]) -> list[Answer]:
-        """Raises `Cancelled` if the run ends first."""
+        """At most one question for each piece, which has one warm LP. Raises `Cancelled` if the run ends first."""
         answers: dict[int, Answer] = {}
         running: dict[int, tuple[Ticket[list[Answer | None]], list[int]]] = {}
         own, loose = self._dealt(questions)
@@ -50,9 +50,9 @@ class Pieces:
         self.pivots += sum(answer.pivots for answer in answers.values())
         return [answers[at] for at in range(len(questions))]
 
-    def inside(self, level_set: LevelSet) -> Callable[[], Floats | None]:
-        """Call the result to get the point. A spare worker seeks it meanwhile; without one, that call does."""
-        if len(workers := self._crew.workers) == 1:
+    def inside(self, level_set: LevelSet, ahead: bool) -> Callable[[], Floats | None]:
+        """Call the result to get the point. With `ahead`, a spare worker seeks it meanwhile, if there is one."""
+        if len(workers := self._crew.workers) == 1 or not ahead:
             return partial(level_set.inside, self._run.deadline)
         ticket = self._crew.submit(workers[0], Worker.inside, level_set, self._run.deadline)
 

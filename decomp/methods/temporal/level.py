@@ -112,13 +112,13 @@ class LevelMethod:
 
     def next_links(self, lowest: float, links: Floats, box: Box) -> Floats:
         """`links` are where the master takes its `lowest` value in the box."""
-        return self.seek_links(lowest, links, box)()
+        return self.seek_links(lowest, links, box, ahead=False)()
 
-    def seek_links(self, lowest: float, links: Floats, box: Box) -> Callable[[], Floats]:
+    def seek_links(self, lowest: float, links: Floats, box: Box, ahead: bool = True) -> Callable[[], Floats]:
         """Begin `next_links`, and return the call that ends it. No piece may be asked in between."""
         if not _FINE * abs(lowest) < (gap := self.value - lowest) < math.inf:
             return lambda: links
-        found = self._pieces.inside(self.master.level_set(box, lowest + _LEVEL * gap))
+        found = self._pieces.inside(self.master.level_set(box, lowest + _LEVEL * gap), ahead)
         return lambda: links if (inside := found()) is None else inside
 
     def raise_prices(self, gap: float) -> bool:
@@ -140,10 +140,12 @@ class LevelMethod:
 
     def _renew_proofs(self) -> bool:
         """Replace the cuts that hold up the master, but have lost their duals. Returns whether there were any."""
-        if stale := [cut for cut, _ in self.master.pressed() if cut.duals is None]:
-            answers = self._pieces.ask([Question(cut.piece, cut.links, self.prices[cut.piece]) for cut in stale])
-            self.master.remove(stale)
-            self.master.add([Cut(c.piece, c.links, a.constant, a.slope, a.duals) for c, a in zip(stale, answers)])
+        stale = left = [cut for cut, _ in self.master.pressed() if cut.duals is None]
+        while wave := list({cut.piece: cut for cut in left}.values()):
+            answers = self._pieces.ask([Question(cut.piece, cut.links, self.prices[cut.piece]) for cut in wave])
+            self.master.remove(wave)
+            self.master.add([Cut(c.piece, c.links, a.constant, a.slope, a.duals) for c, a in zip(wave, answers)])
+            left = [cut for cut in left if cut not in wave]
         return bool(stale)
 
     def duals(self) -> Floats:

@@ -145,6 +145,12 @@ def test_a_long_axis_starts_from_a_sample_on_each_back_end(backend):
     assert check(problem, blocks=find_time_axis(problem, piece_size=600).pieces, **backend).blocks >= 8
 
 
+def test_threads_do_not_change_the_rounds(monkeypatch):
+    monkeypatch.setattr("decomp.methods.temporal.master._IDLE", 1)  # so that several cuts of a piece are renewed
+    one, two = (solved(System(60).problem(), workers=workers, backend="local") for workers in (1, 2))
+    assert (one.objective, one.bound) == (two.objective, two.bound)
+
+
 def test_bounds_that_are_written_as_rows_get_duals():
     problem = System(80).problem()
     count = problem.num_columns

@@ -134,7 +134,7 @@ class LevelMethod:
     def outbid_shares(self) -> bool:
         """Raise the price of overdrawn shares unless it is well above their worth in the last `lowest`."""
         worth = (np.abs(self.master.share_prices()) * self.form.share_sizes).max(initial=0.0)
-        if is_low := bool(2 * worth > self.prices[:, 1].min()):
+        if is_low := bool(_RISE * worth > self.prices[:, 1].min()):
             self.prices[:, 1] *= _RISE
         return is_low
 

@@ -58,7 +58,7 @@ def first_links(method: LevelMethod, pieces: Pieces, feasible: Floats, deadline:
         lowest = sample.lowest()
         gap = sample.value - lowest.value
         is_close = not sample.raise_prices(gap) and gap <= _SAMPLE_GAP * abs(sample.value)
-        if (is_close and not sample.outbid_shares()) or enough.expired:
+        if ((is_close or enough.expired) and not sample.outbid_shares()) or enough.expired:
             break
         links = sample.next_links(lowest.value, lowest.links, sample.box)
     if (start := _with_capacities(method, sample.centre, deadline)) is None:

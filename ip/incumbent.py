@@ -74,12 +74,14 @@ class Incumbent:
         self.on_improve()
         return True
 
-    def take_steps_of(self, equivalent: Model) -> None:
-        """A model with the same optimum, such as one whose slacks are known to be whole, may show steps."""
-        if not self.step and equivalent.objective_step:
-            with self._lock:
-                self._offset, self.step = equivalent.offset, equivalent.objective_step
-                self.cutoff = self._enough(self.value) if self.value < math.inf else self.cutoff
+    def take_steps_of(self, equivalent: Model) -> bool:
+        """Whether a model with the same optimum, such as one whose slacks are known to be whole, shows new steps."""
+        if self.step or not equivalent.objective_step:
+            return False
+        with self._lock:
+            self._offset, self.step = equivalent.offset, equivalent.objective_step
+            self.cutoff = self._enough(self.value) if self.value < math.inf else self.cutoff
+        return True
 
     def _enough(self, value: float) -> float:
         enough = value - self.tolerance(value)

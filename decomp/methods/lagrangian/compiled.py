@@ -43,7 +43,8 @@ class PackingRelaxation(Relaxation):
 
     def evaluate(self, node: Node, context: Context) -> Outcome:
         self.nodes.core.deadline = context.deadline
-        context.incumbent.take_steps_of(self.packing.split.problem)
+        if context.incumbent.take_steps_of(self.packing.split.problem):  # a bound must now clear a target by more
+            context.ceiling = context.incumbent.just_above(context.ceiling)
         if self._root is None and (outcome := self._solve_root(context)):
             return outcome
         assert self._root is not None

@@ -6,9 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import decomp
+from core_solvers.deadline import NEVER
 from decomp.methods.dantzig_wolfe import method as dantzig_wolfe
 from decomp.methods.lagrangian import method as lagrangian
 from decomp.methods.lagrangian.choice import compilable, packed
+from decomp.methods.lagrangian.compiled import PackingRelaxation
 from decomp.methods.lagrangian.core import Core
 from decomp.methods.lagrangian.forms import SEARCHED, SHARED, TABLE
 from decomp.methods.lagrangian.packing import Packing
@@ -18,6 +20,9 @@ from decomp.options import Options
 from decomp.structure.ordering import unordered
 from decomp.structure.slacks import with_plain_slacks
 from decomp.structure.splitting import split_for_prices
+from ip.incumbent import Incumbent
+from ip.search.node import Decision, Kind, Node
+from ip.search.relaxation import Context
 from tests import structured
 from tests.checks import assert_agrees_with_highs
 from tests.models import oracle, shuffled
@@ -158,6 +163,19 @@ def test_a_peak_that_is_fixed_becomes_the_capacity_of_every_block():
     assert end - first == 130  # no agent has more hours
     packing.put(state, first + 100, 0)
     assert core.load(state) and core.free.most[:-1].tolist() == [100] * 6
+
+
+def test_a_fresh_worker_closes_a_target_in_the_steps_that_a_whole_peak_gives():
+    problem = assignment(0, "peak").problem
+    relaxation, incumbent = (
+        PackingRelaxation(compilable(problem).packing, Options(heuristics=False)),
+        Incumbent(problem, 0),
+    )
+    target = oracle(problem)[1] - 0.5  # the costs are multiples of a half
+    node = Node(decisions=(Decision(Kind.OBJECTIVE, 0, -INF, target),))
+    context = Context(incumbent, NEVER, ceiling=incumbent.just_above(target))
+    relaxation.evaluate(node, context)
+    assert incumbent.round_up(context.ceiling) == target + 0.5
 
 
 def test_the_blocks_of_a_result_with_named_sums_are_compiled_again():

@@ -32,6 +32,11 @@ class Lane:
     def may_run(self) -> bool:
         return self.share >= 1 or self.credit > (0.0 if self.running else SLICE * (1 - self.share) / 2)
 
+    @property
+    def first_bound(self) -> float:
+        """Its time until then, or so far."""
+        return self._history[1][0] if len(self._history) > 1 else self.used
+
     def gap(self, value: float, part: float = 1.0) -> float:
         """To `value`, after this part of its time."""
         at = bisect.bisect_right(self._history, (part * self.used, math.inf)) - 1

@@ -36,7 +36,8 @@ def leader(method: Lane, highs: Lane, sure: bool, is_lp: bool) -> Lead:
             return Lead.METHOD if closing and (sure or ours < t.NEAR * abs(value)) else Lead.NONE
         is_there = method.used >= t.TRIAL and method.gap(value) < t.FAR * highs.gap(value) < math.inf
         return Lead.METHOD if is_there else Lead.NONE
-    trial = t.TRIAL if method.run.nodes and not sure else t.ROOT_TRIAL
+    root_trial = max(t.ROOT_TRIAL, min(t.LONG_ROOT * highs.first_bound, t.LONGEST_ROOT))
+    trial = t.TRIAL if method.run.nodes and not sure else root_trial
     is_behind = theirs < t.CLEARLY * ours or (ours == math.inf and not (sure or is_lp))  # or still without a bound
     if not is_lp:
         # Never while its bound is the best; but with a worse one that stalls, the core is better used elsewhere.

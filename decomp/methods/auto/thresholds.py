@@ -20,6 +20,7 @@ SLICE = 0.3  # a side that shares a core runs about this long at a time
 
 TRIAL = 2.0  # of its own time, before a side can be judged behind
 ROOT_TRIAL = 6.0  # for a method at its root: its bound starts far below the LP's, and passes it only late
+LONG_ROOT, LONGEST_ROOT = 2.0, 20.0  # or so many times HiGHS's wait for a first bound, up to so long: the LP is large
 LP_TRIAL = 60.0  # for a sure method on an LP, where its first solution comes late and HiGHS shows nothing at all
 CLEARLY = 0.7  # a side leads if the gap that it is heading for is at most this share of the other's
 FAR = 0.5  # an unsure method must also have this share of HiGHS's gap already: a root's bound rises fast, then stops

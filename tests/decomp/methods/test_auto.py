@@ -175,6 +175,17 @@ def test_each_side_is_judged_by_the_gap_that_it_is_heading_for(ours, theirs, lea
     assert leader(*lanes, sure=False, is_lp=False) is lead
 
 
+@pytest.mark.parametrize(
+    ("wait", "used", "lead"), [(1, 7, Lead.HIGHS), (8, 7, Lead.NONE), (8, 17, Lead.HIGHS), (50, 21, Lead.HIGHS)]
+)
+def test_a_root_gets_longer_where_highs_waited_long_for_a_bound(wait, used, lead):
+    run = Run(assignment(1), LocalPool(1), Deadline())
+    method, highs = (Lane("", run, running=True) for _ in range(2))
+    method.advance(used, -np.inf)
+    highs.advance(wait, 100.0)
+    assert leader(method, highs, sure=False, is_lp=False) is lead
+
+
 @given(st.sampled_from(Lead), st.integers(1, 9), st.booleans(), st.sampled_from([None, False, True]))
 def test_no_side_goes_without_a_turn_and_no_core_is_given_twice(lead, workers, sure, paying):
     given = shares(lead, workers, sure, paying)

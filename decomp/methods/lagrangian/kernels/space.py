@@ -18,9 +18,7 @@ class Free(NamedTuple):
     room: Floats
     row_lower: Floats
     row_upper: Floats
-    reach: (
-        Floats  # of each row: how far it may rise from its least, and fall from its most; and how far those are apart
-    )
+    reach: Floats  # of each row: its room to rise from its least, and to fall from its most; and the span of those
 
 
 class Scratch(NamedTuple):
